@@ -1,0 +1,7 @@
+"""The method that draws a result."""
+
+from typing import Any
+
+
+class PlotMethods:
+    _obj: Any

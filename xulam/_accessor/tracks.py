@@ -1,0 +1,7 @@
+"""Methods on trajectories."""
+
+from typing import Any
+
+
+class TrackMethods:
+    _obj: Any

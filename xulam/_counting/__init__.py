@@ -1,0 +1,1 @@
+"""Pairs of observations one lag apart: the Numba kernel and its Dask graph."""

@@ -1,0 +1,1 @@
+"""Cells that cover a domain: one file per kind, behind one interface."""

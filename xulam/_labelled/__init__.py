@@ -1,0 +1,1 @@
+"""Between the numerics and xarray: names, units and broadcasting."""

@@ -1,0 +1,1 @@
+"""The chain and its analyses, on NumPy and SciPy alone."""

@@ -1,0 +1,32 @@
+"""How xulam speaks to users: its warning class, and the error for a missing extra."""
+
+import importlib
+import sys
+import warnings
+from types import FrameType, ModuleType
+
+
+class XulamWarning(UserWarning):
+    """A result was returned, but there is a reason to look at it twice."""
+
+    __module__ = "xulam"
+
+
+def warn(message: str) -> None:
+    """Warn, pointing at the user's own line rather than at xulam's inside."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "xulam":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, XulamWarning, stacklevel=level)
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"{purpose} needs {module}, which is not installed. "
+            f'In the xulam checkout, run: pip install ".[{extra}]"'
+        ) from error

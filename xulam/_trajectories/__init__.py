@@ -1,0 +1,1 @@
+"""Any layout of trajectories as lazy columns, one value per observation."""

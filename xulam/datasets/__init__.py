@@ -1,0 +1,1 @@
+"""Trajectories to try xulam on."""
