@@ -3,8 +3,37 @@
 Importing xulam registers the ``.ulam`` accessor on Datasets and DataArrays.
 """
 
+import importlib as _importlib
+import typing as _typing
+
 from xulam import _accessor  # noqa: F401
 from xulam._messages import XulamWarning
 
+if _typing.TYPE_CHECKING:
+    from xulam import datasets
+    from xulam._files import open_trajectories
+    from xulam._labelled.counts import add_counts, from_counts
+    from xulam._store import open_zarr
+
 __version__ = "0.1.0"
-__all__ = ["XulamWarning"]
+__all__ = ["XulamWarning", "add_counts", "datasets", "from_counts", "open_trajectories", "open_zarr"]
+
+# Loaded on first use: Numba, SciPy and Zarr together take seconds to import.
+_HOMES = {
+    "add_counts": "xulam._labelled.counts",
+    "from_counts": "xulam._labelled.counts",
+    "open_trajectories": "xulam._files",
+    "open_zarr": "xulam._store",
+}
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name == "datasets":
+        return _importlib.import_module("xulam.datasets")
+    if name in _HOMES:
+        return getattr(_importlib.import_module(_HOMES[name]), name)
+    raise AttributeError(f"module 'xulam' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
