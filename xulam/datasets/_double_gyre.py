@@ -1,0 +1,97 @@
+"""The double gyre of Shadden, Lekien and Marsden (2005), with noise."""
+
+import numbers
+
+import numpy as np
+import xarray as xr
+
+from xulam._durations import DAYS_PER_YEAR
+
+MAX_POSITIONS = 200_000_000
+_PEAK_SPEED = 0.05  # per day: one turn near a gyre's centre takes 40 days
+_NOISE = 0.02  # standard deviation of the random displacement in one day
+_WALLS = np.array([[2.0], [1.0]])
+
+
+def double_gyre(
+    n_trajectories: int = 1000, n_steps: int = 365, *, seed: int = 0, sway: float = 0.0
+) -> xr.Dataset:
+    """Particles in two gyres that turn in opposite senses, integrated on the spot.
+
+    The basin is x from 0 to 2 and y from 0 to 1, with reflecting walls. The gyres are centred
+    on (0.5, 0.5) and (1.5, 0.5), and a particle changes gyre only by noise.
+
+    Parameters
+    ----------
+    n_trajectories : int
+        The number of particles, released uniformly on 1 January 2001.
+    n_steps : int
+        The number of daily positions of each.
+    seed : int
+        The same seed gives the same tracks.
+    sway : float
+        From 0, a steady flow, to 0.5. The border between the gyres swings about this far
+        to the right in April and to the left in October, so that seasons differ.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``x(trajectory, obs)``, ``y(trajectory, obs)`` and ``time(obs)``, in memory.
+
+    Examples
+    --------
+    >>> dict(xulam.datasets.double_gyre(20, 100).sizes)
+    {'trajectory': 20, 'obs': 100}
+    """
+    _check(n_trajectories, n_steps, sway)
+    random = np.random.default_rng(seed)
+    tracks = np.empty((2, n_trajectories, n_steps))
+    position = random.random((2, n_trajectories)) * _WALLS
+    for day in range(n_steps):
+        tracks[..., day] = position
+        position = _advect(position, day, sway) + random.normal(0, _NOISE, position.shape)
+        position = _WALLS - np.abs(_WALLS - np.abs(position))
+    time = np.datetime64("2001-01-01", "s") + np.arange(n_steps) * np.timedelta64(1, "D")
+    return xr.Dataset(
+        {
+            name: (("trajectory", "obs"), values, {"long_name": f"{name} position", "units": "1"})
+            for name, values in zip("xy", tracks, strict=True)
+        },
+        coords={
+            "trajectory": ("trajectory", np.arange(n_trajectories), {"cf_role": "trajectory_id"}),
+            "time": ("obs", time, {"standard_name": "time"}),
+        },
+        attrs={"title": "Noisy double gyre", "featureType": "trajectory"},
+    )
+
+
+def _check(n_trajectories: int, n_steps: int, sway: float) -> None:
+    for name, value in (("n_trajectories", n_trajectories), ("n_steps", n_steps)):
+        if not isinstance(value, numbers.Integral) or value < 1:
+            raise ValueError(f"{name} must be a whole number of at least 1, not {value!r}.")
+    if int(n_trajectories) * int(n_steps) > MAX_POSITIONS:
+        raise ValueError(
+            f"{n_trajectories:,} trajectories of {n_steps:,} steps are more than the {MAX_POSITIONS:,} "
+            "positions that are made in memory. Make several smaller sets with different seeds."
+        )
+    if not 0 <= sway <= 0.5:
+        raise ValueError(f"sway must be from 0 (a steady flow) to 0.5, not {sway!r}.")
+
+
+def _advect(position: np.ndarray, day: int, sway: float) -> np.ndarray:
+    """One fourth-order Runge-Kutta step of a day."""
+    k1 = _velocity(position, day, sway)
+    k2 = _velocity(position + k1 / 2, day + 0.5, sway)
+    k3 = _velocity(position + k2 / 2, day + 0.5, sway)
+    k4 = _velocity(position + k3, day + 1, sway)
+    return position + (k1 + 2 * k2 + 2 * k3 + k4) / 6
+
+
+def _velocity(position: np.ndarray, day: float, sway: float) -> np.ndarray:
+    """The flow of the stream function sin(pi f) sin(pi y), where f = x + a x (x - 2)."""
+    x, y = position
+    a = sway * np.sin(2 * np.pi * day / DAYS_PER_YEAR)
+    across, up = np.pi * (x + a * x * (x - 2)), np.pi * y
+    u = -np.sin(across) * np.cos(up)
+    v = np.cos(across) * np.sin(up) * (1 + 2 * a * (x - 1))
+    return _PEAK_SPEED * np.stack([u, v])
