@@ -1,0 +1,86 @@
+"""The boundary between labelled (cell, to_cell) variables, dense or COO, and SciPy's sparse matrices."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from xulam._markov.arrays import rows_of
+
+DENSE_BY_DEFAULT = 2**24
+DENSE_AT_MOST = 2**29
+
+
+def use_sparse(shape: Sequence[int], sparse: bool | None = None) -> bool:
+    """Whether a variable of this shape is held as ``sparse.COO``."""
+    if sparse is not None and not isinstance(sparse, bool | np.bool_):
+        raise TypeError(f"sparse must be True, False or None, not {sparse!r}.")
+    size = math.prod(int(length) for length in shape)
+    if sparse is None:
+        return size > DENSE_BY_DEFAULT
+    if not sparse and size > DENSE_AT_MOST:
+        raise ValueError(
+            f"A dense array of shape {tuple(shape)} would take {size * 8 / 1e9:,.1f} GB, and the limit is "
+            f"{DENSE_AT_MOST * 8 / 1e9:.1f} GB. Leave out sparse=False."
+        )
+    return bool(sparse)
+
+
+def is_sparse(data: Any) -> bool:
+    """True for an array of the ``sparse`` package, also inside Dask."""
+    return type(getattr(data, "_meta", data)).__module__.partition(".")[0] == "sparse"
+
+
+def dense(data: Any) -> Any:
+    return data.todense() if is_sparse(data) else np.asarray(data)
+
+
+def unstack(data: Any) -> Callable[[int], csr_array]:
+    """Access to each matrix of a (..., cell, to_cell) array, by its flat index along the leading axes."""
+    *leading, size, _ = data.shape
+    if not is_sparse(data):
+
+        def from_dense(index: int) -> csr_array:
+            values = data[np.unravel_index(index, leading)].ravel()
+            held = np.flatnonzero(values != 0)
+            return _matrix(held // size, held % size, values[held], size)
+
+        return from_dense
+
+    data = data.asformat("coo")
+    *outer, rows, columns = data.coords
+    members = np.ravel_multi_index(outer, leading) if leading else np.zeros(data.nnz, np.int8)
+    starts = np.searchsorted(members, np.arange(math.prod(leading) + 1))  # COO is sorted in C order.
+
+    def from_coo(index: int) -> csr_array:
+        part = slice(starts[index], starts[index + 1])
+        return _matrix(rows[part], columns[part], data.data[part], size)
+
+    return from_coo
+
+
+def _matrix(rows: Any, columns: Any, values: Any, size: int) -> csr_array:
+    index = np.int32 if max(size, len(values)) < 2**31 else np.int64
+    starts = np.searchsorted(rows, np.arange(size + 1)).astype(index)
+    return csr_array((values, columns.astype(index), starts), shape=(size, size))
+
+
+def stack(matrices: Sequence[csr_array], shape: Sequence[int], sparse: bool | None = None) -> Any:
+    """One (*shape, cell, to_cell) array from matrices in C order."""
+    full = (*shape, *matrices[0].shape)
+    members = np.repeat(np.arange(len(matrices)), [matrix.nnz for matrix in matrices])
+    where = (
+        *(np.unravel_index(members, shape) if shape else ()),
+        np.concatenate([rows_of(matrix) for matrix in matrices]),
+        np.concatenate([matrix.indices for matrix in matrices]),
+    )
+    values = np.concatenate([matrix.data for matrix in matrices])
+    if use_sparse(full, sparse):
+        from sparse import COO
+
+        return COO(np.array(where, dtype=np.int64), values, full, has_duplicates=False, prune=True)
+    array = np.zeros(full, values.dtype)
+    array[where] = values
+    return array

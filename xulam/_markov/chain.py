@@ -1,0 +1,168 @@
+"""From counts to a Markov chain on the active cells, closed through the outside."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from xulam._markov.arrays import Labels, Mask, Vector, row_sums, submatrix, with_values
+from xulam._markov.components import largest_component, outside_component
+from xulam._markov.errors import Unsolvable
+from xulam._markov.stationary import closed_stationary, open_stationary, quasi_stationary
+
+__all__ = ["ACTIVE", "DISCONNECTED", "EMPTY", "Chain", "Counts", "Unsolvable", "build_chain"]
+
+EMPTY, DISCONNECTED, ACTIVE = 0, 1, 2
+REINJECTIONS = ("data", "uniform", "stationary")
+COMPONENTS = ("largest", "closed")
+
+Reinjection = str | Vector
+"""One of REINJECTIONS, or a weight for every cell."""
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """Pairs from cell to cell, to the outside and from it, on all cells."""
+
+    matrix: csr_array
+    exits: NDArray[Any]
+    entries: NDArray[Any]
+
+    @cached_property
+    def graph(self) -> csr_array:
+        """The matrix in floats and without stored zeros, which SciPy would take for edges."""
+        graph = csr_array(self.matrix, dtype=float, copy=True)
+        graph.sum_duplicates()
+        graph.eliminate_zeros()
+        return graph
+
+    @cached_property
+    def occupied(self) -> Mask:
+        """The cells that some pair touches."""
+        touched = (np.diff(self.graph.indptr) > 0) | (self.exits > 0) | (self.entries > 0)
+        touched[self.graph.indices] = True
+        return touched
+
+    def pairs(self, cells: Mask) -> float:
+        """The number of pairs that touch no other cell than these."""
+        within = (self.graph @ cells.astype(float))[cells].sum()
+        return float(within + self.exits[cells].sum(dtype=float) + self.entries[cells].sum(dtype=float))
+
+    def share(self, cells: Mask) -> float:
+        """The share of all pairs that a chain on these cells keeps."""
+        return self.pairs(cells) / self.pairs(self.occupied)
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """``status`` lies on all cells; every other array on the active ones, whose labels are ``active``."""
+
+    counts: Counts
+    status: NDArray[np.int8]
+    active: Labels
+    matrix: csr_array
+    """Substochastic: each row and its ``exit`` add up to 1."""
+    exit: Vector
+    reinjection: Vector
+    """Where the outside returns its mass. All zero if there are no exits."""
+    totals: Vector
+    """The pairs that each row rests on, exits included."""
+    pairs_kept: float
+    lacks_entries: bool
+    """True if reinjection="data" found no entries, and fell back on "uniform"."""
+
+    @cached_property
+    def stationary(self) -> Vector:
+        """Of the closed chain, so the outside holds what it lacks of 1. Solved for on first use."""
+        if self.exit.any():
+            return open_stationary(self.matrix, self.exit, self.reinjection)
+        return closed_stationary(self.matrix, int(np.argmax(self.totals)))
+
+    def on_all_cells(self, values: NDArray[Any], fill: float = np.nan) -> Vector:
+        """Spread the last axis from the active cells to all."""
+        full = np.full((*values.shape[:-1], len(self.status)), fill)
+        full[..., self.active] = values
+        return full
+
+    def between_all_cells(self, matrix: csr_array) -> csr_array:
+        """Spread a matrix from the active cells to all."""
+        size = len(self.status)
+        starts = np.zeros(size + 1, np.int64)
+        starts[self.active + 1] = np.diff(matrix.indptr)
+        return csr_array((matrix.data, self.active[matrix.indices], starts.cumsum()), shape=(size, size))
+
+
+def build_chain(counts: Counts, *, reinjection: Reinjection = "data", component: str = "largest") -> Chain:
+    """Keep one component, drop the pairs that touch other cells, and only then normalise."""
+    keep = active_cells(counts, reinjection=reinjection, component=component)
+    if not keep.any():
+        raise Unsolvable(_why_no_chain(counts, component))
+    kept = submatrix(counts.graph, keep)
+    exits, entries = counts.exits[keep].astype(float), counts.entries[keep].astype(float)
+    totals = row_sums(kept) + exits
+    matrix = with_values(kept, kept.data / np.repeat(totals, np.diff(kept.indptr)))
+    exit = exits / totals
+    chosen = reinjection if isinstance(reinjection, str) else reinjection[keep]
+    return Chain(
+        counts=counts,
+        status=counts.occupied.astype(np.int8) + keep,
+        active=np.flatnonzero(keep),
+        matrix=matrix,
+        exit=exit,
+        reinjection=_returned(matrix, exit, entries, chosen),
+        totals=totals,
+        pairs_kept=counts.share(keep),
+        lacks_entries=isinstance(chosen, str) and chosen == "data" and exit.any() and not entries.any(),
+    )
+
+
+def active_cells(counts: Counts, *, reinjection: Reinjection = "data", component: str = "largest") -> Mask:
+    """The cells that the chain keeps, which may be none."""
+    if component == "largest" or not counts.exits.any():
+        return largest_component(counts.graph)
+    entered = counts.entries > 0
+    if not entered.any():  # Released inside: the outside leads wherever it is told to return its mass.
+        entered = counts.occupied if isinstance(reinjection, str) else reinjection > 0
+    return outside_component(counts.graph, entered, counts.exits > 0)
+
+
+def closed_hint(counts: Counts, kept: float, wanted: Mask | None = None) -> str:
+    """A sentence that points to component="closed", if that keeps more pairs, or one of ``wanted``."""
+    closed = active_cells(counts, component="closed")
+    share = counts.share(closed)
+    if not (share > kept + 0.01 if wanted is None else (closed & wanted).any()):
+        return ""
+    return f' If the flow passes through the domain, try component="closed", which keeps {share:.0%} of the pairs.'
+
+
+def _returned(matrix: csr_array, exit: Vector, entries: Vector, reinjection: Reinjection) -> Vector:
+    if not exit.any():
+        return np.zeros(len(exit))
+    if not isinstance(reinjection, str):
+        weights = reinjection.astype(float)
+    elif reinjection == "stationary":
+        weights = quasi_stationary(matrix, exit)
+    else:
+        weights = entries if reinjection == "data" and entries.any() else np.ones(len(exit))
+    if not weights.any():
+        raise Unsolvable(
+            "The reinjection has no weight on any active cell, so what leaves the domain cannot return. "
+            'Widen it, or try reinjection="data" or "uniform".'
+        )
+    return weights / weights.sum()
+
+
+def _why_no_chain(counts: Counts, component: str) -> str:
+    if not counts.occupied.any():
+        return "The counts hold no pair, so there is no chain. Check the lag and the domain."
+    if component == "closed" and counts.exits.any():
+        return (
+            'No path that enters the domain leaves it again, so component="closed" keeps no cell. '
+            'Try component="largest".'
+        )
+    return "No trajectory stays in a cell or returns to one, so no cell is active." + (
+        closed_hint(counts, 0.0) or " Try fewer cells, a shorter lag or longer trajectories."
+    )

@@ -1,0 +1,26 @@
+"""Which cells take part in the chain."""
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from xulam._markov.arrays import Mask, reachable, rows_of
+
+
+def largest_component(matrix: csr_array) -> Mask:
+    """The strongly connected component with most cells, then most pairs; no cell if nothing returns."""
+    count, labels = connected_components(matrix, connection="strong")
+    sizes = np.bincount(labels)
+    tied = sizes == sizes.max()
+    if tied.sum() > 1 or sizes.max() == 1:
+        starts = labels[rows_of(matrix)]
+        pairs = np.bincount(starts, matrix.data * (starts == labels[matrix.indices]), count)
+        if not pairs.any():
+            return np.zeros(len(labels), bool)
+        tied &= pairs == pairs[tied].max()
+    return labels == labels[np.argmax(tied[labels])]
+
+
+def outside_component(matrix: csr_array, entered: Mask, left: Mask) -> Mask:
+    """The cells on some path from the outside back to it."""
+    return reachable(matrix, entered) & reachable(matrix.T.tocsr(), left)
