@@ -1,0 +1,108 @@
+"""Any time axis as plain numbers: int64 or float64 ticks of a known length."""
+
+import datetime
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xulam._durations import unit_nanoseconds
+
+NO_TIME = np.iinfo(np.int64).min
+_CF_KEYS = ("units", "calendar")
+
+
+@dataclass(frozen=True)
+class Clock:
+    tick: int | None
+    """Nanoseconds in a tick, or None if the axis has no units."""
+    integer: bool = True
+    precision: float = 0.0
+    """The relative rounding error of times that were stored as floats."""
+    epoch: float = 0.0
+    """The tick from which such floats count."""
+    unit: str | None = None
+    """The unit in which a user sees the times as numbers, if they do."""
+
+
+def clock_of(time: xr.Variable | None) -> Clock:
+    if time is None:
+        return Clock(None)
+    kind = time.dtype.kind
+    if kind in "fiu":
+        unit = str(time.attrs.get("units", "")).lower().partition(" since ")[0].strip()
+        tick = unit_nanoseconds(unit)
+        stored = np.dtype(time.encoding.get("dtype", time.dtype))
+        precision = max((float(np.finfo(d).eps) for d in (time.dtype, stored) if d.kind == "f"), default=0.0)
+        return Clock(tick, kind != "f", precision, unit=unit if tick else None)
+    if kind not in "MmO":
+        raise _not_times(f"values of type {time.dtype}")
+    unit, count = ("us", 1) if kind == "O" else np.datetime_data(_fixed_length(time.dtype))
+    tick = count * int(np.timedelta64(1, unit) // np.timedelta64(1, "ns"))  # type: ignore[call-overload]
+    if np.dtype(time.encoding.get("dtype", "int64")) != np.float32:
+        return Clock(tick)
+    epoch = 0.0
+    if kind != "m" and "units" in time.encoding:
+        zero = as_dates(np.zeros(1), {key: time.encoding[key] for key in _CF_KEYS if key in time.encoding})
+        epoch = float(ticks(zero if zero.dtype.kind == "O" else zero.astype("M8[us]"))[0]) * 1000 / tick
+    return Clock(tick, precision=float(np.finfo(np.float32).eps), epoch=epoch)
+
+
+def _fixed_length(dtype: np.dtype) -> np.dtype:
+    return np.dtype(f"{dtype.kind}8[s]") if np.datetime_data(dtype)[0] in ("Y", "M", "generic") else dtype
+
+
+def _not_times(found: str) -> ValueError:
+    return ValueError(
+        f"The time variable holds {found}, not dates, durations or numbers. "
+        "Convert it with pandas.to_datetime, or read the table with xulam.open_trajectories."
+    )
+
+
+def ticks(time: np.ndarray) -> np.ndarray:
+    """A block of times as numbers. A missing one is NO_TIME, NaN or a huge fill."""
+    if time.dtype.kind in "Mm":
+        return time.astype(_fixed_length(time.dtype), copy=False).view(np.int64)
+    if time.dtype.kind != "O":
+        return time
+    known = ~pd.isna(time)
+    result = np.full(time.shape, NO_TIME)
+    result[known] = _microseconds(time[known])
+    return result
+
+
+def _microseconds(dates: np.ndarray) -> np.ndarray:
+    import cftime
+
+    if dates.size == 0:
+        return np.empty(0, np.int64)
+    if isinstance(dates[0], cftime.datetime):
+        return cftime.date2num(dates, "microseconds since 1970-01-01", dates[0].calendar)
+    if isinstance(dates[0], datetime.date | np.datetime64):
+        return pd.to_datetime(dates, utc=True).as_unit("us").asi8
+    if isinstance(dates[0], datetime.timedelta):
+        return pd.to_timedelta(dates).as_unit("us").asi8
+    raise _not_times(f"values such as {dates[0]!r}")
+
+
+def has_calendar(time: xr.Variable) -> bool:
+    return time.dtype.kind in "MO" or " since " in str(time.attrs.get("units", ""))
+
+
+def as_dates(time: np.ndarray, attrs: dict[Any, Any]) -> np.ndarray:
+    """Times that may still be numbers with CF units, as datetime64 or cftime."""
+    if time.dtype.kind in "MO":
+        return time
+    encoded = xr.Variable("obs", time, {key: attrs[key] for key in _CF_KEYS if key in attrs})
+    return xr.decode_cf(xr.Dataset({"time": encoded}))["time"].values
+
+
+def calendar_field(time: np.ndarray, field: str, attrs: dict[Any, Any]) -> np.ndarray:
+    """The month, year, hour or the like of each time in a block, or -1 where there is no time."""
+    known = abs(time) < 1e30 if time.dtype.kind == "f" else ~pd.isna(time)
+    result = np.full(time.shape, -1, np.int32)
+    if known.any():
+        result[known] = getattr(xr.DataArray(as_dates(time[known], attrs)).dt, field).values
+    return result

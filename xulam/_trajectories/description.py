@@ -1,0 +1,66 @@
+"""What was detected in a Dataset, in words, for the accessor's repr."""
+
+import html
+import warnings
+
+import xarray as xr
+
+from xulam._trajectories.layout import Layout, detect, recorded
+
+
+def _arrangement(layout: Layout) -> str:
+    return {
+        "array": "one trajectory"
+        if len(layout.dims) == 1
+        else f"array, trajectories along {layout.trajectory_dim!r}",
+        "ragged": f"contiguous ragged, lengths in {layout.index!r}",
+        "indexed": f"indexed ragged, by {layout.index!r}",
+        "by_time": f"ragged by time, counts in {layout.index!r}",
+        "table": "table, in any row order",
+    }[layout.form]
+
+
+def _time(ds: xr.Dataset, layout: Layout) -> str:
+    if layout.time is None:
+        return "none, so the lag counts observations"
+    time = ds.variables[layout.time]
+    kinds = {"M": "dates", "O": "dates", "m": "durations"}
+    return (
+        f"{layout.time!r}, {kinds.get(time.dtype.kind) or time.attrs.get('units') or 'numbers with no units'}"
+    )
+
+
+def _facts(ds: xr.Dataset) -> dict[str, str]:
+    facts = {}
+    if "cell" in ds.dims:
+        facts["cells"] = f"{ds.sizes['cell']:,}"
+        if "cell_id" not in ds:
+            return facts | {"holds": ", ".join(map(str, ds.data_vars))}
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            layout = recorded(ds) if "cell_id" in ds else detect(ds)
+    except ValueError as error:
+        return facts | {"no trajectories detected": str(error)}
+    size = f"{ds[layout.x].size:,} observations"
+    if layout.trajectory_dim is not None:
+        size += f" of {ds.sizes[layout.trajectory_dim]:,} trajectories"
+    return {
+        "layout": _arrangement(layout),
+        "size": size,
+        "position": f"{layout.x!r}, {layout.y!r}, {'longitude and latitude' if layout.geographic else 'planar'}",
+        "time": _time(ds, layout),
+        "trajectory": "no ids" if layout.trajectory is None else repr(layout.trajectory),
+    } | facts
+
+
+def as_plain_text(ds: xr.Dataset) -> str:
+    return "\n".join(["<xulam>", *(f"  {key + ':':<12} {value}" for key, value in _facts(ds).items())])
+
+
+def as_html(ds: xr.Dataset) -> str:
+    cell = '<{0} style="text-align:left">{1}</{0}>'
+    rows = (
+        cell.format("th", key) + cell.format("td", html.escape(value)) for key, value in _facts(ds).items()
+    )
+    return "<table><caption>xulam</caption>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"

@@ -1,0 +1,276 @@
+"""How a Dataset arranges its observations into trajectories."""
+
+import re
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import xarray as xr
+
+from xulam._messages import warn
+from xulam._trajectories import names
+from xulam._trajectories.variables import (
+    attribute,
+    check_exists,
+    find_time,
+    find_trajectory,
+    is_geographic,
+    listing,
+    position_candidates,
+)
+
+Form = Literal["array", "ragged", "indexed", "by_time", "table"]
+TrajectoryArgument = str | Literal[False] | None
+
+_ROLES = ("x", "y", "time", "trajectory", "trajectory_dim")
+_ID_LIKE = re.compile(r"(^|_)(id|no|nr|num|number|name|serial|tag|imei|ptt)(_|$)")
+
+
+@dataclass(frozen=True)
+class Layout:
+    form: Form
+    x: Hashable
+    y: Hashable
+    geographic: bool
+    dims: tuple[Hashable, ...]
+    """The position's dimensions, in its own order."""
+    time: Hashable | None = None
+    trajectory: Hashable | None = None
+    """The variable of ids."""
+    trajectory_dim: Hashable | None = None
+    index: Hashable | None = None
+    """The row sizes, the trajectory index of each observation, or the particle count at each time."""
+    rivals: tuple[tuple[Hashable, Hashable], ...] = ()
+    """Pairs of a chosen position variable and another that could as well be it. They must agree."""
+
+    @property
+    def observation_dim(self) -> Hashable:
+        return next(dim for dim in self.dims if dim != self.trajectory_dim)
+
+
+def detect(
+    ds: xr.Dataset,
+    position: Sequence[Hashable] | None = None,
+    time: str | None = None,
+    trajectory: TrajectoryArgument = None,
+) -> Layout:
+    """Read the layout off names, dimensions and attributes. No data is read."""
+    layout = _positions(ds, position)
+    if time is not None:
+        check_exists(ds, time, "time")
+    if trajectory not in (None, False, *ds.dims):
+        check_exists(ds, trajectory, "trajectory")
+    arrange = _two_dimensional if len(layout.dims) == 2 else _one_dimensional
+    layout = arrange(ds, replace(layout, time=time), trajectory)
+    if layout.form == "by_time":
+        return layout
+    fitting = [name for name in _within(ds, layout, layout.dims) if layout.observation_dim in ds[name].dims]
+    if time is not None and time not in fitting:
+        raise ValueError(
+            f"The time {time!r} is on {ds[time].dims}, so it does not date each position on {layout.dims}. "
+            f"Name a variable that runs along {layout.observation_dim!r}."
+        )
+    return replace(layout, time=time or find_time(ds, fitting))
+
+
+def record(layout: Layout) -> dict[str, str]:
+    """Attributes for ``cell_id`` that let later steps find the same layout."""
+    found = {role: getattr(layout, role) for role in _ROLES}
+    return {"layout": layout.form} | {
+        f"{role}_name": str(name) for role, name in found.items() if name is not None
+    }
+
+
+def recorded(covered: xr.Dataset) -> Layout:
+    """The layout that `cover` found. Variables that were renamed since are looked for again."""
+    attrs = covered["cell_id"].attrs
+    x, y, time, ids, dim = (
+        name if (name := attrs.get(f"{role}_name")) in (*covered.variables, *covered.dims) else None
+        for role in _ROLES
+    )
+    one_row = covered["cell_id"].ndim == 1 and attrs.get("layout") == "array"
+    layout = detect(covered, (x, y) if x and y else None, time, False if one_row else dim or ids)
+    if "time_name" in attrs and layout.time is None:
+        raise ValueError(
+            f"The time variable {attrs['time_name']!r} is gone since cover ran, and pairs are made by time. "
+            "Keep it in the Dataset."
+        )
+    if attrs.get("layout", layout.form) != layout.form:
+        raise ValueError(
+            "The variable that tells the trajectories apart is gone since cover ran. Keep it in the Dataset."
+        )
+    return replace(layout, trajectory=ids) if ids and (not one_row or covered[ids].size == 1) else layout
+
+
+def _positions(ds: xr.Dataset, position: Sequence[Hashable] | None) -> Layout:
+    if not ds.variables:
+        raise ValueError(
+            "The Dataset is empty: it has no variables. Check the file, or the group, that you opened."
+        )
+    if position is None:
+        xs, ys = position_candidates(ds)
+    elif isinstance(position, str) or len(position) != 2 or not all(isinstance(p, str) for p in position):
+        raise ValueError('position takes the names of two variables, as in position=("lon", "lat").')
+    else:
+        xs, ys = [position[0]], [position[1]]
+        for name in position:
+            check_exists(ds, name, "position")
+    x, y = ds.variables[xs[0]], ds.variables[ys[0]]
+    if xs[0] == ys[0] or set(x.dims) != set(y.dims) or x.ndim not in (1, 2):
+        raise ValueError(
+            f"The positions {xs[0]!r} and {ys[0]!r} are on {x.dims} and {y.dims}. They must be two variables "
+            "on the same one or two dimensions: select along any other, or stack it with the trajectories."
+        )
+    if x.size == 0:
+        raise ValueError(
+            f"The Dataset is empty: {xs[0]!r} has the shape {x.shape}. Check the selection that made it."
+        )
+    if x.dtype.kind not in "fiu" or y.dtype.kind not in "fiu":
+        raise ValueError(
+            f"The positions {xs[0]!r} and {ys[0]!r} hold {x.dtype} and {y.dtype}, not numbers. "
+            "Convert them with .astype(float), or read the file with xulam.open_trajectories."
+        )
+    rivals = tuple((found[0], other) for found in (xs, ys) for other in found[1:])
+    return Layout("array", xs[0], ys[0], is_geographic(ds, xs[0], ys[0]), x.dims, rivals=rivals)
+
+
+def _within(ds: xr.Dataset, layout: Layout, dims: Sequence[Hashable]) -> list[Hashable]:
+    """The variables, other than the position, that lie on some of these dimensions and no other."""
+    return [
+        name
+        for name, variable in ds.variables.items()
+        if variable.ndim and set(variable.dims) <= set(dims) and name not in (layout.x, layout.y, "cell_id")
+    ]
+
+
+def _id_along(ds: xr.Dataset, layout: Layout, dim: Hashable, asked: TrajectoryArgument) -> Hashable | None:
+    """The variable that labels the trajectories along a dimension."""
+    if asked and asked in ds.variables and dim in ds[asked].dims:
+        return asked
+    along = [name for name in _within(ds, layout, [dim]) if name != layout.index]
+    # Parcels 2 repeats the id at every observation.
+    repeated = [name for name in _within(ds, layout, layout.dims) if ds[name].ndim == 2]
+    found = find_trajectory(ds, along, decisive=False) or find_trajectory(ds, repeated, decisive=False)
+    return found or (dim if dim in along else None)
+
+
+def _two_dimensional(ds: xr.Dataset, layout: Layout, asked: TrajectoryArgument) -> Layout:
+    first, second = layout.dims
+    other = {first: second, second: first}
+    lines = {name: ds[name].dims[0] for name in _within(ds, layout, layout.dims) if ds[name].ndim == 1}
+    if asked is False or (asked and asked not in (*layout.dims, *_within(ds, layout, layout.dims))):
+        raise ValueError(
+            f"The positions are on {layout.dims}, so trajectory={asked!r} must be one of these two "
+            "dimensions, or a variable on it."
+        )
+    # Each rule names the trajectory dimension, or none, or both; the first that names one decides.
+    rules = (
+        lambda: {lines.get(asked, asked)} & set(layout.dims),
+        lambda: {
+            dim for name, dim in lines.items() if attribute(ds[name].variable, "cf_role") == "trajectory_id"
+        },
+        lambda: {other[dim] for name, dim in lines.items() if name == layout.time},
+        lambda: {dim for dim in layout.dims if names.normal(dim) in names.TRAJECTORY_DIMENSION},
+        lambda: {other[dim] for dim in layout.dims if names.normal(dim) in names.OBSERVATION_DIMENSION},
+        lambda: {other[dim] for name, dim in lines.items() if find_time(ds, [name])},
+        lambda: {dim for name, dim in lines.items() if names.normal(name) in names.TRAJECTORY},
+    )
+    for rule in rules:
+        if len(found := rule()) == 1:
+            dim = found.pop()
+            return replace(layout, trajectory_dim=dim, trajectory=_id_along(ds, layout, dim, asked))
+    raise ValueError(
+        f"The positions are on {layout.dims}, and either could run over the trajectories. "
+        f"Say which: trajectory={first!r} or trajectory={second!r}."
+    )
+
+
+def _row_sizes(ds: xr.Dataset, dim: Hashable) -> Hashable | None:
+    found = [
+        name
+        for name, variable in ds.variables.items()
+        if variable.ndim <= 1
+        and variable.dims != (dim,)
+        and variable.dtype.kind in "fiu"
+        and (
+            {"sample_dimension", "ragged_row_count"} & set(variable.attrs)
+            or names.normal(name) in names.ROW_SIZE
+        )
+    ]
+    # sample_dimension is sometimes wrong, so it only breaks ties.
+    return max(found, key=lambda name: ds[name].attrs.get("sample_dimension") == dim, default=None)
+
+
+def _one_dimensional(ds: xr.Dataset, layout: Layout, asked: TrajectoryArgument) -> Layout:
+    if asked is False:
+        return layout
+    (dim,) = layout.dims
+    columns = _within(ds, layout, layout.dims)
+    sizes = _row_sizes(ds, dim)
+    outer = next(iter(ds[sizes].dims), None) if sizes else None
+    if outer is not None and _runs_over_time(ds, layout, sizes, outer):
+        time = layout.time or find_time(ds, _within(ds, layout, [outer]))
+        ids = asked or find_trajectory(ds, columns, decisive=True)
+        if ids not in columns:
+            raise ValueError(
+                f"{sizes!r} counts the particles at each time, so each observation needs its particle's id. "
+                f"Name it with trajectory=; the variables on {dim!r} are {listing(columns)}."
+            )
+        return replace(layout, form="by_time", time=time, trajectory=ids, index=sizes)
+    index = next((name for name in columns if "instance_dimension" in ds[name].attrs), None)
+    if asked in columns and asked != index:
+        return replace(layout, form="table", trajectory=asked)
+    if sizes is not None:
+        layout = replace(layout, form="ragged", index=sizes, trajectory_dim=outer)
+    elif index is not None and (outer := ds[index].attrs["instance_dimension"]) in set(ds.dims) - {dim}:
+        layout = replace(layout, form="indexed", index=index, trajectory_dim=outer)
+    elif asked and (asked not in ds.variables or ds[asked].ndim):
+        raise ValueError(
+            f"Nothing ties trajectory={asked!r} to the observations on {dim!r}. Name a variable with an id for "
+            "each observation, or call the variable with each trajectory's length 'rowsize'."
+        )
+    else:
+        return _table_or_single(ds, layout, columns, index, declared=bool(asked))
+    return replace(layout, trajectory=_id_along(ds, layout, outer, asked))
+
+
+def _runs_over_time(ds: xr.Dataset, layout: Layout, sizes: Hashable, outer: Hashable) -> bool:
+    """Whether the rows are GNOME's time steps rather than trajectories."""
+    if layout.time is not None:
+        return ds[layout.time].dims == (outer,)
+    if names.normal(outer) in names.TIME or names.normal(sizes) == "particle_count":
+        return find_time(ds, _within(ds, layout, [outer])) is not None
+    return False
+
+
+def _table_or_single(
+    ds: xr.Dataset, layout: Layout, columns: list[Hashable], index: Hashable | None, *, declared: bool
+) -> Layout:
+    if not declared and (ids := index or find_trajectory(ds, columns, decisive=True)):
+        return replace(layout, form="table", trajectory=ids)
+    singles = [name for name, variable in ds.variables.items() if variable.size == 1 and name not in columns]
+    if (label := find_trajectory(ds, singles, decisive=False)) or declared:
+        return replace(layout, trajectory=label)
+    # Joining several tracks into one would give wrong counts, so look for any sign of an id.
+    labels = [
+        name
+        for name in columns
+        if name not in ds.dims
+        and name != layout.time
+        and ds[name].dtype.kind in "iuOSUT"
+        and not find_time(ds, [name])
+    ]
+    suspects = [name for name in columns if _ID_LIKE.search(names.normal(name))]
+    suspects += [
+        dim for dim in ds.dims if names.normal(dim) in names.TRAJECTORY_DIMENSION and ds.sizes[dim] > 1
+    ]
+    advice = (
+        "Name the id of each observation with trajectory=, or pass trajectory=False if this is one track."
+    )
+    if suspects:
+        raise ValueError(
+            f"No trajectory id was recognised, but {listing(suspects)} suggests several tracks. {advice}"
+        )
+    if labels:
+        warn(f"All observations are read as one track, though {listing(labels)} could be an id. {advice}")
+    return layout

@@ -1,0 +1,264 @@
+"""Every layout as lazy columns of one shape and chunking, with one value for each observation."""
+
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+import pandas as pd
+import xarray as xr
+from dask.delayed import Delayed
+
+from xulam._trajectories.chunks import good_chunks
+from xulam._trajectories.identity import NO_ID, as_text, distinct_identities, identities
+from xulam._trajectories.layout import Layout
+
+_UNDECODED = {"_FillValue", "missing_value", "scale_factor", "add_offset"}
+
+
+class Stream:
+    """The observations of a Dataset. Columns have the position's dimensions, in the position's order."""
+
+    def __init__(self, ds: xr.Dataset, layout: Layout) -> None:
+        self.ds = ds
+        self.layout = layout
+        x = ds.variables[layout.x]
+        self.sizes = dict(x.sizes)
+        lazy = [v for v in map(ds.variables.get, ("cell_id", layout.x)) if v is not None and v.chunks]
+        order = sorted(layout.dims, key=lambda dim: dim != layout.trajectory_dim)
+        wanted = lazy[0].chunksizes if lazy else good_chunks(ds, order)
+        self.chunks = da.core.normalize_chunks(tuple(wanted[dim] for dim in layout.dims), x.shape)
+
+    def variable(self, name: Hashable) -> xr.Variable:
+        """A variable in NumPy's types, with fills and scale applied if the file was opened without."""
+        variable = self.ds.variables[name]
+        if _UNDECODED & set(variable.attrs):
+            raw = xr.Dataset({"values": variable.to_base_variable()})
+            variable = xr.decode_cf(raw, decode_times=False, decode_timedelta=False)["values"].variable
+        return plain(variable)
+
+    def column(self, values: Hashable | xr.Variable) -> da.Array:
+        """A variable over observations, trajectories or times, spread to each observation."""
+        variable = values if isinstance(values, xr.Variable) else self.variable(values)
+        if set(variable.dims) <= set(self.layout.dims):
+            return self._broadcast(variable)
+        whole = self._whole(variable)
+        if self.layout.form == "indexed":
+            return _lookup(_take, self.column(self.layout.index), whole, dtype=variable.dtype)
+        return da.map_blocks(
+            _repeat,
+            whole,
+            self.offsets,
+            chunks=self.chunks,
+            meta=np.empty(0, variable.dtype),
+            token="spread-to-observations",
+        )
+
+    def aligned(self, array: object, argument: str) -> xr.Variable:
+        """A user's DataArray, or the name of one, checked against the Dataset and fit for `column`."""
+        if isinstance(array, str) and array in self.ds.variables:
+            array = self.ds[array]
+        if not isinstance(array, xr.DataArray):
+            raise TypeError(
+                f"{argument} takes a DataArray over the observations or the trajectories, or the name of one "
+                f"in the Dataset, not {array!r:.60}."
+            )
+        outer = (
+            self.ds[self.layout.index].dims
+            if self.layout.form == "by_time"
+            else (self.layout.trajectory_dim,)
+        )
+        if self.layout.form in ("table", "by_time") and array.ndim == 1 and array.dims[0] not in self.sizes:
+            if array.dims != outer and array.dims[0] in array.indexes:
+                return self._by_id(array, argument)
+        if not set(array.dims) <= set(self.layout.dims) and array.dims != outer:
+            raise ValueError(
+                f"{argument} is on {array.dims}, but the observations are on {self.layout.dims}. "
+                "Give one value for each observation, or one for each trajectory labelled by its id."
+            )
+        for dim, size in array.sizes.items():
+            labelled = dim in array.indexes and dim in self.ds.indexes
+            if size != self.ds.sizes[dim] or (
+                labelled and not array.indexes[dim].equals(self.ds.indexes[dim])
+            ):
+                raise ValueError(
+                    f"{argument} does not line up with the Dataset along {dim!r} (sizes {size} and "
+                    f"{self.ds.sizes[dim]}, or other labels). Build it from this same Dataset."
+                )
+        return plain(array.variable)
+
+    def mask(self, array: object, argument: str) -> xr.Variable:
+        """Like `aligned`, for a boolean argument."""
+        variable = self.aligned(array, argument)
+        if variable.dtype != bool:
+            # ~ on integers gives -1 and -2, which would both count as true.
+            raise TypeError(
+                f"{argument} must be boolean, but holds {variable.dtype}. "
+                f"Make it with a comparison, as in {argument}=ds.status == 1."
+            )
+        return variable
+
+    def is_per_trajectory(self, array: object) -> bool:
+        """Whether a DataArray that passed `aligned` has one value for each whole trajectory."""
+        dims = (self.ds[array] if isinstance(array, str) else array).dims  # type: ignore[attr-defined]
+        times = self.ds[self.layout.time].dims if self.layout.form == "by_time" else ()
+        return not {self.layout.observation_dim, *times} & set(dims)
+
+    @cached_property
+    def offsets(self) -> Delayed:
+        """Where each row of a ragged array starts, and where the last one ends."""
+        sizes = self.variable(self.layout.index)
+        known = (str(self.layout.index), int(self.sizes[self.layout.dims[0]]))
+        if sizes.chunks is None:  # Cheap to check at once.
+            return _once(_offsets(sizes.values, *known), "row-offsets")
+        return dask.delayed(_offsets, pure=True)(self._whole(sizes), *known)
+
+    def keys(self) -> da.Array:
+        """For layouts in no order of trajectories: a number that is the same along each one."""
+        if self.layout.form == "indexed":
+            return _lookup(_index_keys, self.column(self.layout.index), dtype=np.uint64)
+        return _lookup(identities, self.column(self.layout.trajectory), dtype=np.uint64)
+
+    def identity(self) -> da.Array:
+        """For each observation, a number that stands for its trajectory's id."""
+        if self.layout.form in ("table", "by_time"):
+            return self.keys()
+        ids = self._ids()
+        numbers = _lookup(distinct_identities, ids, dtype=np.uint64)
+        dim = self.layout.trajectory_dim
+        return self.column(xr.Variable((), numbers[0]) if dim is None else xr.Variable([dim], numbers))
+
+    def labels(self) -> pd.Series:
+        """The id of every trajectory, indexed by its identity. This reads the ids."""
+        if self.layout.form not in ("table", "by_time"):
+            ids = self._ids().compute()
+            return pd.Series(_tidy(ids), distinct_identities(ids))
+        ids = distinct_values(self.column(self.layout.trajectory))
+        found = pd.Series(_tidy(ids), identities(ids))
+        return found[(found.index != NO_ID) & ~found.index.duplicated()].sort_values()
+
+    def _ids(self) -> da.Array:
+        dim = self.layout.trajectory_dim
+        if self.layout.trajectory is None:
+            return da.arange(self.ds.sizes.get(dim, 1), chunks=-1)
+        ids = self.variable(self.layout.trajectory)
+        if ids.ndim == 2:
+            along = self.layout.observation_dim
+            ids = ids.max(along) if ids.dtype.kind in "fiu" else ids.isel({along: 0})
+        return _dask(ids, {}).reshape(-1).rechunk(-1)
+
+    def _broadcast(self, variable: xr.Variable) -> da.Array:
+        chunks = dict(zip(self.layout.dims, self.chunks, strict=True))
+        lazy = xr.Variable(variable.dims, _dask(variable, {dim: chunks[dim] for dim in variable.dims}))
+        if variable.ndim == len(chunks):
+            return lazy.transpose(*chunks).data
+        widened = lazy.data[tuple(slice(None) if dim in variable.dims else None for dim in chunks)]
+        return da.broadcast_to(widened, tuple(self.sizes.values()), self.chunks)
+
+    def _whole(self, variable: xr.Variable) -> Delayed:
+        return _dask(variable, {}).reshape(-1).rechunk(-1).to_delayed(optimize_graph=False)[0]
+
+    def _by_id(self, array: xr.DataArray, argument: str) -> xr.Variable:
+        known = pd.Index(identities(np.asarray(array.indexes[array.dims[0]])))
+        if not known.is_unique:
+            raise ValueError(
+                f"{argument} lists an id twice on {array.dims[0]!r}. Give one value for each trajectory."
+            )
+        table = _once(pd.Series(array.values, known), "values-by-id")
+        return xr.Variable(
+            self.layout.dims, _lookup(_value_of_id, self.keys(), table, argument, dtype=array.dtype)
+        )
+
+
+def plain(variable: xr.Variable) -> xr.Variable:
+    """Without pandas' own types: time zones, categories, and nullable numbers."""
+    if isinstance(variable.dtype, np.dtype):
+        return variable
+    values = pd.Series(variable.data)
+    if isinstance(values.dtype, pd.DatetimeTZDtype):
+        values = values.dt.tz_convert(None)
+    return xr.Variable(variable.dims, np.asarray(values.to_numpy()), variable.attrs)
+
+
+def distinct_values(array: da.Array) -> np.ndarray:
+    """The values that occur, in one streaming pass."""
+    find = dask.delayed(_distinct, pure=True)
+    return _distinct(np.concatenate(dask.compute(*map(find, array.to_delayed().ravel()))))
+
+
+def _distinct(block: np.ndarray) -> np.ndarray:
+    return pd.unique(block.ravel().astype(object) if block.dtype.kind in "SUT" else block.ravel())
+
+
+def _once(value: object, name: str) -> Delayed:
+    """A value as one node of the graph, which goes to each worker once rather than with each task."""
+    return dask.delayed(value, name=f"{name}-{dask.base.tokenize(value)}", traverse=False)
+
+
+def _dask(variable: xr.Variable, chunks: dict[Hashable, Any]) -> da.Array:
+    if variable.chunks is not None:
+        return variable.data.rechunk({variable.get_axis_num(dim): sizes for dim, sizes in chunks.items()})
+    bare = xr.Dataset({"column": variable.to_base_variable()})
+    return bare.chunk({dim: chunks.get(dim, -1) for dim in variable.dims}, name_prefix="read-")["column"].data
+
+
+def _lookup(function: Callable[..., np.ndarray], array: da.Array, *arguments: object, dtype: Any) -> da.Array:
+    name = function.__name__.strip("_").replace("_", "-")
+    return da.map_blocks(function, array, *arguments, meta=np.empty((0,) * array.ndim, dtype), token=name)
+
+
+def _tidy(ids: np.ndarray) -> np.ndarray:
+    """Integer ids come back as floats from a file that gives them a fill value."""
+    return ids.astype(np.int64) if ids.dtype.kind == "f" and (ids % 1 == 0).all() else as_text(ids)
+
+
+def _offsets(sizes: np.ndarray, name: str, observations: int) -> np.ndarray:
+    sizes = np.nan_to_num(np.ravel(sizes))
+    if (sizes < 0).any() or (sizes % 1 != 0).any():
+        raise ValueError(
+            f"{name!r} holds negative or fractional lengths, so the file is damaged. Fetch it again."
+        )
+    offsets = np.concatenate([[0], np.cumsum(sizes.astype(np.int64))])
+    if offsets[-1] != observations:
+        raise ValueError(
+            f"{name!r} adds up to {offsets[-1]:,}, but there are {observations:,} observations, so they cannot "
+            "be split into rows. The file is cut short, or a selection (isel, where, dropna) changed one and "
+            "not the other: select with cover(where=...) instead."
+        )
+    return offsets
+
+
+def _repeat(values: np.ndarray, offsets: np.ndarray, block_info: Any = None) -> np.ndarray:
+    ((start, stop),) = block_info[None]["array-location"]
+    first, last = np.searchsorted(offsets, start, "right") - 1, np.searchsorted(offsets, stop, "left")
+    return np.repeat(values[first:last], np.diff(np.clip(offsets[first : max(first, last) + 1], start, stop)))
+
+
+def _is_index(index: np.ndarray) -> np.ndarray:
+    return (index >= 0) & (index < 2**31 - 1)  # Anything else is a fill.
+
+
+def _index_keys(index: np.ndarray) -> np.ndarray:
+    known = _is_index(index)
+    return np.where(known, np.where(known, index, 0).astype(np.uint64), NO_ID)
+
+
+def _take(index: np.ndarray, values: np.ndarray) -> np.ndarray:
+    index = np.where(_is_index(index), index, 0).astype(np.int64)
+    if index.size and index.max() >= len(values):
+        raise ValueError(
+            f"An observation belongs to trajectory number {index.max()}, but there are only {len(values)}. "
+            "The index must count from 0; to select trajectories, use cover(where=...), not isel."
+        )
+    return values[index]
+
+
+def _value_of_id(keys: np.ndarray, table: pd.Series, argument: str) -> np.ndarray:
+    rows = table.index.get_indexer(keys)
+    if ((rows < 0) & (keys != NO_ID)).any():
+        raise ValueError(
+            f"{argument} has no value for some trajectories. Label it with every id in the Dataset."
+        )
+    return table.to_numpy()[rows]

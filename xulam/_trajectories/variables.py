@@ -1,0 +1,138 @@
+"""Finding the variables that hold position, time and id: by CF attributes first, by name second."""
+
+import re
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
+
+import xarray as xr
+
+from xulam._trajectories import names
+
+Evidence = Callable[[Hashable, xr.Variable], bool]
+
+# NOAA's archive gives its error bars the units of the position itself.
+_ABOUT_A_POSITION = re.compile(r"(^|_)(err|error|std|stddev|sigma|qc|flag|uncertainty|accuracy)(_|$)")
+
+
+def attribute(variable: xr.Variable, key: str) -> str:
+    return str(variable.attrs.get(key, "")).strip().lower()
+
+
+def _says(key: str, pattern: str) -> Evidence:
+    return lambda _, variable: re.fullmatch(pattern, attribute(variable, key)) is not None
+
+
+def _named(known: Collection[str]) -> Evidence:
+    return lambda name, _: names.normal(name) in known
+
+
+_LONGITUDE = (
+    _says("standard_name", "longitude"),
+    _says("units", "degrees?[_ ]?e(ast)?"),
+    _named(names.LONGITUDE),
+)
+_LATITUDE = (
+    _says("standard_name", "latitude"),
+    _says("units", "degrees?[_ ]?n(orth)?"),
+    _named(names.LATITUDE),
+)
+_X = (_says("standard_name", "projection_x_coordinate"), _says("axis", "x"), _named(names.X))
+_Y = (_says("standard_name", "projection_y_coordinate"), _says("axis", "y"), _named(names.Y))
+_TIME: tuple[Evidence, ...] = (
+    _says("standard_name", "time"),
+    _says("axis", "t"),
+    _named(names.TIME),
+    lambda _, variable: variable.dtype.kind == "M" or " since " in attribute(variable, "units"),
+    lambda _, variable: variable.dtype.kind == "m",
+)
+_TRAJECTORY = (_says("cf_role", "trajectory_id"), *map(_named, names.TRAJECTORY_RANKS))
+_LENGTH = _says("units", "k?m|(kilo)?met(er|re)s?")
+
+
+def _fits(ds: xr.Dataset, name: Hashable, evidence: Iterable[Evidence]) -> bool:
+    return any(test(name, ds.variables[name]) for test in evidence)
+
+
+def _best(ds: xr.Dataset, among: Sequence[Hashable], evidence: Iterable[Evidence]) -> list[Hashable]:
+    """Those that the strongest evidence points to."""
+    for test in evidence:
+        if found := [name for name in among if test(name, ds.variables[name])]:
+            return found
+    return []
+
+
+def listing(variables: Iterable[Hashable]) -> str:
+    shown = [repr(name) for name in variables]
+    return ", ".join(shown[:20]) + (", ..." if len(shown) > 20 else "")
+
+
+def check_exists(ds: xr.Dataset, name: object, argument: str) -> None:
+    if not isinstance(name, str) or name not in ds.variables:
+        raise ValueError(
+            f"{argument} takes a variable's name, and the Dataset has none called {name!r}. "
+            f"It has {listing(ds.variables)}."
+        )
+
+
+def position_candidates(ds: xr.Dataset) -> tuple[list[Hashable], list[Hashable]]:
+    """The variables that could be x, and those that could be y, best first."""
+    usable = [
+        name
+        for name, variable in ds.variables.items()
+        if variable.ndim and "cell" not in variable.dims and not _ABOUT_A_POSITION.search(names.normal(name))
+    ]
+    pairs = [
+        (x, y, set(ds.variables[x].dims))
+        for east, north in ((_LONGITUDE, _LATITUDE), (_X, _Y))
+        for x in usable
+        if _fits(ds, x, east)
+        for y in usable
+        if x != y and _fits(ds, y, north) and set(ds.variables[x].dims) == set(ds.variables[y].dims)
+    ]
+    if not pairs:
+        raise ValueError(
+            "No position variables were found: a longitude and a latitude, or an x and a y, on the same "
+            f"dimensions. The Dataset has {listing(ds.variables) or 'no variables'}. "
+            'Name the two, as in position=("lon", "lat").'
+        )
+    # Per-trajectory positions, such as deploy_lon, are the smaller ones.
+    *_, dims = max(
+        pairs, key=lambda pair: (len(pair[2]), ds.variables[pair[0]].size, _fits(ds, pair[0], _LONGITUDE[2:]))
+    )
+    among = [name for name in usable if set(ds.variables[name].dims) == dims]
+    among.sort(key=lambda name: names.normal(name) not in (*names.LONGITUDE[:2], *names.LATITUDE[:2]))
+    xs, ys = _best(ds, among, _LONGITUDE), _best(ds, among, _LATITUDE)
+    return (xs, ys) if xs and ys else (_best(ds, among, _X), _best(ds, among, _Y))
+
+
+def is_geographic(ds: xr.Dataset, x: Hashable, y: Hashable) -> bool:
+    if _fits(ds, x, _LATITUDE) and _fits(ds, y, _LONGITUDE):
+        raise ValueError(f"position takes the longitude first: try position=({y!r}, {x!r}).")
+    # Parcels labels a flat mesh in degrees too.
+    flat = "flat" in str(ds.attrs.get("parcels_mesh", "")).lower()
+    return _fits(ds, x, _LONGITUDE) and not flat and not _fits(ds, x, [_LENGTH])
+
+
+def find_time(ds: xr.Dataset, among: Sequence[Hashable]) -> Hashable | None:
+    found = _best(ds, among, _TIME)
+    most = max((ds.variables[name].ndim for name in found), default=0)
+    found = [name for name in found if ds.variables[name].ndim == most]
+    # An index that only counts the steps gives way to a variable that holds dates.
+    if len(found) == 1 and found[0] in ds.dims and not _fits(ds, found[0], (*_TIME[:2], *_TIME[3:])):
+        others = [name for name in among if name != found[0] and found[0] in ds.variables[name].dims]
+        found = _best(ds, others, _TIME[3:4]) or found
+    return _only(found, "time")
+
+
+def find_trajectory(ds: xr.Dataset, among: Sequence[Hashable], *, decisive: bool) -> Hashable | None:
+    """The id variable. Doubt matters only if it is `decisive`: if ids group observations, not just label them."""
+    found = _best(ds, among, _TRAJECTORY)
+    return _only(found if decisive else found[:1], "trajectory")
+
+
+def _only(found: Sequence[Hashable], argument: str) -> Hashable | None:
+    if len(found) > 1:
+        raise ValueError(
+            f"More than one variable could be the {argument}: {listing(found)}. "
+            f"Say which, as in {argument}={found[0]!r}."
+        )
+    return found[0] if found else None
