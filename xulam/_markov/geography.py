@@ -1,0 +1,55 @@
+"""Regions of like remaining time: k-means on one variable, solved exactly."""
+
+import numpy as np
+
+from xulam._jit import jit
+from xulam._markov.arrays import Labels, Vector
+from xulam._markov.errors import Unsolvable
+
+
+def regions_of(times: Vector, n: int) -> Labels:
+    """The partition with the least sum of squares, numbered from the shortest times to the longest.
+
+    On a line the clusters are intervals, so dynamic programming finds the best of all, with no seed.
+    """
+    values, which, weights = np.unique(times, return_inverse=True, return_counts=True)
+    if len(values) < n:
+        raise Unsolvable(
+            f"The remaining time takes {len(values)} distinct values, too few for {n} regions. "
+            "Ask for fewer regions, or use more cells."
+        )
+    centred = values - np.median(values)
+    sums = np.zeros((3, len(values) + 1))
+    np.cumsum([weights, weights * centred, weights * centred**2], axis=1, out=sums[:, 1:])
+    cost = np.append(0.0, np.full(len(values), np.inf))
+    splits = np.zeros((n, len(cost)), np.int32)
+    for split in splits:
+        cost = _add_cluster(cost, sums, split)
+    starts = [len(values)]
+    for split in splits[:0:-1]:
+        starts.append(split[starts[-1]])
+    return np.searchsorted(starts[::-1], which, side="right")
+
+
+@jit
+def _add_cluster(before: Vector, sums: Vector, split: Labels) -> Vector:
+    """The least cost of each prefix with one more cluster, and in ``split`` where that cluster starts.
+
+    The best start never moves left as the prefix grows, so each answer halves the search for the rest.
+    """
+    cost = np.full(len(before), np.inf)
+    pending = [(1, len(before) - 1, 0, len(before) - 2)]
+    while pending:
+        low, high, first, last = pending.pop()
+        end, best = (low + high) // 2, first
+        for start in range(first, min(last, end - 1) + 1):
+            weight, total = sums[0, end] - sums[0, start], sums[1, end] - sums[1, start]
+            trial = before[start] + (sums[2, end] - sums[2, start]) - total * total / weight
+            if trial < cost[end]:
+                cost[end], best = trial, start
+        split[end] = best
+        if low < end:
+            pending.append((low, end - 1, first, best))
+        if end < high:
+            pending.append((end + 1, high, best, last))
+    return cost
