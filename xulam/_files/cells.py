@@ -1,0 +1,107 @@
+"""The text in a table's cells as numbers and ids."""
+
+import numpy as np
+import pandas as pd
+
+BLANKS = frozenset(
+    spelling
+    for word in (
+        "",
+        "-",
+        "--",
+        "?",
+        "NA",
+        "N/A",
+        "NaN",
+        "-NaN",
+        "NaT",
+        "null",
+        "None",
+        "missing",
+        "#N/A",
+        "<NA>",
+    )
+    for spelling in (word, word.lower(), word.upper())
+)
+"""How people write "no value". None of this applies to ids: a drifter may be called NA."""
+
+
+def tidy(column: pd.Series) -> pd.Series:
+    """The cells that hold a value, as stripped text."""
+    text = column.dropna().astype(str).str.strip()
+    return text[~text.isin(BLANKS)]
+
+
+def place(cells: pd.Series) -> str:
+    """The first of some cells, for a message. A table's index is named line or row."""
+    return f"{str(cells.iloc[0])[:60]!r} in column {cells.name}, {cells.index.name} {cells.index[0]}"
+
+
+def numbers(column: pd.Series, *, grouping: bool = False) -> np.ndarray:
+    """Numbers with a decimal point or comma; `grouping` if a comma might mark thousands instead."""
+    if pd.api.types.is_numeric_dtype(column):
+        return plain(column)
+    written = tidy(column)
+    text = written.str.normalize("NFKC").str.replace("[\N{MINUS SIGN}\N{EN DASH}]", "-", regex=True)
+    commas = text.str.contains(",", regex=False)
+    if commas.any():
+        if grouping and text[commas].str.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}").all():
+            raise ValueError(
+                f"The comma of {place(written[commas])}, may mark decimals or thousands. "
+                "Save the numbers with a decimal point and no separator of thousands."
+            )
+        if (points := text.str.contains(".", regex=False)).any():
+            raise ValueError(
+                f"{place(written[commas])}, has a comma, and {place(written[points])}, has a point. "
+                "Save the numbers with one decimal mark and no separator of thousands."
+            )
+        text = text.str.replace(",", ".", regex=False)
+    values = pd.to_numeric(text, errors="coerce").astype(float)
+    if (odd := values.isna()).any():
+        values[odd] = _with_hemisphere(text[odd])
+    if (odd := values.isna()).any():
+        raise ValueError(
+            f"{place(written[odd])}, is not a number. Write it like -20.5, or leave the cell empty."
+        )
+    return values.reindex(column.index).to_numpy()
+
+
+def _with_hemisphere(text: pd.Series) -> pd.Series:
+    """Degrees such as 20.5°W, 20.5 W or -20.5°."""
+    parts = text.str.extract(r"^(-?)(\d+\.?\d*)\s*°?\s*([NESW]?)$")
+    negative, west_or_south = parts[0] == "-", parts[2].isin(["W", "S"])
+    values = parts[1].astype(float).mask(negative & (parts[2] != ""))
+    return values.mask(negative | west_or_south, -values)
+
+
+def plain(column: pd.Series) -> np.ndarray:
+    """A column as a NumPy array of its own, with NaN or NaT for every kind of missing value."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = pd.Series(np.asarray(column))
+    if column.dtype.kind == "M" and column.dt.tz is not None:
+        column = column.dt.tz_convert(None)
+    if isinstance(column.dtype, np.dtype) and column.dtype != object:
+        return column.to_numpy(copy=True)
+    if column.dtype.kind in "mM":
+        return np.array(column.astype(f"{column.dtype.kind}8[us]"))
+    if column.dtype.kind in "iufb":
+        if column.hasnans:
+            return column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        return column.to_numpy(dtype=column.dtype.numpy_dtype, copy=True)
+    if pd.api.types.infer_dtype(column) == "string":
+        return column.to_numpy(dtype=object, na_value="", copy=True)
+    return column.to_numpy(dtype=object, copy=True)
+
+
+def ids(column: pd.Series) -> np.ndarray:
+    """Integers if that loses nothing, so 007 and 7 stay apart; else text."""
+    codes, labels = pd.factorize(column)
+    labels = pd.Series(np.asarray(labels, dtype=object)).astype(str).str.strip()
+    if (rounded := labels.str.fullmatch(r"\d[.,]\d+E\+\d\d")).any():
+        raise ValueError(
+            f"The id {place(column[codes == rounded.idxmax()])}, was rounded by a spreadsheet, so different "
+            "trajectories may now share it. Format the column as text and export it again."
+        )
+    if labels.str.fullmatch(r"0|-?[1-9][0-9]{0,17}").all():
+        return labels.to_numpy(dtype=object).astype(np.int64)[codes]
+    return labels.to_numpy(dtype=object)[codes]

@@ -1,0 +1,49 @@
+"""Numbers with CF units of time as datetimes, whatever fills they hold."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import cftime
+import numpy as np
+
+from xulam._durations import unit_nanoseconds
+
+_REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
+_INT32_FILLS = (-(2**31), -(2**31) + 1)
+
+Decoder = Callable[[np.ndarray], np.ndarray]
+
+
+def decoder(attrs: Mapping[Any, Any], dtype: np.dtype) -> Decoder | None:
+    """A function from stored numbers to datetime64, or None if they should stay numbers.
+
+    xarray's own decoding fails on an unmasked fill, and in a model calendar it makes slow
+    objects and turns padding into the reference date. Counting needs neither.
+    """
+    unit, since, _ = str(attrs.get("units", "")).partition(" since ")
+    size = unit_nanoseconds(unit)
+    calendar = str(attrs.get("calendar", "standard")).lower()
+    if not since or not size or dtype.kind not in "iuf" or calendar not in _REAL_CALENDARS:
+        return None
+    if size > 7 * 86_400 * 10**9:  # months and years have no one length
+        return None
+    try:
+        start = cftime.num2date(0, "days since " + attrs["units"].partition(" since ")[2], calendar)
+        start = start.change_calendar("proleptic_gregorian")
+    except (ValueError, TypeError):
+        return None
+    return partial(_decode, start=np.datetime64(start.isoformat(), "us"), size=size)
+
+
+def _decode(values: np.ndarray, *, start: np.datetime64, size: int) -> np.ndarray:
+    limit = min(2**62 * 1000 // size, 2**63 - 2**11)
+    real = (values > -limit) & (values < limit)
+    if values.dtype.itemsize == 4 and values.dtype.kind == "i":
+        real &= ~np.isin(values, _INT32_FILLS)
+    values = np.where(real, values, 0)
+    if values.dtype.kind == "f":
+        ticks = np.rint(values.astype(np.float64) * (size / 1000)).astype(np.int64)
+    else:
+        ticks = values.astype(np.int64) * (size // 1000) if size >= 1000 else values.astype(np.int64) // 1000
+    return np.where(real, start + ticks.astype("timedelta64[us]"), np.datetime64("NaT", "us"))

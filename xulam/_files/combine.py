@@ -1,0 +1,191 @@
+"""Several files as one Dataset, in the layout that costs least to count."""
+
+import os
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xulam._files import clocks
+from xulam._files.parts import Part
+from xulam._messages import warn
+from xulam._trajectories.chunks import CHUNK
+
+_OBS = "obs"
+
+
+def combine(parts: Sequence[Part], repeated_ids: str | None) -> xr.Dataset:
+    """Arrays are stacked, and tracks are laid end to end. All else becomes an indexed ragged array."""
+    _check_alike(parts)
+    first = parts[0].layout
+    dim = first.trajectory_dim or "traj"
+    ids, numbers = _identify(parts, repeated_ids)
+    is_joined = len(ids) < len(numbers)
+    if is_joined and first.time is None:
+        raise ValueError(
+            'The files have no time, so the pieces of a track have no order. Use repeated_ids="separate".'
+        )
+    variables: dict[Hashable, Any] = {}
+    lay_out: Callable[[list[da.Array]], da.Array] = _end_to_end
+    dims: tuple[Hashable, ...] = (_OBS,)
+    if not is_joined and all(part.is_in_order for part in parts):
+        sizes = np.concatenate([part.row_sizes() for part in parts])
+        variables["rowsize"] = dim, sizes, {"sample_dimension": _OBS}
+    elif not is_joined and all(len(part.layout.dims) == 2 for part in parts):
+        lay_out, dims = _stacked, (dim, _OBS)
+    else:
+        variables["trajectory_index"] = _OBS, _index(parts, numbers), {"instance_dimension": dim}
+    for name, (example, columns) in _observations(parts).items():
+        encoding = {
+            key: example.encoding[key] for key in ("dtype", "units", "calendar") if key in example.encoding
+        }
+        is_time = name == first.time
+        variables.setdefault(
+            name, xr.Variable(dims, lay_out(columns), example.attrs, encoding if is_time else None)
+        )
+    _, kept = np.unique(numbers, return_index=True)
+    for name in _common([part.per_trajectory() for part in parts]):
+        values = _alike([part.ds.variables[name].values.ravel() for part in parts])
+        if values:
+            variables.setdefault(name, (dim, np.concatenate(values)[kept], parts[0].ds.variables[name].attrs))
+    attrs = {
+        key: value
+        for key, value in parts[0].ds.attrs.items()
+        if all(np.array_equal(part.ds.attrs.get(key), value) for part in parts)
+    }
+    return xr.Dataset(variables, {first.trajectory or dim: (dim, ids, {"cf_role": "trajectory_id"})}, attrs)
+
+
+def _check_alike(parts: Sequence[Part]) -> None:
+    for describe in (_kind_of_position, clocks.kind_of_time):
+        expected = describe(parts[0])
+        for part in parts:
+            if describe(part) != expected:
+                raise ValueError(
+                    f"{parts[0].name} has {expected}, but {part.name} has {describe(part)}, "
+                    "so they cannot be combined. Open them apart, or convert one."
+                )
+
+
+def _kind_of_position(part: Part) -> str:
+    if part.layout.geographic:
+        return "longitudes and latitudes"
+    return f"planar positions in units of {part.ds.variables[part.layout.x].attrs.get('units', 1)}"
+
+
+def _identify(parts: Sequence[Part], repeated_ids: str | None) -> tuple[np.ndarray, np.ndarray]:
+    """The combined ids, and for each trajectory of each file its place among them."""
+    files = np.repeat(np.arange(len(parts)), [len(part.labels) for part in parts])
+    labels = [part.labels.to_numpy() for part in parts]
+    if not all(values.dtype.kind in "iu" for values in labels):
+        labels = [values.astype(str).astype(object) for values in labels]
+    ids = np.concatenate([values if values.dtype == object else values.astype(np.int64) for values in labels])
+    unlabelled = next((part for part in parts if part.layout.trajectory is None), None)
+    if unlabelled and repeated_ids == "join":
+        raise ValueError(f"{unlabelled.name} has no ids to join by. Name their variable with trajectory=.")
+    numbers, distinct = pd.factorize(ids)
+    repeats = files != files[np.unique(numbers, return_index=True)[1]][numbers]
+    if not repeats.any():
+        return ids, np.arange(len(ids))
+    if repeated_ids == "join":
+        return distinct, numbers
+    if repeated_ids is None and not unlabelled:
+        at = repeats.argmax()
+        warn(
+            f"Ids occur in more than one file ({len(set(numbers[repeats])):,} of them, such as {ids[at]} in "
+            f"{parts[files[(numbers == numbers[at]).argmax()]].name} and {parts[files[at]].name}). They are "
+            'kept as separate trajectories. Give repeated_ids="join" if the files continue the same tracks, '
+            'or repeated_ids="separate" if they do not.'
+        )
+    folder = len(os.path.commonprefix([part.name for part in parts]).rpartition("/")[0])
+    names = [part.name[folder:].lstrip("/") for part in parts]
+    return np.array(
+        [f"{names[file]}:{id_}" for file, id_ in zip(files, ids, strict=True)], object
+    ), np.arange(len(ids))
+
+
+def _observations(parts: Sequence[Part]) -> dict[Hashable, tuple[xr.Variable, list[da.Array]]]:
+    """For each variable that every file has: one to take attributes from, and each file's values."""
+    ds, layout = parts[0].ds, parts[0].layout
+    found = {
+        layout.x: (ds.variables[layout.x], [part.column(part.layout.x) for part in parts]),
+        layout.y: (ds.variables[layout.y], [part.column(part.layout.y) for part in parts]),
+    }
+    found = {
+        name: (example, [_floats(column) for column in columns]) for name, (example, columns) in found.items()
+    }
+    if layout.time is not None:
+        found[layout.time] = ds.variables[layout.time], clocks.times(parts)
+    for name in _common([part.per_observation() for part in parts]):
+        if columns := _alike([part.column(name) for part in parts]):
+            found[name] = ds.variables[name], columns
+    return found
+
+
+def _floats(column: da.Array) -> da.Array:
+    return column if column.dtype.kind == "f" else column.astype(float)
+
+
+def _common(lists: list[list[Hashable]]) -> list[Hashable]:
+    everywhere = set.intersection(*map(set, lists))
+    return [name for name in lists[0] if name in everywhere]
+
+
+def _alike(arrays: list[Any]) -> list[Any]:
+    """The arrays in one type, or none if one file has numbers where another has text or dates."""
+    kinds = {array.dtype.kind for array in arrays}
+    if len(kinds) == 1 or kinds <= set("biuf"):
+        return arrays
+    return [array.astype(object) for array in arrays] if kinds <= set("OUT") else []
+
+
+def _stacked(arrays: list[da.Array]) -> da.Array:
+    width = max(array.shape[1] for array in arrays)
+    return da.concatenate([_padded(array, width) for array in arrays])
+
+
+def _padded(array: da.Array, width: int) -> da.Array:
+    if array.shape[1] == width:
+        return array
+    fill = np.full((), {"f": np.nan, "M": "NaT", "m": "NaT"}.get(array.dtype.kind, 0), array.dtype)
+    shape, chunks = (len(array), width - array.shape[1]), (array.chunks[0], max(array.chunks[1]))
+    return da.concatenate([array, da.full(shape, fill[()], dtype=array.dtype, chunks=chunks)], axis=1)
+
+
+def _end_to_end(arrays: list[da.Array]) -> da.Array:
+    """Block by block, which moves no data and keeps each trajectory in order; small blocks are merged."""
+    whole = da.concatenate([piece for array in arrays for piece in _flat(array)])
+    sizes = [0]
+    for size in whole.chunks[0]:
+        if sizes[-1] and sizes[-1] + size > CHUNK:
+            sizes.append(0)
+        sizes[-1] += size
+    return whole.rechunk((tuple(sizes),))
+
+
+def _flat(array: da.Array) -> list[da.Array]:
+    if array.ndim == 1 or array.npartitions == 1:
+        return [array.ravel()]
+    return [block.ravel() for block in array.blocks.ravel()]
+
+
+def _index(parts: Sequence[Part], numbers: np.ndarray) -> da.Array:
+    columns, start = [], 0
+    for part in parts:
+        stop = start + len(part.labels)
+        table = pd.Series(numbers[start:stop], part.labels.index.astype(np.uint64))
+        keys = part.keys()
+        meta = np.empty((0,) * keys.ndim, np.int32)
+        columns.append(da.map_blocks(_look_up, keys, dask.delayed(table, traverse=False), meta=meta))
+        start = stop
+    return _end_to_end(columns)
+
+
+def _look_up(keys: np.ndarray, table: pd.Series) -> np.ndarray:
+    """-1 for an observation without an id."""
+    rows = pd.Index(table.index.to_numpy()).get_indexer(keys.ravel())  # an Index is not safe to share
+    return np.append(table.to_numpy(), -1)[rows].astype(np.int32).reshape(keys.shape)

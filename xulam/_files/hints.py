@@ -1,0 +1,49 @@
+"""What the user said about the files, and what the name of a column says."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+import xarray as xr
+
+from xulam._trajectories import names
+from xulam._trajectories.layout import Layout, detect
+
+
+@dataclass(frozen=True)
+class Hints:
+    position: tuple[str, str] | None = None
+    time: str | None = None
+    trajectory: str | Literal[False] | None = None
+    date_format: str | None = None
+
+    def layout(self, ds: xr.Dataset) -> Layout:
+        return detect(ds, position=self.position, time=self.time, trajectory=self.trajectory)
+
+    def positions(self, columns: Iterable[str]) -> list[str]:
+        """The columns that may hold the position; none unless there are both of a pair."""
+        columns = list(columns)
+        if self.position:
+            return list(self.position) if set(self.position) <= set(columns) else []
+        for first, second in ((names.LONGITUDE, names.LATITUDE), (names.X, names.Y)):
+            xs, ys = _called(columns, first), _called(columns, second)
+            if xs and ys:
+                return xs + ys
+        return []
+
+    def times(self, columns: Iterable[str]) -> list[str]:
+        return [c for c in columns if c == self.time] if self.time else _called(columns, names.TIME)
+
+    def ids(self, columns: Iterable[str]) -> list[str]:
+        columns = list(columns)
+        if self.trajectory is not None:
+            return [column for column in columns if column == self.trajectory]
+        return next(filter(None, (_called(columns, rank) for rank in names.TRAJECTORY_RANKS)), [])
+
+
+def is_degrees(column: str) -> bool:
+    return names.normal(column) in names.LONGITUDE + names.LATITUDE
+
+
+def _called(columns: Iterable[str], known: tuple[str, ...]) -> list[str]:
+    return [column for column in columns if names.normal(column) in known]

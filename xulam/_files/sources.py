@@ -1,0 +1,169 @@
+"""From paths, patterns and URLs to files, and from their first bytes to a format."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import re
+import zipfile
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import IO, Any
+
+import fsspec
+
+from xulam._messages import require
+
+MAX_BYTES = 4 * 2**30
+"""The most that is read into memory from one file: text, or netCDF that is remote or compressed."""
+
+_ZARR_MARKS = ("zarr.json", ".zgroup", ".zmetadata")
+_MAGIC = {
+    b"CDF\x01": "netcdf",
+    b"CDF\x02": "netcdf",
+    b"CDF\x05": "netcdf",
+    b"\x89HDF": "netcdf",
+    b"PAR1": "parquet",
+}
+_COMPRESSED = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"PK\x03\x04")
+_SUFFIXES = {".nc": "netCDF", ".nc4": "netCDF", ".parquet": "Parquet", ".pq": "Parquet"}
+
+
+def damaged(name: str, cause: object) -> OSError:
+    return OSError(f"{name} is cut short or corrupt ({cause}). Download, copy or write it again.")
+
+
+@dataclass(frozen=True)
+class Source:
+    """One file or store."""
+
+    fs: Any
+    path: str
+    name: str
+
+    @property
+    def is_local(self) -> bool:
+        return "file" in self.fs.protocol
+
+    @property
+    def is_compressed(self) -> bool:
+        return self._head.startswith(_COMPRESSED)
+
+    def format(self) -> str:
+        """One of zarr, netcdf, parquet and text."""
+        suffix = os.path.splitext(self.path)[1].lower()
+        # A web server cannot say what is a folder, and a request with a query may be slow to answer.
+        if _is_web(self.fs):
+            if suffix == ".zarr" or (not suffix and "?" not in self.path and self._is_zarr()):
+                return "zarr"
+        elif self.fs.isdir(self.path):
+            return self._folder_format(suffix)
+        head = self.content[:8] if self.is_compressed else self._head
+        if not head:
+            raise OSError(f"{self.name} is empty. Download, copy or write it again.")
+        if head[:4] not in _MAGIC and suffix in _SUFFIXES:
+            raise damaged(self.name, f"it does not begin as a {_SUFFIXES[suffix]} file does")
+        return _MAGIC.get(head[:4], "text")
+
+    @cached_property
+    def content(self) -> bytes:
+        """The whole file, decompressed."""
+        if not self.is_compressed:
+            return self._stored
+        try:
+            with self._decompress(io.BytesIO(self._stored)) as file:
+                return self._read_all(file)
+        except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+            raise damaged(self.name, error) from error
+
+    @cached_property
+    def _stored(self) -> bytes:
+        if _is_web(self.fs):
+            file = self.fs.open(self.path, block_size=0)  # a stream: ERDDAP serves no byte ranges
+        else:
+            self._check_size(self.fs.size(self.path))
+            file = self.fs.open(self.path)
+        with file:
+            return self._read_all(file)
+
+    @cached_property
+    def _head(self) -> bytes:
+        if _is_web(self.fs) and not self.path.lower().endswith(".parquet"):
+            return self._stored[:8]
+        return self.fs.cat_file(self.path, start=0, end=8)[:8]
+
+    def _read_all(self, file: IO[bytes] | io.BufferedIOBase) -> bytes:
+        whole = io.BytesIO()
+        while block := file.read(2**24):
+            whole.write(block)
+            self._check_size(whole.tell())
+        return whole.getvalue()
+
+    def _check_size(self, size: int) -> None:
+        if size > MAX_BYTES:
+            raise ValueError(
+                f"{self.name} holds more than {MAX_BYTES / 2**30:g} GiB, the most that is read into memory. "
+                "Split it, or keep it as Parquet, Zarr or a plain local netCDF file, which are read lazily."
+            )
+
+    def _decompress(self, file: IO[bytes]) -> IO[bytes] | io.BufferedIOBase:
+        if self._head.startswith(b"\x1f\x8b"):
+            return gzip.GzipFile(fileobj=file)
+        if self._head.startswith(b"BZh"):
+            return bz2.BZ2File(file)
+        if not self._head.startswith(b"PK"):
+            return lzma.LZMAFile(file)
+        archive = zipfile.ZipFile(file)
+        members = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
+        if {"[Content_Types].xml", "mimetype"} & set(members):
+            raise ValueError(f"{self.name} is a spreadsheet workbook. Save the sheet as CSV, and open that.")
+        if len(members) != 1:
+            raise ValueError(f"{self.name} is an archive of {len(members)} files. Unpack it, and open those.")
+        return archive.open(members[0])
+
+    def _is_zarr(self) -> bool:
+        return any(self.fs.exists(f"{self.path}/{mark}") for mark in _ZARR_MARKS)
+
+    def _folder_format(self, suffix: str) -> str:
+        if suffix == ".zarr" or self._is_zarr():
+            return "zarr"
+        if any(path.endswith(".parquet") for path in self.fs.find(self.path, maxdepth=4)):
+            return "parquet"
+        raise IsADirectoryError(
+            f"{self.name} is a folder, but neither a Zarr store nor a Parquet dataset. "
+            f'To open the files in it, give a pattern such as "{self.name.rstrip("/")}/*.nc".'
+        )
+
+
+def find(location: str | os.PathLike[str], storage_options: dict[str, Any] | None) -> list[Source]:
+    """The files that a path, pattern or URL names; the matches of a pattern in natural order."""
+    name = os.fspath(location)
+    if name.startswith("s3://"):
+        require("s3fs", "cloud", "Reading from S3")
+    elif name.startswith(("http://", "https://")):
+        require("aiohttp", "cloud", "Reading from a web address")
+    if "://" in name:
+        fs, path = fsspec.url_to_fs(name, **(storage_options or {}))
+    elif storage_options:
+        raise ValueError(f"storage_options apply to URLs, but {name} is a local path. Leave them out.")
+    else:
+        fs, path = fsspec.filesystem("file"), os.path.abspath(os.path.expanduser(name))
+    if _is_web(fs) or fs.exists(path):
+        return [Source(fs, path.rstrip("/"), name)]
+    if not re.search(r"[*?\[]", path):
+        raise FileNotFoundError(f"{name} does not exist. Check the path.")
+    matches = sorted(fs.glob(path), key=_natural_order)
+    if not matches:
+        raise FileNotFoundError(f"No file matches {name}. Check the pattern.")
+    return [Source(fs, match, fs.unstrip_protocol(match) if "://" in name else match) for match in matches]
+
+
+def _is_web(fs: Any) -> bool:
+    return "http" in fs.protocol
+
+
+def _natural_order(path: str) -> list[Any]:
+    """run2 before run10."""
+    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]+)", path))]

@@ -1,0 +1,56 @@
+"""Lazy variables that decode their times and say which file failed when a read does."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from xulam._files import cf_time
+
+
+class _Stored(BackendArray):
+    def __init__(self, variable: xr.Variable, decode: cf_time.Decoder | None, label: str) -> None:
+        self.variable, self.decode, self.label = variable, decode, label
+        self.shape = variable.shape
+        self.dtype = np.dtype("datetime64[us]") if decode else variable.dtype
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> np.ndarray:
+        try:
+            values = self.variable[key].values
+        except MemoryError:
+            raise
+        except Exception as error:  # each codec and file system has errors of its own
+            raise unreadable(self.label, error) from error
+        return self.decode(values) if self.decode else values
+
+
+def unreadable(label: str, cause: Exception) -> OSError:
+    return OSError(
+        f"Could not read {label} ({cause}). The file is cut short, corrupt or no longer within reach: "
+        "check it, and download, copy or write it again."
+    )
+
+
+def decoded(ds: xr.Dataset, file: str) -> xr.Dataset:
+    """The same Dataset, with datetimes for the CF times of the real calendar. Nothing is computed."""
+    variables = {name: _decoded(variable, f"{name} in {file}") for name, variable in ds.variables.items()}
+    coords = {name: variables.pop(name) for name in ds.coords}
+    return xr.Dataset(variables, coords, ds.attrs)
+
+
+def _decoded(variable: xr.Variable, label: str) -> xr.Variable:
+    attrs, encoding = dict(variable.attrs), dict(variable.encoding)
+    decode = cf_time.decoder(attrs, variable.dtype)
+    if decode:
+        encoding.setdefault("dtype", variable.dtype)
+        encoding |= {key: attrs.pop(key) for key in ("units", "calendar") if key in attrs}
+    if variable.chunks is None:
+        data = indexing.LazilyIndexedArray(_Stored(variable.to_base_variable(), decode, label))
+    else:
+        data = variable.data.map_blocks(decode, dtype="datetime64[us]") if decode else variable.data
+    return xr.Variable(variable.dims, data, attrs, encoding)
