@@ -1,0 +1,186 @@
+"""A store back into the Dataset or DataArray that was saved."""
+
+import contextlib
+import math
+import re
+from collections.abc import Hashable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+
+from xulam._store.arrays import Index, StoredArray, lost
+from xulam._store.attributes import decode_attributes
+from xulam._store.generations import CONTENTS, METADATA, is_generation, read_contents, read_pointer
+from xulam._store.location import Document, Location, locate
+
+_LARGEST_LOADED = 2**24
+_UNNAMED = "__xarray_dataarray_variable__"
+
+
+def open_zarr(store: Any, *, storage_options: dict[str, Any] | None = None) -> Any:
+    """Open a result that ``.ulam.to_zarr``, or xarray's own ``to_zarr``, has saved.
+
+    Results come back in memory. The observations of covered trajectories, and any dense variable
+    of more than 2**24 elements, come back as Dask arrays.
+
+    Parameters
+    ----------
+    store : path, URL, fsspec mapper or zarr store
+        Where the result is, such as ``"paths.zarr"`` or ``"s3://bucket/paths.zarr"``.
+    storage_options : dict, optional
+        For a URL: credentials, an endpoint and the like, passed to fsspec.
+
+    Returns
+    -------
+    xarray.Dataset or xarray.DataArray
+        Whichever was saved.
+
+    Raises
+    ------
+    OSError
+        If there is no store, if its write never finished, or if part of it is lost or corrupt.
+    ValueError
+        If a newer xulam wrote it in a format that this one does not know.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> counts = xulam.from_counts([[2, 1], [1, 3]], lag="1D")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     counts.ulam.to_zarr(f"{folder}/counts.zarr")
+    ...     xulam.open_zarr(f"{folder}/counts.zarr").identical(counts)
+    True
+    """
+    location = locate(store, storage_options, writing=False)
+    pointer = read_pointer(location)
+    if pointer is None:
+        return _open_plain(location)
+    while True:
+        try:
+            return _open_generation(location, pointer["data"])
+        except OSError:
+            # A writer may have replaced the store, and cleaned up, since the pointer was read.
+            opened, pointer = pointer, read_pointer(location)
+            if pointer is None or pointer == opened:
+                raise
+        except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
+            raise OSError(
+                f"{location.name} is damaged: its description does not fit its data ({error!r}). "
+                "Restore it from a copy, or compute the result again."
+            ) from error
+
+
+def _open_generation(location: Location, generation: str) -> xr.Dataset | xr.DataArray:
+    contents = read_contents(location, generation)
+    if contents is None:
+        raise lost(location, f"{generation}/{METADATA}")
+    entries = contents["variables"]
+    names = [contents.get("name")] + [entry["name"] for entry in entries]
+    observed = {dim for entry in entries if entry["name"] == "cell_id" for dim in entry["dimensions"]}
+    read = partial(_variable, location, generation, observed if "cell_id" in names else set())
+    with ThreadPoolExecutor(8) as pool:
+        variables = dict(zip(names[1:], pool.map(read, entries), strict=True))
+    coordinates = {entry["name"]: variables[entry["name"]] for entry in entries if entry["role"] != "data"}
+    data = {name: variable for name, variable in variables.items() if name not in coordinates}
+    dataset = xr.Dataset(data, xr.Coordinates(coordinates, indexes={}))
+    for entry in entries:
+        if entry["role"] == "index" and len(entry["dimensions"]) == 1:
+            dataset = dataset.set_xindex(entry["name"])
+    if contents["object"] == "Dataset":
+        return dataset.assign_attrs(decode_attributes(contents["attributes"]))
+    (key,) = data
+    array = dataset[key]
+    array.name = contents["name"]
+    return array
+
+
+def _stays_lazy(dims: Iterable[Hashable], shape: Sequence[int], observed: set[Any]) -> bool:
+    size = math.prod(shape)
+    return size > _LARGEST_LOADED or (size > 0 and not observed.isdisjoint(dims))
+
+
+def _variable(location: Location, generation: str, observed: set[str], entry: Document) -> xr.Variable:
+    def open_array(path: str, stored_type: Document) -> StoredArray:
+        if not re.fullmatch(r"\w+", path, flags=re.A):
+            raise ValueError(f"{path!r} is not the name of an array")
+        return StoredArray.open(location, f"{generation}/{path}", stored_type, entry["name"])
+
+    if edges := entry.get("edges"):
+        import sparse
+
+        index = _load(open_array(edges["index"], {"kind": "number", "dtype": "int64"}))
+        numbers = _load(open_array(edges["values"], entry["type"]))
+        elsewhere = decode_attributes(edges)["elsewhere"]
+        data = sparse.COO(index, numbers, shape=tuple(entry["shape"]), fill_value=elsewhere)
+    else:
+        array = open_array(entry["path"], entry["type"])
+        lazy = entry["role"] != "index" and _stays_lazy(entry["dimensions"], entry["shape"], observed)
+        data = _lazy(array) if lazy else _load(array)
+    if list(data.shape) != entry["shape"]:
+        raise ValueError(f"{entry['name']} has the shape {data.shape}")
+    encoding = decode_attributes(entry["encoding"])
+    if "dtype" in encoding:
+        encoding["dtype"] = np.dtype(encoding["dtype"])
+    attributes = decode_attributes(entry["attributes"])
+    return xr.Variable(entry["dimensions"], data, attributes, encoding, fastpath=True)
+
+
+def _load(array: StoredArray) -> np.ndarray:
+    whole = np.empty(array.shape, array.dtype)
+    for index in array.indices():
+        whole[array.region(index)] = array.read_chunk(index)
+    return whole
+
+
+def _lazy(array: StoredArray) -> da.Array:
+    # A generation never changes, so its path and place say all there is to know about its values.
+    token = tokenize(str(array.location.store), array.path)
+    return da.map_blocks(
+        partial(_read_block, array),
+        chunks=da.core.normalize_chunks(array.chunk_shape, array.shape),
+        meta=np.empty((0,) * len(array.shape), array.dtype),
+        name=f"open-{array.path.partition('/')[2]}-{token}",
+    )
+
+
+def _read_block(array: StoredArray, block_id: Index = ()) -> np.ndarray:
+    return array.read_chunk(tuple(block_id))
+
+
+def _open_plain(location: Location) -> xr.Dataset | xr.DataArray:
+    """A store that xarray wrote by itself. It has no record of its chunks, so a lost one goes unseen."""
+    group = location.read_json(METADATA) or location.read_json(".zgroup")
+    if group is None:
+        raise _no_store(location)
+    if CONTENTS in group.get("attributes", {}):
+        raise ValueError(f"{location.name} is the inside of a xulam store. Open the folder that holds it.")
+    if group.get("node_type", "group") != "group":
+        raise ValueError(f"{location.name} is a bare Zarr array, not a result. Open the folder above it.")
+    consolidated = bool(group.get("consolidated_metadata") or location.read(".zmetadata"))
+    dataset = xr.open_zarr(location.store, consolidated=consolidated)
+    observed = set(dataset["cell_id"].dims) if "cell_id" in dataset else set()
+    for name, variable in dataset.variables.items():
+        if name not in dataset.xindexes and not _stays_lazy(variable.dims, variable.shape, observed):
+            variable.load()
+            if variable.dtype.kind == "T":  # shapely and netCDF take text as objects only.
+                variable.data = variable.data.astype(object)
+                variable.encoding = {}
+    return dataset[_UNNAMED].rename(None) if list(dataset.data_vars) == [_UNNAMED] else dataset
+
+
+def _no_store(location: Location) -> OSError:
+    with contextlib.suppress(OSError):  # Listing may not be allowed, or not exist, as over HTTP.
+        if any(map(is_generation, location.entries())):
+            return OSError(
+                f"{location.name} is incomplete: its write failed, was killed or is still running. "
+                "Save the result to it again."
+            )
+    return FileNotFoundError(
+        f"There is no Zarr store at {location.name}. Check the name; for a file of trajectories, "
+        "use xulam.open_trajectories."
+    )

@@ -1,0 +1,198 @@
+"""A Dataset or DataArray into a new generation of a store."""
+
+import re
+from collections.abc import Hashable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from xulam._store import values
+from xulam._store.arrays import Index, StoredArray, array_metadata, choose_chunks
+from xulam._store.attributes import encode_attributes
+from xulam._store.generations import CONTENTS, METADATA, replace
+from xulam._store.location import Document, Location, locate
+
+# How a file held its times bears on their rounding error and on what is padding.
+_KEPT_ENCODING = ("units", "calendar", "_FillValue", "missing_value", "scale_factor", "add_offset")
+_EDGE_INDEX = {"kind": "number", "dtype": "int64"}
+
+
+def to_zarr(obj: xr.Dataset | xr.DataArray, store: object, storage_options: dict[str, Any] | None) -> None:
+    location = locate(store, storage_options, writing=True)
+    variables = dict(obj.coords.variables)
+    contents: Document
+    if isinstance(obj, xr.DataArray):
+        name = None if obj.name is None else _text(obj.name)
+        key = _unused(name or "values", {*map(str, obj.coords), *map(str, obj.dims)})
+        variables[key] = obj.variable
+        contents = {"object": "DataArray", "name": name, "attributes": {}}
+    else:
+        variables = dict(obj.variables)
+        contents = {"object": "Dataset", "attributes": encode_attributes(obj.attrs, "the Dataset")}
+    # All that can be refused without computing is refused before the store is touched.
+    data = {name: _data(variable) for name, variable in variables.items()}
+    entries = [_entry(obj, name, variable, data[name]) for name, variable in variables.items()]
+    contents["variables"] = entries
+    replace(location, partial(_fill, location, contents, list(data.values())))
+
+
+def _entry(obj: xr.Dataset | xr.DataArray, name: Hashable, variable: xr.Variable, data: Any) -> Document:
+    name = _text(name)
+    if isinstance(obj.xindexes.get(name), xr.indexes.PandasMultiIndex):
+        raise TypeError(
+            f"{variable.dims[0]!r} is a MultiIndex, which a store cannot hold. "
+            f"Call .unstack({variable.dims[0]!r}) or .reset_index({variable.dims[0]!r}) first."
+        )
+    encoding = {key: variable.encoding[key] for key in _KEPT_ENCODING if key in variable.encoding}
+    if "dtype" in variable.encoding and data.dtype.kind in "iufmMO":
+        held = variable.encoding["dtype"]
+        encoding |= {"dtype": held.name} if isinstance(held, np.dtype) and held.kind in "iuf" else {}
+    return {
+        "name": name,
+        "role": "index" if name in obj.xindexes else "coordinate" if name in obj.coords else "data",
+        "dimensions": [_text(dim) for dim in variable.dims],
+        "shape": list(variable.shape),
+        "type": values.describe_type(data.dtype, _samples(data), name),
+        "attributes": encode_attributes(variable.attrs, repr(name)),
+        "encoding": encode_attributes(encoding, repr(name)),
+    }
+
+
+def _text(name: Hashable) -> str:
+    if not isinstance(name, str):
+        raise TypeError(f"Names in a store are text, but one is {name!r}. Change it with .rename(...).")
+    return str(name)
+
+
+def _unused(name: str, taken: set[str]) -> str:
+    """Unused in any letter case, which some disks ignore."""
+    folded = {other.casefold() for other in taken}
+    while name.casefold() in folded:
+        name += "_"
+    return name
+
+
+def _data(variable: xr.Variable) -> Any:
+    """A NumPy, sparse or Dask array. Pandas' own types become NumPy's."""
+    data = variable.data
+    return data if isinstance(data, da.Array) or _is_sparse(data) else variable.values
+
+
+def _is_sparse(data: Any) -> bool:
+    return type(getattr(data, "_meta", data)).__module__.partition(".")[0] == "sparse"
+
+
+def _samples(data: Any) -> Iterator[np.ndarray]:
+    for block in data.blocks.ravel() if isinstance(data, da.Array) else [data]:
+        yield np.asarray(block)
+
+
+def _fill(
+    location: Location, contents: Document, data: list[Any], generation: str
+) -> tuple[Document, set[str]]:
+    entries = contents["variables"]
+    group = _Group(location, generation, entries)
+    matrices = []
+    for entry, array in zip(entries, data, strict=True):
+        if _is_sparse(array):
+            matrices.append((entry, array))
+        else:
+            attributes = _plain(entry["attributes"]) | values.cf_attributes(entry["type"])
+            entry["path"] = group.add(entry["name"], array, entry["dimensions"], entry["type"], attributes)
+    # One compute for everything lazy, so that what the variables share is done once.
+    computed = dask.compute(*(array for _, array in matrices), *group.lazy_writes)
+    for (entry, _), matrix in zip(matrices, computed, strict=False):
+        entry["edges"] = _add_edges(group, entry, matrix)
+    group.write_the_rest()
+    coordinates = [entry["path"] for entry in entries if entry["role"] == "coordinate" and "path" in entry]
+    attributes = _plain(contents["attributes"]) | {CONTENTS: contents}
+    return attributes | ({"coordinates": " ".join(coordinates)} if coordinates else {}), group.keys
+
+
+def _plain(attributes: Document) -> Document:
+    """The text among some attributes, which is what other programs need to label an array."""
+    return {key: text for key, text in attributes.items() if isinstance(text, str) and key[:1] != "_"}
+
+
+def _add_edges(group: "_Group", entry: Document, matrix: Any) -> Document:
+    import sparse
+
+    matrix, name = sparse.as_coo(matrix), entry["name"]
+    edge, axis = (_unused(f"{name}_{word}", group.dims) for word in ("edge", "axis"))
+    index = matrix.coords.astype(np.int64, copy=False)
+    return {
+        "index": group.add(f"{name}_index", index, [axis, edge], _EDGE_INDEX, {"axes": entry["dimensions"]}),
+        "values": group.add(
+            f"{name}_values", matrix.data, [edge], entry["type"], _plain(entry["attributes"])
+        ),
+        **encode_attributes({"elsewhere": matrix.fill_value}, repr(name)),
+    }
+
+
+@dataclass
+class _Group:
+    """The arrays of one generation, and the writes that are still to do."""
+
+    location: Location
+    generation: str
+    entries: list[Document]
+    keys: set[str] = field(default_factory=set)
+    lazy_writes: list[da.Array] = field(default_factory=list)
+    _paths: set[str] = field(default_factory=set)
+    _writes: list[partial] = field(default_factory=list)
+
+    @property
+    def dims(self) -> set[str]:
+        return {dim for entry in self.entries for dim in entry["dimensions"]}
+
+    def add(self, name: str, data: Any, dims: Sequence[str], stored_type: Document, attrs: Document) -> str:
+        path = _unused(re.sub(r"^(?![A-Za-z])", "v", re.sub(r"\W", "_", name, flags=re.A))[:100], self._paths)
+        self._paths.add(path)
+        lazy = isinstance(data, da.Array)
+        text = values.zarr_type(stored_type) == "string"
+        chunks = choose_chunks(data.shape, data.chunks if lazy else None, text=text)
+        metadata = array_metadata(data.shape, chunks, dims, stored_type)
+        array = StoredArray(self.location, f"{self.generation}/{path}", metadata, stored_type, name)
+        key = f"{array.path}/{METADATA}"
+        self.keys |= {key, *map(array.key, array.indices())}
+        self._writes.append(partial(self.location.write_json, key, {**metadata, "attributes": attrs}))
+        if not lazy:
+            blocks = ((index, data[array.region(index)]) for index in array.indices())
+            self._writes += [partial(array.write_chunk, index, block) for index, block in blocks]
+        elif data.size:
+            self.lazy_writes.append(_lazy_write(array, data))
+        return path
+
+    def write_the_rest(self) -> None:
+        """What is in memory is written from here: it need not travel through a cluster."""
+        pool = ThreadPoolExecutor(8)
+        try:
+            for write in [pool.submit(write) for write in self._writes]:
+                write.result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _lazy_write(array: StoredArray, data: da.Array) -> da.Array:
+    generation, name = array.path.split("/")
+    data = data.rechunk(array.chunk_shape, method="tasks") if data.ndim else data
+    return data.map_blocks(
+        partial(_write_block, array),
+        chunks=tuple((1,) * count for count in data.numblocks),
+        meta=np.empty((0,) * data.ndim, bool),
+        name=f"save-{name}-{generation.removeprefix('xulam-')}",
+    )
+
+
+def _write_block(array: StoredArray, block: Any, block_id: Index = ()) -> np.ndarray:
+    if _is_sparse(block):
+        block = block.todense()
+    is_object = array.dtype == object
+    array.write_chunk(tuple(block_id), np.asarray(block, dtype=object if is_object else None))
+    return np.ones((1,) * len(array.shape), bool)
