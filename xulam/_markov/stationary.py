@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from xulam._markov.arrays import Vector, row_sums
+from xulam._markov.arrays import Vector, row_sums, rows_of, submatrix, with_values
+from xulam._markov.components import largest_component
 from xulam._markov.errors import Unsolvable
 from xulam._markov.solve import Solver
 
@@ -11,50 +12,73 @@ from xulam._markov.solve import Solver
 def open_stationary(matrix: csr_array, exit: Vector, reinjection: Vector) -> Vector:
     """Each cell's share of a round trip that spends one step outside."""
     visits = Solver(matrix, exit).solve_transposed(reinjection)
-    return _finite(visits / (visits.sum() + 1))
+    return visits / (_total(visits) + 1)
 
 
 def closed_stationary(matrix: csr_array, anchor: int) -> Vector:
     """Each cell's share of a round trip from ``anchor``, in a chain with no exits."""
+    visits = _round_trip(matrix, anchor)
+    if not visits.max() < 1e290:  # The anchor is too rare for float64: take a cell where mass gathers.
+        size = matrix.shape[0]
+        gathered = Solver(matrix * (1 - 1e-7), np.full(size, 1e-7)).solve_transposed(np.ones(size))
+        visits = _round_trip(matrix, int(np.argmax(gathered)))
+    return visits / _total(visits)
+
+
+def _round_trip(matrix: csr_array, anchor: int) -> Vector:
     others = np.arange(matrix.shape[0]) != anchor
     visits = (~others).astype(float)
     solver = Solver.within(matrix, np.zeros(len(others)), others)
     visits[others] = solver.solve_transposed((matrix.T @ visits)[others])
-    return _finite(visits / visits.sum())
+    return visits
 
 
-def _finite(density: Vector) -> Vector:
-    if not np.isfinite(density).all():
+def _total(visits: Vector) -> float:
+    if not visits.max() < 1e290:
         raise Unsolvable(
-            "The stationary density spans more than 300 orders of magnitude, which float64 cannot hold. "
+            "Part of the chain takes more than 1e290 steps to leave, which float64 cannot hold. "
             "Try fewer cells, a longer lag, or a domain without the region that traps the trajectories."
         )
-    return density
+    return float(visits.sum())
 
 
 def quasi_stationary(matrix: csr_array, exit: Vector) -> Vector:
     """The leading left eigenvector of a substochastic matrix, with sum 1.
 
     Noda's inverse iteration: the shift is an upper bound on the eigenvalue, so every iterate is
-    positive and no other eigenvalue of the same modulus can compete.
+    positive, and no other eigenvalue of the same modulus can compete.
     """
-    density = np.full(len(exit), 1 / len(exit))
-    shift, solver = 1.0, Solver(matrix, exit)
-    for _ in range(40):
-        for _ in range(12):
-            before, visits = density, solver.solve_transposed(density)
-            density = _finite(visits / visits.sum())
-            if (np.abs(density - before) <= solver_noise(solver) * density + 1e-290).all():
-                return np.where(density > 1e-280, density, 0.0)
-        held = before > 1e-250
-        shift *= 1 - (1 - 1e-3) * np.min(before[held] / visits[held])
-        scaled = matrix / shift
-        solver = Solver(scaled, 1 - row_sums(scaled))
+    if largest_component(matrix).any():
+        density, solver = np.ones(len(exit)), Solver(matrix, exit)
+        for _ in range(8):
+            density = solver.solve_transposed(density)
+            density /= _total(density)
+        for _ in range(60):
+            density[density < 1e-250] = 0
+            held = density > 0
+            reverse = _reversed(submatrix(matrix, held), density[held])
+            growth = row_sums(reverse)
+            if np.ptp(growth) <= 2e-13 * growth.max():
+                return density
+            density[held] = _sharpen(reverse, growth, density[held])
     raise Unsolvable(
         'reinjection="stationary" needs one leading eigenvector, and these counts have none that stands '
         'out, as when nothing recirculates. Try reinjection="data", "uniform" or a region.'
     )
 
 
-def solver_noise(solver: Solver) -> float:
-    return 1e-12
+def _reversed(matrix: csr_array, density: Vector) -> csr_array:
+    """density_j P_ji / density_i, whose row sums bracket the leading eigenvalue."""
+    ratios = density[rows_of(matrix)] / density[matrix.indices]
+    return with_values(matrix, matrix.data * ratios).T.tocsr()
+
+
+def _sharpen(reverse: csr_array, growth: Vector, density: Vector) -> Vector:
+    most = growth.max()
+    shift = most * (1 + 1e-12) + 0.01 * (most - (growth * density).sum())
+    solver = Solver(reverse / shift, (shift - growth) / shift)
+    factors = np.ones(len(density))
+    for _ in range(8):
+        factors = solver.solve(factors)
+        factors /= factors.max()
+    return density * factors / _total(density * factors)

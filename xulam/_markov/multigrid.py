@@ -1,0 +1,107 @@
+"""Solves with I - Q where an LU would not fit: Krylov iterations, with algebraic multigrid to speed them."""
+
+from functools import cached_property
+
+import numpy as np
+from pyamg.aggregation import pairwise_solver
+from pyamg.multilevel import MultilevelSolver
+from pyamg.relaxation.smoothing import change_smoothers
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import bicgstab, gcrotmk
+
+from xulam._markov.arrays import Vector, reachable, with_values
+from xulam._markov.errors import NotConverged
+
+_COARSEST = 2000
+_MOST_ROUNDS = 80
+_MOST_ITERATIONS = 200
+_GAIN = 1e-8
+_SMOOTHER = ("gauss_seidel", {"sweep": "symmetric"})
+
+
+class Multigrid:
+    def __init__(self, system: csr_array, leak: Vector) -> None:
+        # Merging states in pairs leaves a chain at every level. Classical interpolation does not, and
+        # breaks down on flows.
+        try:
+            self._levels = pairwise_solver(_narrow(system), max_coarse=_COARSEST, max_levels=20).levels
+        except (RuntimeError, ValueError) as error:
+            raise _failure(len(leak), "could not be set up") from error
+        self._plain = _Iteration(self._levels, transposed=False)
+        # A small residual is no proof where a region is all but closed; this solve has the known answer 1.
+        if not np.abs(self.solve(leak, False) - 1).max() < 1e-7:
+            raise _failure(len(leak), "cannot resolve a region that paths almost never leave")
+
+    @cached_property
+    def _transposed(self) -> "_Iteration":
+        return _Iteration(self._levels, transposed=True)
+
+    def solve(self, b: Vector, transposed: bool) -> Vector:
+        if b.ndim > 1:
+            return np.column_stack([self.solve(column, transposed) for column in b.T])
+        return (self._transposed if transposed else self._plain).solve(b)
+
+
+class _Iteration:
+    def __init__(self, levels: list[MultilevelSolver.Level], *, transposed: bool) -> None:
+        hierarchy = MultilevelSolver([_level(level, transposed) for level in levels], coarse_solver="splu")
+        change_smoothers(hierarchy, _SMOOTHER, _SMOOTHER)
+        self._system = hierarchy.levels[0].A
+        self._sizes = with_values(self._system, np.abs(self._system.data))
+        # A W cycle visits each level twice as often as the last, which pays only if levels shrink fast.
+        self._cycle = hierarchy.aspreconditioner("W" if hierarchy.operator_complexity() < 2 else "V")
+
+    def solve(self, b: Vector) -> Vector:
+        """Refine until every row's residual is rounding error beside that row's own terms.
+
+        A norm sees only the largest elements. So each round leaves out the rows that are settled,
+        and gains its digits on the smaller ones that are not.
+        """
+        x = np.zeros(len(b))
+        # Reachability, not a threshold: 1e-30 is a real committor.
+        support = reachable(self._sizes.T.tocsr(), b != 0)
+        rounding = np.finfo(float).eps * (16 + np.diff(self._system.indptr))
+        settled = np.zeros(len(b), bool)
+        for _ in range(_MOST_ROUNDS):
+            residual = b - self._system @ x
+            excess = np.abs(residual) / (rounding * (self._sizes @ np.abs(x) + np.abs(b)) + 1e-305)
+            if excess.max() <= 4:
+                return np.maximum(x, 0) if b.min() >= 0 else x
+            settled = excess <= np.where(settled, 4, 1)
+            x += support * self._correction(np.where(settled, 0.0, residual))
+        raise _failure(len(b), "did not converge")
+
+    def _correction(self, residual: Vector) -> Vector:
+        scale = np.abs(residual).max()
+        b = residual / scale
+        for method, limit in ((bicgstab, _MOST_ITERATIONS), (gcrotmk, _MOST_ITERATIONS // 20)):
+            try:
+                with np.errstate(all="ignore"):
+                    x, _ = method(self._system, b, M=self._cycle, rtol=_GAIN, maxiter=limit)
+            except (RuntimeError, ValueError):  # The coarsest level is singular to rounding.
+                continue
+            if np.linalg.norm(b - self._system @ x) < 1e-2 * np.linalg.norm(b):
+                return x * scale
+        raise _failure(len(b), "did not converge")
+
+
+def _level(level: MultilevelSolver.Level, transposed: bool) -> MultilevelSolver.Level:
+    copy = MultilevelSolver.Level()
+    copy.A = _narrow(level.A.T if transposed else level.A)
+    if hasattr(level, "P"):
+        copy.P, copy.R = _narrow(level.P), _narrow(level.P.T)
+    return copy
+
+
+def _narrow(matrix: csr_array) -> csr_array:
+    """CSR with the 32-bit indices that PyAMG needs."""
+    matrix = csr_array(matrix, dtype=float)
+    indices, starts = (array.astype(np.int32, copy=False) for array in (matrix.indices, matrix.indptr))
+    return csr_array((matrix.data, indices, starts), shape=matrix.shape)
+
+
+def _failure(size: int, what: str) -> NotConverged:
+    return NotConverged(
+        f"The iterative solver {what} on these {size:,} cells, and a direct one would not fit in memory. "
+        "Use fewer cells, or a longer lag."
+    )
