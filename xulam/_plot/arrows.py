@@ -1,0 +1,77 @@
+"""Arrows of the effective current."""
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from numpy.typing import NDArray
+
+from xulam._plot.basemap import Basemap
+
+LABEL = "Effective current"
+_PITCH = 0.125  # Inches of paper for each arrow.
+_LONGEST = 0.26  # Inches.
+_SHORTEST = 0.12  # Of the longest; below it an arrow has no visible direction.
+
+
+def strong(current: NDArray[np.float64]) -> float:
+    """The strength that gets the longest arrow. It is not the largest, as the source dwarfs the rest."""
+    strength = np.hypot(current[..., 0], current[..., 1])
+    strength = strength[strength > 0]
+    return float(np.percentile(strength, 97)) if strength.size else 1.0
+
+
+def draw_arrows(ax: Axes, basemap: Basemap, current: NDArray[np.float64], full: float) -> Artist:
+    """Draw a current of shape (cell, 2), with lengths as the square root of strength. Gives a legend key."""
+    strength = np.hypot(*current.T)
+    cells = np.flatnonzero(strength > full * _SHORTEST**2)
+    starts, headings = _headings(basemap, basemap.centres[cells], current[cells] / strength[cells, None])
+    visible = np.flatnonzero(np.isfinite(starts + headings).all(axis=1))
+    kept = visible[_strongest_per_tile(ax, starts[visible], strength[cells[visible]])]
+    vectors = headings[kept] * np.sqrt(np.minimum(strength[cells[kept]] / full, 1))[:, None]
+    if len(kept):
+        arrows = Axes.quiver(
+            ax,
+            *starts[kept].T,
+            *vectors.T,
+            angles="xy",
+            pivot="middle",
+            units="inches",
+            scale_units="inches",
+            scale=1 / _LONGEST,
+            width=0.012,
+            headwidth=4,
+            headlength=4.5,
+            headaxislength=4,
+            minshaft=1.5,
+            color="#1a1a1a",
+            zorder=3,
+        )
+        arrows.set_gid("current")
+    return Line2D([], [], linestyle="", marker=r"$\rightarrow$", markersize=12, color="#1a1a1a", mew=0.2)
+
+
+def _headings(
+    basemap: Basemap, centres: NDArray[np.float64], directions: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Where the arrows stand on the axes, and their unit vectors there."""
+    starts = basemap.place(centres)
+    if basemap.geographic:
+        centres = np.clip(centres, (-np.inf, -89.99), (np.inf, 89.99))
+        step = 1e-4 * directions / np.c_[np.cos(np.radians(centres[:, 1])), np.ones(len(centres))]
+        here = basemap.place(centres)
+        ahead, behind = basemap.place(centres + step) - here, here - basemap.place(centres - step)
+        # One of the two steps may cross the map's seam.
+        directions = np.where((np.hypot(*ahead.T) <= np.hypot(*behind.T))[:, None], ahead, behind)
+    with np.errstate(invalid="ignore"):
+        return starts, directions / np.hypot(*directions.T)[:, None]
+
+
+def _strongest_per_tile(
+    ax: Axes, starts: NDArray[np.float64], strength: NDArray[np.float64]
+) -> NDArray[np.intp]:
+    """Thin the arrows to what the paper can hold. A mean would cancel a jet against its return flow."""
+    ax.apply_aspect()
+    tiles = np.floor(ax.transData.transform(starts) / (_PITCH * ax.figure.dpi))
+    order = np.argsort(-strength, kind="stable")
+    return np.sort(order[np.unique(tiles[order], axis=0, return_index=True)[1]])

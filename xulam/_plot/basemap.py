@@ -1,0 +1,191 @@
+"""The cells of a covering, placed on one kind of axes: plain, or cartopy's in some projection."""
+
+import functools
+from typing import Any
+
+import numpy as np
+import shapely
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+from numpy.typing import NDArray
+
+from xulam._labelled.cells import centres_of, is_geographic, polygons_of
+from xulam._plot import shapes
+from xulam._plot.coast import natural_earth
+from xulam._plot.options import Options
+from xulam._plot.shapes import Parts
+
+Points = NDArray[np.float64]
+_LAND, _COAST = "#dcdcdc", "#555555"
+_DEGREE_STEPS = [1, 1.5, 2, 3, 6, 10]
+
+
+class Basemap:
+    """Everything about a map that does not depend on the values, worked out once for all its panels."""
+
+    def __init__(self, obj: xr.DataArray | xr.Dataset, projection: Any) -> None:
+        if "polygon" not in obj.coords:
+            raise ValueError(
+                "These cells have no polygons, so there is no map to draw. Give polygons= to from_counts, or "
+                "keep the polygon coordinate. For values against cell numbers, use xarray's own .plot()."
+            )
+        self.geographic, self.projection = is_geographic(obj), projection
+        if projection is not None and not self.geographic:
+            raise ValueError(
+                "These cells are planar (x, y), not longitude and latitude, so they have no place in a "
+                "projection. Draw them on plain matplotlib axes."
+            )
+        self.centres = np.asarray(centres_of(obj), dtype=float)
+        parts = Parts.of(polygons_of(obj))
+        if not len(parts.polygons):
+            raise ValueError("There is nothing to draw: every polygon is empty.")
+        self.west = shapes.western_edge(parts) if self.geographic else 0.0
+        if self.geographic:
+            parts = shapes.wrapped(parts, self.west)
+        self.degrees = shapely.total_bounds(parts.polygons)
+        self.parts = parts if projection is None else shapes.projected(parts, projection)
+        if not len(self.parts.polygons):
+            raise ValueError("No cell lies in the part of the Earth that this projection shows. Try another.")
+        self.paths = self.parts.paths(obj.sizes["cell"])
+        self.bounds = shapely.total_bounds(self.parts.polygons)
+        if projection is not None:
+            low, high = np.transpose([projection.x_limits, projection.y_limits])
+            self.bounds = np.clip(self.bounds.reshape(2, 2), low, high).ravel()
+
+    @classmethod
+    def for_options(cls, obj: xr.DataArray | xr.Dataset, options: Options) -> "Basemap":
+        """The basemap for the projection that was asked for, or that of the user's first axes."""
+        first = next(iter(np.ravel(np.asarray(options.ax, dtype=object))), None)
+        return cls(obj, getattr(first, "projection", options.projection))
+
+    @property
+    def aspect(self) -> float:
+        """The length on paper of one unit up, over that of one unit across."""
+        if self.projection is not None or not self.geographic:
+            return 1.0
+        return 1 / max(np.cos(np.radians(self.bounds[1::2].mean())), 0.05)
+
+    @property
+    def shape(self) -> float:
+        """The map's height over its width. Planar axes may differ in unit, so a thin strip is stretched."""
+        width, height = self.bounds[2:] - self.bounds[:2]
+        shape = self.aspect * height / width
+        return shape if self.geographic else float(np.clip(shape, 0.125, 4))
+
+    def place(self, points: Points) -> Points:
+        """Positions in the coordinates of the axes."""
+        if self.projection is not None:
+            placed = shapes.project(self.projection, points)
+            return np.where(np.isfinite(placed), placed, np.nan)
+        if not self.geographic:
+            return points
+        west = self.bounds[::2].mean() - 180
+        return np.c_[(points[:, 0] - west) % 360 + west, points[:, 1]]
+
+    def lines(self, points: Points) -> Points:
+        """A line in the coordinates of the axes, broken by NaN where it leaves one edge for the other."""
+        placed = self.place(points)
+        if not self.geographic:
+            return placed
+        width = 360 if self.projection is None else np.ptp(self.projection.x_limits)
+        return np.insert(
+            placed, np.flatnonzero(np.abs(np.diff(placed[:, 0])) > width / 4) + 1, np.nan, axis=0
+        )
+
+    def outline(self, mask: NDArray[np.bool_]) -> Any:
+        """The area of some cells as one geometry."""
+        area = shapely.union_all(shapely.make_valid(self.parts.polygons[mask[self.parts.owner]]))
+        # Growing and shrinking closes the hairlines that rounding leaves between neighbours.
+        hair = 2e-4 * (self.bounds[2:] - self.bounds[:2]).min()
+        return area.buffer(hair, join_style="mitre").buffer(-hair, join_style="mitre")
+
+    def frame(self, ax: Axes, coastlines: bool | str) -> None:
+        """Set the limits and the ticks, and draw the coast."""
+        if getattr(ax, "projection", None) != self.projection:
+            raise ValueError(
+                "The axes in ax= have different projections. Draw on each with a call of its own."
+            )
+        if ax.get_autoscale_on():
+            ax.set(xlim=self.bounds[::2], ylim=self.bounds[1::2])
+        ax.tick_params(labelsize="small")
+        if self.projection is not None:
+            self._graticule(ax)
+        elif self.geographic:
+            ax.set_aspect(self.aspect)
+            for axis, text, bins in (
+                (ax.xaxis, _longitude, 7),
+                (ax.yaxis, _latitude, np.clip(9 * self.shape, 4, 7)),
+            ):
+                axis.set_major_locator(MaxNLocator(int(bins), steps=_DEGREE_STEPS))
+                axis.set_major_formatter(FuncFormatter(text))
+        else:
+            width, height = self.bounds[2:] - self.bounds[:2]
+            ax.set(aspect=self.shape * width / height, xlabel="x", ylabel="y")
+        if coastlines and self.geographic:
+            self._draw_coast(ax, fill=coastlines != "lines")
+
+    def _graticule(self, ax: Any) -> None:
+        if any(type(artist).__name__ == "Gridliner" for artist in ax.get_children()):
+            return
+        polar = abs(self.projection.proj4_params.get("lat_0", 0)) == 90
+        if polar and np.allclose(np.abs(self.bounds), self.bounds[2], rtol=0.1):
+            radius = np.hypot(*shapely.get_coordinates(self.parts.polygons).T).max()
+            if radius < 1.15 * np.abs(self.bounds).max() and np.allclose(ax.get_xlim(), self.bounds[::2]):
+                ax.set(xlim=(-radius, radius), ylim=(-radius, radius))
+                ax.set_boundary(Path.circle((0.5, 0.5), 0.5), transform=ax.transAxes)
+        lines = ax.gridlines(draw_labels=True, linewidth=0.3, color="0.4", alpha=0.6, rotate_labels=False)
+        lines.xlabel_style = lines.ylabel_style = {"size": "small"}
+        lines.top_labels = lines.right_labels = polar
+        lines.set_zorder(2.2)
+
+    def _draw_coast(self, ax: Axes, fill: bool) -> None:
+        land, fine_enough, coast = self._coast
+        if land is not None and fill and fine_enough:
+            ax.add_artist(
+                PathPatch(land, facecolor=_LAND, linewidth=0, zorder=2, gid="land", in_layout=False)
+            )
+        if coast:
+            lines = LineCollection(coast, colors=_COAST, linewidths=0.5, zorder=2.1, gid="coastlines")
+            ax.add_collection(lines, autolim=False)
+
+    @functools.cached_property
+    def _coast(self) -> tuple[Path | None, bool, list[Points]]:
+        span = (self.degrees[2:] - self.degrees[:2]).max()
+        polygons, fine_enough = natural_earth("land", span)
+        coast = natural_earth("coastline", span)[0]
+        # Whole continents are slow to draw at a fine scale. A projection shows far more than the cells' box.
+        margin = span if self.projection is None else 3 * span
+        near = [
+            shapely.box(*(self.degrees + np.add([-margin, -margin, margin, margin], [turn, 0, turn, 0])))
+            for turn in (-720, -360, 0, 360, 720)
+        ]
+        polygons, coast = (
+            found[np.unique(shapely.STRtree(found).query(near)[1])] for found in (polygons, coast)
+        )
+        land = None
+        if len(polygons) and self.projection is None:
+            land = shapes.one_path(shapes.wrapped(Parts.of(polygons), self.bounds[::2].mean() - 180).polygons)
+        elif len(polygons):
+            land = shapes.one_path(shapes.projected(Parts.of(polygons), self.projection).polygons)
+        lines = coast if len(coast) else shapely.get_rings(polygons)
+        return land, fine_enough, [self.lines(_off_the_seam(shapely.get_coordinates(line))) for line in lines]
+
+
+def _off_the_seam(points: Points) -> Points:
+    """A coast without the stretches along the dateline and the pole that only close a polygon."""
+    on_seam = (np.abs(points[:, 0]) > 179.999) | (np.abs(points[:, 1]) > 89.99)
+    return np.insert(points, np.flatnonzero(on_seam[1:] & on_seam[:-1]) + 1, np.nan, axis=0)
+
+
+def _longitude(value: float, _: object) -> str:
+    value = round((value + 180) % 360 - 180, 8)
+    return f"{abs(value):.8g}°{'' if value in (0, -180, 180) else 'E' if value > 0 else 'W'}"
+
+
+def _latitude(value: float, _: object) -> str:
+    value = round(value, 8)
+    return f"{abs(value):.8g}°{'' if value == 0 else 'N' if value > 0 else 'S'}"

@@ -1,0 +1,169 @@
+"""From values to colours, and the colour bar that explains them."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import matplotlib
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import BoundaryNorm, Colormap, FuncNorm, ListedColormap, LogNorm, Normalize
+from numpy.typing import NDArray
+
+from xulam._plot.labels import Unit, formatter, name_of, plain, set_ticks, unit_of, with_unit
+from xulam._plot.options import Options
+
+# Okabe and Ito's colours, which stay apart under colour blindness.
+DISTINCT = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#7f7f7f")
+_ROBUST_PERCENTILES = (2, 98)
+
+
+def ramp(name: str, start: float, stop: float, n: int = 256) -> Colormap:
+    """Part of a matplotlib colour map. Maps keep white for empty cells and black for disconnected ones."""
+    return ListedColormap(matplotlib.colormaps[name](np.linspace(start, stop, n)), name)
+
+
+def distinct(n: int) -> Colormap:
+    """Colours for classes that have no order."""
+    if n <= len(DISTINCT):
+        return ListedColormap(DISTINCT[:n])
+    if n <= 20:
+        return ListedColormap(matplotlib.colormaps["tab20"](np.r_[0:20:2, 1:20:2][:n]))
+    return ramp("turbo", 0.08, 0.95, n)
+
+
+@dataclass(frozen=True)
+class Colours:
+    """One colour scale, which several panels may share."""
+
+    cmap: Colormap
+    norm: Normalize
+    label: str
+    unit: Unit
+    extend: str = "neither"
+    ticks: Sequence[float] | None = None
+    tick_labels: Sequence[str] | None = None
+
+    def add_bar(self, artist: ScalarMappable, axes: Sequence[Axes], shrink: float = 1.0) -> None:
+        """Draw the colour bar beside the axes."""
+        bar = axes[0].figure.colorbar(
+            artist, ax=list(axes), extend=self.extend, shrink=shrink, pad=0.02, aspect=22, label=self.label
+        )
+        if self.ticks is not None:
+            bar.set_ticks(self.ticks, labels=self.tick_labels)
+            bar.minorticks_off()
+            if self.tick_labels is None:
+                bar.formatter = formatter(self.unit)
+        elif type(self.norm) in (Normalize, LogNorm):
+            set_ticks(bar.ax.yaxis, self.unit)
+        elif self.unit.size != 1:
+            bar.formatter = formatter(self.unit)
+        bar.ax.tick_params(labelsize="small")
+
+
+def classes(values: Sequence[float], names: Sequence[str], label: str, cmap: str | Colormap) -> Colours:
+    """One colour for each of a few values, given in rising order."""
+    ticks = np.asarray(values, dtype=float)
+    edges = np.r_[ticks[0] - 0.5, (ticks[1:] + ticks[:-1]) / 2, ticks[-1] + 0.5]
+    colours = matplotlib.colormaps.get_cmap(cmap)
+    listed = len(ticks) <= colours.N <= 20
+    chosen = ListedColormap(colours(np.arange(len(ticks)) if listed else np.linspace(0, 1, len(ticks))))
+    step = -(-len(ticks) // 20)
+    norm = BoundaryNorm(edges, len(ticks))
+    return Colours(chosen, norm, label, Unit(), ticks=list(ticks[::step]), tick_labels=names[::step])
+
+
+def colours_for(array: xr.DataArray, options: Options) -> Colours:
+    """The scale that suits a variable: classes for flags and booleans, else a continuous one."""
+    if not options.given("norm", "root", "vmin", "vmax", "robust"):
+        flags, meanings = np.ravel(array.attrs.get("flag_values", ())), array.attrs.get("flag_meanings", "")
+        names = [plain(word.replace("_", " ")) for word in meanings.split()]
+        if array.dtype == bool:
+            return classes([0, 1], ["no", "yes"], name_of(array), options.cmap or _flag_colours(2))
+        if 0 < len(names) == len(flags) and array.dtype.kind in "iu" and np.isin(array, flags).all():
+            order = np.argsort(flags)
+            cmap = options.cmap or _flag_colours(len(names), status=array.name == "status")
+            return classes(list(flags[order]), [names[i] for i in order], name_of(array), cmap)
+    return _continuous(array, options)
+
+
+def _flag_colours(n: int, status: bool = False) -> Colormap:
+    if status and n == 3:
+        return ListedColormap(["white", "black", "#f6c98a"])
+    return ListedColormap(["#ececec", "#e69f00"]) if n == 2 else distinct(n)
+
+
+def _continuous(array: xr.DataArray, options: Options) -> Colours:
+    values = np.asarray(array.values, dtype=float)
+    values = values[np.isfinite(values)]
+    if isinstance(options.norm, LogNorm):
+        values = values[values > 0]
+    low, high, signed = _limits(values if values.size else np.array([0.1, 1]), options)
+    norm = _norm(low, high, options)
+    low, high = float(norm.vmin), float(norm.vmax)  # type: ignore[arg-type]
+    slack = 1e-9 * (high - low) if options.norm is None else 0
+    extend = ("neither", "min", "max", "both")[
+        (values < low - slack).any() + 2 * (values > high + slack).any()
+    ]
+    default = ramp("RdBu_r", 0.04, 0.96) if signed else ramp("magma_r", 0.02, 0.72)
+    cmap = default if options.cmap is None else matplotlib.colormaps.get_cmap(options.cmap)
+    unit = unit_of(array, max(abs(low), abs(high)))
+    ticks = _even_ticks(norm, unit) if options.root not in (None, 1) else None
+    return Colours(cmap, norm, with_unit(name_of(array), unit), unit, extend, ticks)
+
+
+def _limits(values: NDArray[np.float64], options: Options) -> tuple[float, float, bool]:
+    """The ends of the scale, and whether it is centred on zero."""
+    low, high = np.percentile(values, _ROBUST_PERCENTILES if options.robust else (0, 100))
+    if low == high:
+        low, high = values.min(), values.max()
+    # A negative value of the size of rounding is no reason for a diverging scale.
+    signed = bool(low < -1e-9 * high and high > 0) and options.vmin is None
+    if signed:
+        high = max(-low, high) if options.vmax is None or options.vmax <= 0 else options.vmax
+        low = -high
+    elif (
+        high > 0 and (options.root is not None or low < 0.1 * high) and not isinstance(options.norm, LogNorm)
+    ):
+        low = 0
+    low = low if options.vmin is None else options.vmin
+    high = high if options.vmax is None else options.vmax
+    if low >= high and options.vmax is not None:
+        low = high - (abs(high) or 1)
+    elif low >= high:
+        high = low + (abs(low) or 1)
+    return float(low), float(high), signed
+
+
+def _norm(low: float, high: float, options: Options) -> Normalize:
+    if options.norm is not None:
+        # Matplotlib would write the limits into the caller's norm, and they would leak into the next figure.
+        norm = copy.deepcopy(options.norm)
+        norm.autoscale_None(np.array([low, high]))
+        return norm
+    if (root := options.root) is None or root == 1:
+        return Normalize(low, high)
+    return FuncNorm((_SignedPower(1 / root), _SignedPower(root)), low, high)
+
+
+@dataclass(frozen=True)
+class _SignedPower:
+    exponent: float
+
+    def __call__(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.sign(values) * np.abs(values) ** self.exponent
+
+
+def _even_ticks(norm: Normalize, unit: Unit) -> list[float]:
+    """Round values at about even distances along a bar with a root scale."""
+    low, high = norm.vmin / unit.size, norm.vmax / unit.size  # type: ignore[operator]
+    top = np.floor(np.log10(max(abs(low), abs(high))))
+    ticks = [0.0] if low <= 0 <= high else []
+    for factors in ((1,), (5, 2), (3, 4, 6, 8)):
+        for value in np.outer(np.outer(10.0 ** np.arange(top, top - 12, -1), factors), (1, -1)).ravel():
+            room = np.abs(norm(np.array(ticks) * unit.size) - norm(value * unit.size)).min() if ticks else 1
+            if low <= value <= high and room >= 0.11:
+                ticks.append(value)
+    return sorted(tick * unit.size for tick in ticks)

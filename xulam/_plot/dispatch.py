@@ -1,0 +1,110 @@
+"""Which figure a result gets. Results are plain xarray objects, so their variables' names decide."""
+
+from collections.abc import Callable, Hashable
+
+import xarray as xr
+
+from xulam._plot import paths, transport, trust
+from xulam._plot.maps import Layer, current_of, draw_map
+from xulam._plot.options import Options
+from xulam._plot.panels import Drawn
+from xulam._plot.sweeps import draw_series
+from xulam._plot.tables import region_table
+
+
+def plot(obj: xr.Dataset | xr.DataArray, variable: Hashable | None, options: Options) -> Drawn:
+    """Draw one variable, or the figure that belongs to a whole result."""
+    if isinstance(obj, xr.DataArray):
+        if variable is not None:
+            raise ValueError(f"A DataArray is one variable already, so leave out {variable!r}.")
+        return _draw_variable(obj, obj, options)
+    if variable is not None:
+        if not isinstance(variable, Hashable) or variable not in obj.variables:
+            raise ValueError(f"There is no variable {variable!r} to plot. Choose from {list(obj.data_vars)}.")
+        return _draw_variable(obj[variable], obj, options)
+    for names, draw in _FIGURES:
+        if all(name in obj.variables for name in names):
+            return draw(obj, options)
+    if len(obj.data_vars) == 1:
+        return _draw_variable(next(iter(obj.data_vars.values())), obj, options)
+    raise ValueError(
+        "This Dataset is not a result that has a figure of its own. Run an analysis such as tpt first, "
+        f'or name a variable, as in .ulam.plot("name"). It holds {list(obj.data_vars)}.'
+    )
+
+
+def _draw_variable(array: xr.DataArray, result: xr.Dataset | xr.DataArray, options: Options) -> Drawn:
+    if "to_cell" in array.dims:
+        raise ValueError(
+            f"{array.name or 'This array'} has a value for each pair of cells, and a map shows one for each "
+            'cell. Try .sum("to_cell"), or .sel(to_cell=0).'
+        )
+    if "cell" in array.dims:
+        return draw_map(Layer(array, current=current_of(result, options, False)), options)
+    if {"region", "to_region"} <= set(array.dims):
+        return region_table(array, options)
+    if array.name == "transition_time_change" and "trajectory" in array.dims:
+        return trust.draw_changes(array, options)
+    if array.name == "cell_id":
+        raise ValueError(
+            "cell_id has a value for each observation. To see the cells, plot the whole Dataset."
+        )
+    return draw_series(array, result, options)
+
+
+def _per_cell(values: Callable[[xr.Dataset], xr.DataArray], **style: object) -> "Figure":
+    def draw(result: xr.Dataset, options: Options) -> Drawn:
+        current = current_of(result, options, False)
+        return draw_map(Layer(values(result), style=style, current=current), options)
+
+    return draw
+
+
+def _pairs(counts: xr.Dataset) -> xr.DataArray:
+    pairs = counts["counts"].sum("to_cell").compute()
+    pairs = pairs.copy(data=pairs.data.todense()) if hasattr(pairs.data, "todense") else pairs
+    return (
+        pairs.where(pairs > 0)
+        .drop_attrs(deep=False)
+        .assign_attrs(long_name="Pairs from the cell to any cell")
+    )
+
+
+def _outflow(currents: xr.Dataset) -> xr.DataArray:
+    current = currents["effective_current"]
+    attrs = {"long_name": "Effective current out of the cell", "units": current.attrs.get("units", "")}
+    return current.sum("to_cell").assign_attrs(attrs)
+
+
+def _cell_numbers(covered: xr.Dataset) -> xr.DataArray:
+    return covered["cell"].assign_attrs(long_name="Cell")
+
+
+def _draw_sweep(sweep: xr.Dataset, options: Options) -> Drawn:
+    return draw_series(sweep["transition_time"], sweep, options)
+
+
+Figure = Callable[[xr.Dataset, Options], Drawn]
+_FIGURES: tuple[tuple[tuple[str, ...], Figure], ...] = (
+    (("pathway_cell", "share", "reactive_density"), paths.draw_pathways),
+    (
+        ("region", "region_id", "mean_remaining_time", "min_remaining_time", "max_remaining_time"),
+        paths.draw_geography,
+    ),
+    (("reactive_density", "cell"), paths.draw_paths),
+    (("transition_time_change", "sensitivity"), trust.draw_influence),
+    (("probability", "cumulative", "duration"), trust.draw_durations),
+    (("timescale",), trust.draw_timescales),
+    (("predicted", "observed", "elapsed"), trust.draw_markov_test),
+    (("density", "exited", "elapsed"), transport.draw_forecast),
+    (("posterior",), transport.draw_origins),
+    (("hitting_time",), transport.draw_hitting_time),
+    (("residence_time",), transport.draw_residence_time),
+    (("basin", "basin_id", "retention"), transport.draw_basins),
+    (("probability", "region", "to_region"), transport.draw_connectivity),
+    (("effective_current", "to_cell"), _per_cell(_outflow, root=2)),
+    (("transition_time", "n_occupied"), _draw_sweep),
+    (("stationary_density",), _per_cell(lambda chain: chain["stationary_density"], root=2)),
+    (("counts", "to_cell"), _per_cell(_pairs, root=2)),
+    (("cell_id", "cell"), _per_cell(_cell_numbers)),
+)

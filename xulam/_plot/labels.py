@@ -1,0 +1,145 @@
+"""The words and numbers on a figure.
+
+Artists always hold the data's own numbers. Only ticks and text turn days into years or hours, so that
+``vmax=``, a norm, and whatever a user draws on top all share the result's units.
+"""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axis import Axis
+from matplotlib.ticker import AutoLocator, FuncFormatter, Locator, LogLocator, NullFormatter
+
+from xulam._durations import DAYS_PER_YEAR, describe
+
+_UNIT_WORDS = {"1": "", "day-1": "per day"}
+_SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_LONGEST_NAME = 36
+
+
+def plain(text: object) -> str:
+    """Text that matplotlib prints as it is, where a pair of dollar signs would start a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def number(value: float, digits: int = 3) -> str:
+    """A number in few characters, with a power of ten if it is very large or small."""
+    if value and np.isfinite(value) and not 1e-3 <= abs(value) < 1e6:
+        mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
+        power = "10" + str(int(exponent)).translate(_SUPERSCRIPT)
+        text = f"{float(mantissa):.{digits}g}\N{MULTIPLICATION SIGN}{power}"
+        text = text.replace("1\N{MULTIPLICATION SIGN}", "") if abs(float(mantissa)) == 1 else text
+    else:
+        text = f"{float(f'{value:.{digits}g}') + 0:.12g}"
+    return text.replace("-", "\N{MINUS SIGN}")
+
+
+@dataclass(frozen=True)
+class Unit:
+    """The unit in which a variable reads best: its name, and its size in the data's own unit."""
+
+    name: str = ""
+    size: float = 1.0
+
+    def text(self, value: float) -> str:
+        """A value with its unit, such as ``2.34 years``."""
+        figures = number(value / self.size)
+        singular = figures == "1" and self.name in ("years", "days", "hours")
+        return f"{figures} {self.name[:-1] if singular else self.name}".strip()
+
+
+def unit_of(array: xr.DataArray, largest: float | None = None) -> Unit:
+    """Years for long times, hours for short ones, and otherwise the array's own unit."""
+    units = str(array.attrs.get("units", ""))
+    if units not in ("day", "days"):
+        return Unit(plain(_UNIT_WORDS.get(units, units)))
+    if largest is None:
+        values = np.abs(array.values)
+        largest = values[np.isfinite(values)].max(initial=0)
+    if largest >= 2 * DAYS_PER_YEAR:
+        return Unit("years", DAYS_PER_YEAR)
+    return Unit("hours", 1 / 24) if 0 < largest < 1 else Unit("days")
+
+
+def quantity(scalar: xr.DataArray) -> str:
+    """A scalar with its unit."""
+    return unit_of(scalar).text(float(scalar))
+
+
+def name_of(array: xr.DataArray) -> str:
+    """The long name, or the variable's name where the long name is a whole definition."""
+    name = str(array.attrs.get("long_name", ""))
+    if array.name is not None and not 0 < len(name) <= _LONGEST_NAME:
+        name = str(array.name).replace("_", " ")
+    first = name.partition(" ")[0]
+    return plain(name[0].upper() + name[1:] if len(first) > 2 and first.islower() else name)
+
+
+def with_unit(name: str, unit: Unit) -> str:
+    """An axis label."""
+    return f"{name} ({unit.name})" if name and unit.name else name or unit.name
+
+
+def in_days(array: xr.DataArray) -> xr.DataArray:
+    """Timedeltas as numbers of days; anything else as it is."""
+    if array.dtype.kind != "m":
+        return array
+    return array.copy(data=array.values / np.timedelta64(1, "D")).assign_attrs(units="day")
+
+
+def tick_texts(coordinate: xr.DataArray) -> list[str]:
+    """Each label along a dimension, as it reads best."""
+    values = np.atleast_1d(in_days(coordinate).values)
+    if values.dtype.kind in "iuf" and in_days(coordinate).attrs.get("units") in ("day", "days"):
+        years = Unit("years", DAYS_PER_YEAR)
+        return [years.text(v) if v >= 2 * years.size else describe(v) if v else "0 days" for v in values]
+    if values.dtype.kind == "M":
+        return [str(text) for text in np.datetime_as_string(values, unit="auto")]
+    return [number(value, 6) if values.dtype.kind == "f" else plain(value) for value in values]
+
+
+def member_titles(array: xr.DataArray, dim: Hashable) -> list[str]:
+    """A title for each member along a dimension. Names such as "DJF" need no prefix."""
+    texts = tick_texts(array[dim])
+    return texts if array[dim].dtype.kind in "OUTS" else [f"{plain(dim)} = {text}" for text in texts]
+
+
+class _InUnit(Locator):
+    """Ticks that are round numbers in another unit than the data's."""
+
+    def __init__(self, base: Locator, size: float) -> None:
+        self.base, self.size = base, size
+
+    def set_axis(self, axis: Any) -> None:
+        super().set_axis(axis)
+        self.base.set_axis(axis)
+
+    def nonsingular(self, v0: float, v1: float) -> tuple[float, float]:
+        return self.base.nonsingular(v0, v1)
+
+    def __call__(self) -> Sequence[float]:
+        return self.tick_values(*self.axis.get_view_interval())  # type: ignore[union-attr]
+
+    def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
+        return [tick * self.size for tick in self.base.tick_values(vmin / self.size, vmax / self.size)]
+
+
+def formatter(unit: Unit) -> FuncFormatter:
+    """Tick labels in the unit."""
+    return FuncFormatter(lambda value, _: number(value / unit.size, 7))
+
+
+def set_ticks(axis: Axis, unit: Unit) -> None:
+    """Make a linear or logarithmic axis read in the unit."""
+    if axis.get_scale() == "log":
+        low, high = sorted(axis.get_view_interval())
+        subs = (1.0, 2.0, 5.0) if high < 300 * low else (1.0,)
+        axis.set_major_locator(_InUnit(LogLocator(subs=subs), unit.size))
+        axis.set_minor_locator(_InUnit(LogLocator(subs="auto"), unit.size))
+        axis.set_minor_formatter(NullFormatter())
+    else:
+        axis.set_major_locator(_InUnit(AutoLocator(), unit.size))
+    axis.set_major_formatter(formatter(unit))

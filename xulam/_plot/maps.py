@@ -1,0 +1,214 @@
+"""Maps of per-cell variables: one, a row of facets, or an overview of several."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import shapely
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
+
+from xulam._plot import arrows
+from xulam._plot.basemap import Basemap
+from xulam._plot.colours import Colours, colours_for
+from xulam._plot.labels import in_days
+from xulam._plot.options import MAP, Options
+from xulam._plot.panels import Drawn, Panels, facets, lay_out, reduced
+from xulam._plot.shapes import one_path
+
+HALO = [withStroke(linewidth=2.8, foreground="white")]
+_START, _END = "#009e73", "#0072b2"
+_REGIONS = {
+    "in_source": ("Source", _START, "-"),
+    "in_initial": ("Start", _START, "-"),
+    "in_target": ("Target", _END, "-"),
+    "in_observed": ("Found here", _END, "-"),
+    "in_region": ("Region", _END, "-"),
+    "in_avoid": ("Avoided", "#444444", "--"),
+}
+_SMALLEST_OUTLINE = 0.012  # Of the map's width; a region below it gets a ring, or nobody would find it.
+_MOST_VECTOR_CELLS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """A variable to map, and how it looks unless the user says otherwise."""
+
+    values: xr.DataArray
+    title: str = ""
+    style: dict[str, Any] = field(default_factory=dict)
+    current: xr.DataArray | None = None
+    colours: Colours | None = None
+    overlay: Callable[[Axes, Basemap, Panels, dict], None] | None = None
+
+
+def current_of(result: xr.Dataset | xr.DataArray, options: Options, default: bool) -> xr.DataArray | None:
+    """The current vector, with its components last, if arrows are wanted."""
+    found = isinstance(result, xr.Dataset) and "current_x" in result and "current_y" in result
+    if options.arrows and not found:
+        raise ValueError(
+            "Arrows need current_x and current_y. Plot from the whole tpt result, "
+            'as in paths.ulam.plot("reactive_density", arrows=True).'
+        )
+    if not found or not (default if options.arrows is None else options.arrows):
+        return None
+    return xr.DataArray(xr.Variable.concat([result[f"current_{c}"].variable for c in "xy"], "component"))
+
+
+def draw_map(layer: Layer, options: Options, title: str = "") -> Drawn:
+    """One map, or one for each member along ``col``, all on one colour scale."""
+    options.allow(MAP, "a map")
+    values = _checked(layer, options.col)
+    basemap = Basemap.for_options(values, options)
+    colours = _colours(layer, values, options)
+    members = facets(values, options.col)
+    panels = lay_out(len(members), options, shape=basemap.shape, maps=len(members))
+    for ax, (name, index) in zip(panels.axes, members, strict=True):
+        cells = _draw_layer(ax, basemap, panels, layer, values, index, colours, options)
+        if name:
+            ax.set_title(name, fontsize="medium")
+    if options.colorbar:
+        colours.add_bar(cells, panels.axes, _shrink(panels))
+    panels.outer_labels_only()
+    return panels.finish(title or layer.title)
+
+
+def draw_overview(
+    layers: Sequence[Layer],
+    options: Options,
+    title: str = "",
+    charts: Sequence[Callable[[Axes], object]] = (),
+) -> Drawn:
+    """Several maps, each with its own colour bar, and then any charts.
+
+    The first layer leads: the colour options are for it, and it is drawn alone on one Axes or with ``col``.
+    """
+    if options.col is not None or isinstance(options.ax, Axes) or len(layers) + len(charts) == 1:
+        return draw_map(layers[0], options, title)
+    options.allow(MAP, "a map")
+    arrays = [_checked(layer, None) for layer in layers]
+    basemap = Basemap.for_options(arrays[0], options)
+    scales = [_colours(layer, arrays[i], Options() if i else options) for i, layer in enumerate(layers)]
+    panels = lay_out(len(layers) + len(charts), options, shape=basemap.shape, maps=len(layers), bars=True)
+    for ax, layer, values, colours in zip(panels.axes, layers, arrays, scales, strict=False):
+        cells = _draw_layer(ax, basemap, panels, layer, values, {}, colours, options)
+        if layer.title:
+            ax.set_title(layer.title, fontsize="medium")
+        if options.colorbar:
+            colours.add_bar(cells, [ax], _shrink(panels, ax, charts=bool(charts)))
+    for ax, chart in zip(panels.axes[len(layers) :], charts, strict=True):
+        chart(ax)
+    return panels.finish(title)
+
+
+def _checked(layer: Layer, col: str | None) -> xr.DataArray:
+    values = in_days(reduced(layer.values, ["cell"], col, "A map"))
+    if values.dtype.kind not in "biuf":
+        raise TypeError(
+            f"A map needs real numbers or booleans, and {values.name or 'this array'} holds {values.dtype}. "
+            "For complex numbers, plot .real or abs(...)."
+        )
+    values = values.compute()
+    return values.copy(data=values.data.todense()) if hasattr(values.data, "todense") else values
+
+
+def _colours(layer: Layer, values: xr.DataArray, options: Options) -> Colours:
+    if layer.colours is not None and not options.given("norm", "root", "vmin", "vmax", "robust"):
+        return layer.colours
+    style = {name: value for name, value in layer.style.items() if not options.given(name)}
+    if options.norm is not None or options.given("vmin", "vmax"):
+        style = {name: value for name, value in style.items() if name not in ("vmin", "vmax")}
+    if options.norm is not None:
+        style.pop("root", None)
+    return colours_for(values, options.but(**style))
+
+
+def _draw_layer(
+    ax: Axes,
+    basemap: Basemap,
+    panels: Panels,
+    layer: Layer,
+    values: xr.DataArray,
+    index: dict[Any, int],
+    colours: Colours,
+    options: Options,
+) -> PathCollection:
+    member = values.isel(index)
+    basemap.frame(ax, options.coastlines)
+    cells = _draw_cells(ax, basemap, member, colours)
+    _draw_regions(ax, basemap, member, panels)
+    _draw_disconnected(ax, basemap, member, panels)
+    if layer.current is not None:
+        current = layer.current.isel(index, missing_dims="ignore")
+        current = reduced(current, ["cell", "component"], None, "Arrows").transpose("cell", "component")
+        full = arrows.strong(layer.current.transpose(..., "component").values)
+        panels.entries[arrows.LABEL] = arrows.draw_arrows(ax, basemap, current.values, full)
+    if layer.overlay is not None:
+        layer.overlay(ax, basemap, panels, index)
+    return cells
+
+
+def _draw_cells(ax: Axes, basemap: Basemap, member: xr.DataArray, colours: Colours) -> PathCollection:
+    many = len(basemap.paths) > _MOST_VECTOR_CELLS
+    cells = PathCollection(
+        basemap.paths,
+        array=np.ma.masked_invalid(member.values.astype(float)),
+        cmap=colours.cmap,
+        norm=colours.norm,
+        # Smoothing leaves pale seams between neighbours; a thin edge in the cell's own colour fills them.
+        edgecolors="face",
+        linewidths=0 if many else 0.3,
+        antialiaseds=not many,
+        snap=False,
+        transform=ax.transData,
+        rasterized=many,
+        in_layout=False,
+        zorder=1,
+        gid="cells",
+    )
+    ax.add_collection(cells, autolim=False)
+    return cells
+
+
+def _draw_disconnected(ax: Axes, basemap: Basemap, member: xr.DataArray, panels: Panels) -> None:
+    if "disconnected" not in member.coords or member["disconnected"].dims != ("cell",):
+        return
+    # A cell that has a value shows it: after a concat or a fillna, the flag may be another member's.
+    black = np.flatnonzero(member["disconnected"].values.astype(bool) & member.isnull().values)
+    if len(black):
+        path = Path.make_compound_path(*(basemap.paths[i] for i in black))
+        ax.add_artist(PathPatch(path, color="black", lw=0.3, zorder=1.5, gid="disconnected", in_layout=False))
+        panels.entries["Disconnected"] = Patch(color="black")
+
+
+def _draw_regions(ax: Axes, basemap: Basemap, member: xr.DataArray, panels: Panels) -> None:
+    for name, (label, colour, dashes) in _REGIONS.items():
+        if name not in member.coords or member[name].dims != ("cell",):
+            continue
+        area = basemap.outline(member[name].values.astype(bool))
+        if area.is_empty:
+            continue
+        style: dict[str, Any] = {"fill": False, "edgecolor": colour, "linewidth": 1.4, "linestyle": dashes}
+        ax.add_artist(
+            PathPatch(one_path(area), **style, path_effects=HALO, zorder=4, gid=name, in_layout=False)
+        )
+        panels.entries[label] = Patch(**style)
+        west, south, east, north = shapely.bounds(area)
+        if max(east - west, north - south) < _SMALLEST_OUTLINE * np.ptp(ax.get_xlim()):
+            ring = Line2D([(west + east) / 2], [(south + north) / 2], marker="o", ms=10, mfc="none", mew=1.4)
+            ring.set(color=colour, path_effects=HALO, zorder=4, gid=f"{name}_ring")
+            ax.add_artist(ring)
+
+
+def _shrink(panels: Panels, ax: Axes | None = None, charts: bool = False) -> float:
+    """The share of its slot that a map fills, which the colour bar should match."""
+    if panels.own and not charts:
+        return 1.0 if ax is not None or len(panels.axes) <= panels.columns else 0.6
+    ax = ax or panels.axes[0]
+    return min(1.0, ax.get_position().height / ax.get_position(original=True).height)

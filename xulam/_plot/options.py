@@ -1,0 +1,77 @@
+"""What a user may ask of a figure, checked before anything is drawn."""
+
+import dataclasses
+import math
+from typing import Any
+
+from matplotlib.colors import Colormap, Normalize
+
+from xulam._durations import is_number
+
+LAYOUT = ("ax", "col", "col_wrap")
+COLOUR = ("cmap", "norm", "vmin", "vmax", "robust", "root", "colorbar")
+MAP = (*LAYOUT, *COLOUR, "projection", "arrows", "coastlines")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Options:
+    """The keyword arguments of ``plot``."""
+
+    ax: Any = None
+    col: str | None = None
+    col_wrap: int | None = None
+    x: str | None = None
+    y: str | None = None
+    projection: Any = None
+    arrows: bool | None = None
+    coastlines: bool | str = True
+    cmap: str | Colormap | None = None
+    norm: Normalize | None = None
+    vmin: float | None = None
+    vmax: float | None = None
+    robust: bool = False
+    root: float | None = None
+    colorbar: bool = True
+
+    def __post_init__(self) -> None:
+        if self.root is not None and not (is_number(self.root) and 0 < self.root < math.inf):
+            raise ValueError(
+                f"root={self.root!r} is not a positive number. For the eighth root, give root=8."
+            )
+        if self.norm is not None and not isinstance(self.norm, Normalize):
+            raise TypeError(f"norm={self.norm!r} is not a matplotlib norm. Try matplotlib.colors.LogNorm().")
+        if self.norm is not None and (clash := self.given("root", "vmin", "vmax")):
+            raise ValueError(
+                f"norm= sets the whole colour scale, so {clash[0]}= has no effect. Give only one."
+            )
+        if self.vmin is not None and self.vmax is not None and not self.vmin < self.vmax:
+            raise ValueError(f"vmin={self.vmin} must be less than vmax={self.vmax}.")
+        if self.col_wrap is not None and not (
+            is_number(self.col_wrap) and self.col_wrap % 1 == 0 < self.col_wrap
+        ):
+            raise ValueError(f"col_wrap={self.col_wrap!r} must be a whole number of panels in a row, from 1.")
+        if self.coastlines not in (True, False, "lines"):
+            raise ValueError(f'coastlines={self.coastlines!r} is not one of True, False and "lines".')
+        if self.projection is not None and not hasattr(self.projection, "project_geometry"):
+            raise TypeError(
+                f"projection={self.projection!r} is not a cartopy projection. Try cartopy.crs.Robinson()."
+            )
+        if self.projection is not None and self.ax is not None:
+            raise ValueError(
+                "Give ax= or projection=, not both: existing axes cannot change their projection. "
+                'Make them with plt.subplots(subplot_kw={"projection": ...}).'
+            )
+
+    def given(self, *names: str) -> list[str]:
+        """Those of the names that the user has set."""
+        defaults = {field.name: field.default for field in dataclasses.fields(self)}
+        return [name for name in names if getattr(self, name) is not defaults[name]]
+
+    def allow(self, names: tuple[str, ...], figure: str) -> None:
+        """Refuse an option that the figure would otherwise ignore."""
+        if unused := self.given(*(f.name for f in dataclasses.fields(self) if f.name not in names)):
+            raise ValueError(f"{unused[0]}= does not apply to {figure}. Its options are {', '.join(names)}.")
+
+    def but(self, **changes: Any) -> "Options":
+        """A copy with some options changed."""
+        return dataclasses.replace(self, **changes)

@@ -1,0 +1,121 @@
+"""Transition paths: the overview of a ``tpt`` result, the dynamical geography, and the routes."""
+
+import numpy as np
+import shapely
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
+
+from xulam._plot import labels
+from xulam._plot.basemap import Basemap
+from xulam._plot.colours import DISTINCT, classes, ramp
+from xulam._plot.maps import Layer, current_of, draw_map, draw_overview
+from xulam._plot.options import Options
+from xulam._plot.panels import Drawn, Panels, reduced, snapshots
+
+_DENSITY_ROOT = 4
+_MOST_ROUTES = 6
+
+
+def draw_paths(paths: xr.Dataset, options: Options) -> Drawn:
+    """The reactive density under its current, both committors, and the remaining time."""
+    for time in ("phase", "elapsed"):
+        if time in paths.dims:
+            return _draw_over_time(paths, time, options)
+    layers = [_density(paths, options)]
+    styles = {
+        "remaining_time": {"robust": True, "cmap": ramp("YlGnBu", 0.06, 0.85)},
+        "forward_committor": {"vmin": 0, "vmax": 1, "root": 2},
+        "backward_committor": {"vmin": 0, "vmax": 1, "root": 2},
+    }
+    layers += [Layer(paths[name], style=style) for name, style in styles.items() if name in paths]
+    return draw_overview(layers, options, headline(paths))
+
+
+def _density(paths: xr.Dataset, options: Options, arrows: bool = True) -> Layer:
+    return Layer(
+        paths["reactive_density"], style={"root": _DENSITY_ROOT}, current=current_of(paths, options, arrows)
+    )
+
+
+def _draw_over_time(paths: xr.Dataset, time: str, options: Options) -> Drawn:
+    """The reactive density in the middle of each season, or at a few times up to the horizon."""
+    if options.col is not None:
+        return draw_map(_density(paths, options), options, headline(paths))
+    reduced(paths["reactive_density"], ("cell", time), None, "A map")
+    paths = paths.dropna(time, how="all", subset=["reactive_density"])
+    seasons = [name for name, c in paths.coords.items() if c.dims == (time,) and name != time]
+    if time == "phase" and seasons:
+        names = paths[seasons[0]].values
+        edges = np.r_[0, np.flatnonzero(names[1:] != names[:-1]) + 1, len(names)]
+        paths = paths.isel({time: (edges[:-1] + edges[1:]) // 2}).swap_dims({time: seasons[0]})
+        return draw_map(_density(paths, options), options.but(col=seasons[0]), headline(paths))
+    # No path is under way at the first time or at the last.
+    inner = paths.isel({time: slice(1, -1)}) if time == "elapsed" and paths.sizes[time] > 2 else paths
+    paths = snapshots(inner, time, options)
+    return draw_map(_density(paths, options), options.but(col=time), headline(paths))
+
+
+def headline(result: xr.Dataset) -> str:
+    """The transition time, where there is just one."""
+    if "transition_time" not in result or result["transition_time"].size != 1:
+        return ""
+    return f"Transition time {labels.quantity(result['transition_time'].squeeze())}"
+
+
+def draw_geography(geography: xr.Dataset, options: Options) -> Drawn:
+    """The regions, each labelled by its mean remaining time and range, under the current."""
+    region = geography["region"]
+    mean, low, high = (
+        geography[f"{name}_remaining_time"].squeeze(drop=True) for name in ("mean", "min", "max")
+    )
+    ids = geography["region_id"].values
+    names, label = [str(i) for i in ids], "Region, from short to long remaining time"
+    if mean.size == len(ids):
+        unit = labels.unit_of(high)
+        rows = np.c_[mean.values.ravel(), low.values.ravel(), high.values.ravel()] / unit.size
+        gap = "\n" if len(ids) <= 6 else " "
+        names = [
+            f"{labels.number(m, 2)}{gap}({labels.number(a, 2)} to {labels.number(b, 2)})" for m, a, b in rows
+        ]
+        label = labels.with_unit("Mean remaining time", unit)
+    colours = classes(ids, names, label, options.cmap or ramp("YlGnBu", 0.08, 0.5 if len(ids) <= 4 else 0.7))
+    return draw_map(Layer(region, current=current_of(geography, options, True), colours=colours), options)
+
+
+def draw_pathways(result: xr.Dataset, options: Options) -> Drawn:
+    """The dominant routes, as wide as their share, and the likeliest path, over the reactive density."""
+    if options.col is None:
+        reduced(result["reactive_density"], ["cell"], None, "A map")
+
+    def overlay(ax: Axes, basemap: Basemap, panels: Panels, index: dict) -> None:
+        member = result.isel(index)
+        shares = member["share"].values.ravel()
+        for i, line in enumerate(member["line"].values.ravel()):
+            width = 0.8 + 3.2 * np.sqrt(np.nan_to_num(shares[i] / np.nanmax(shares, initial=1e-300)))
+            named = i < _MOST_ROUTES
+            colour = (DISTINCT[1:2] + DISTINCT[3:])[i] if named else "0.45"
+            drawn = _draw_route(ax, basemap, line, color=colour, lw=width, zorder=3.8 - i / (2 * len(shares)))
+            if drawn is not None:
+                share = "" if index else f": {labels.number(100 * shares[i], 2)}%"
+                panels.entries[f"Route {i + 1}{share}" if named else "Other routes"] = drawn
+        line = member["likeliest_line"].item()
+        if drawn := _draw_route(ax, basemap, line, color="black", lw=1.1, linestyle=(0, (3, 2)), zorder=3.9):
+            drawn.set_path_effects([])
+            panels.entries["Likeliest path"] = drawn
+
+    style = {"root": _DENSITY_ROOT, "cmap": ramp("bone_r", 0.04, 0.5)}
+    current = current_of(result, options, False)
+    return draw_map(Layer(result["reactive_density"], style=style, current=current, overlay=overlay), options)
+
+
+def _draw_route(ax: Axes, basemap: Basemap, wkt: object, *, lw: float, **style: object) -> Line2D | None:
+    line = shapely.from_wkt(wkt) if isinstance(wkt, str) and wkt else shapely.LineString()
+    if line.is_empty:
+        return None
+    points = shapely.get_coordinates(shapely.segmentize(line, 1.0) if basemap.geographic else line)
+    drawn = Line2D(*basemap.lines(points).T, linewidth=lw, solid_capstyle="round", gid="route")
+    drawn.set(path_effects=[withStroke(linewidth=lw + 1, foreground="white")], **style)
+    ax.add_artist(drawn)
+    return drawn

@@ -1,0 +1,118 @@
+"""Heat maps over two labelled dimensions."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.collections import QuadMesh
+from matplotlib.lines import Line2D
+
+from xulam._plot import labels
+from xulam._plot.colours import Colours, colours_for
+from xulam._plot.curves import REPEATS, summarise
+from xulam._plot.options import COLOUR, LAYOUT, Options
+from xulam._plot.panels import Drawn, Panels, facets, lay_out, reduced
+
+_MOST_WRITTEN = 12  # Columns or rows whose numbers still fit in the boxes.
+
+
+def sweep_table(
+    values: xr.DataArray, x: xr.DataArray, along: Hashable, y: xr.DataArray, options: Options
+) -> Drawn:
+    """The median over seeds and samples for each pair of settings, with failed members marked."""
+    options.allow((*LAYOUT, *COLOUR, "x", "y"), "a heat map")
+    across = y.dims[0]
+    repeats = [dim for dim in REPEATS if dim in values.dims and dim not in (along, across, options.col)]
+    free = [dim for dim in values.dims if dim not in (along, across, *repeats) and values.sizes[dim] > 1]
+    col = options.col or (str(free[0]) if free else None)
+    values = reduced(values, (along, across, *repeats), col, "A heat map")
+    values = values.transpose(*([col] if col else []), across, along, *repeats)
+    grid = values.isel(dict.fromkeys(repeats, 0))
+    members = values.values.astype(float).reshape(*grid.shape, -1)
+    medians, failed = grid.copy(data=summarise(members)), grid.copy(data=np.isnan(members).mean(axis=-1))
+    colours = colours_for(medians, options)
+    panels = lay_out(len(facets(grid, col)), options, shape=0.62 if col is None else 0.8)
+    for ax, (title, index) in zip(panels.axes, facets(grid, col), strict=True):
+        mesh = _draw_boxes(ax, medians.isel(index), colours)
+        _mark_failures(ax, failed.isel(index).values, panels)
+        for axis, ticks, dim in ((ax.xaxis, x, along), (ax.yaxis, y, across)):
+            _label_settings(axis, ticks.isel(index, missing_dims="ignore"), dim)
+        ax.set_title(title, fontsize="medium")
+    if options.colorbar:
+        colours.add_bar(mesh, panels.axes)
+    panels.outer_labels_only()
+    return panels.finish()
+
+
+def region_table(values: xr.DataArray, options: Options, title: str = "") -> Drawn:
+    """Values from each ``region`` (rows) to each ``to_region`` (columns), written in their boxes."""
+    options.allow((*LAYOUT, *COLOUR), "a matrix of regions")
+    values = reduced(values, ("region", "to_region"), options.col, "A matrix of regions")
+    values = values.transpose(..., "region", "to_region")
+    colours = colours_for(values, options)
+    members = facets(values, options.col)
+    panels = lay_out(len(members), options, shape=0.68 if len(members) == 1 else 0.85)
+    for ax, (name, index) in zip(panels.axes, members, strict=True):
+        member = values.isel(index)
+        mesh = _draw_boxes(ax, member, colours)
+        if max(member.shape) <= _MOST_WRITTEN:
+            _write_values(ax, member, colours)
+        _set_ticks(ax.xaxis, labels.tick_texts(member["to_region"]), 40)
+        _set_ticks(ax.yaxis, labels.tick_texts(member["region"]), 40)
+        for text in ax.get_xticklabels():
+            text.set(rotation=35, ha="right", rotation_mode="anchor")
+        ax.set(xlabel="To", ylabel="From", ylim=(member.shape[0] - 0.5, -0.5))
+        ax.set_title(name, fontsize="medium")
+    if options.colorbar:
+        colours.add_bar(mesh, panels.axes)
+    panels.outer_labels_only()
+    return panels.finish(title)
+
+
+def _draw_boxes(ax: Axes, values: xr.DataArray, colours: Colours) -> QuadMesh:
+    rows, columns = (np.arange(size + 1) - 0.5 for size in values.shape)
+    ax.tick_params(labelsize="small")
+    masked = np.ma.masked_invalid(values.values.astype(float))
+    return ax.pcolormesh(columns, rows, masked, cmap=colours.cmap, norm=colours.norm, gid="table")
+
+
+def _write_values(ax: Axes, values: xr.DataArray, colours: Colours) -> None:
+    for (row, column), value in np.ndenumerate(values.values):
+        if np.isfinite(value):
+            *rgb, alpha = colours.cmap(colours.norm(np.array([value])))[0]
+            ink = "white" if alpha and np.dot(rgb, (0.3, 0.59, 0.11)) < 0.5 else "black"
+            text = labels.number(value / colours.unit.size, 2)
+            ax.text(column, row, text, ha="center", va="center", color=ink, fontsize="small")
+
+
+def _mark_failures(ax: Axes, share: np.ndarray, panels: Panels) -> None:
+    for label, marker, where in (
+        ("Failed", "x", share == 1),
+        ("Some failed", "+", (share > 0) & (share < 1)),
+    ):
+        if where.any():
+            rows, columns = np.nonzero(where)
+            marks = Line2D(columns, rows, linestyle="", marker=marker, color="black", ms=5, gid=label.lower())
+            panels.notes[label] = ax.add_line(marks)
+
+
+def _label_settings(axis: Axis, settings: xr.DataArray, dim: Hashable) -> None:
+    """Ticks for a setting, or for the median of a diagnostic such as the cells that hold data."""
+    settings, unit = labels.in_days(settings), labels.Unit()
+    if settings.dtype.kind in "iuf":
+        unit = labels.unit_of(settings)
+        numbers = summarise(settings.transpose(dim, ...).values.reshape(settings.sizes[dim], -1))
+        texts = [
+            labels.number(np.round(v) if v >= 20 else v, 6) if v == v else "" for v in numbers / unit.size
+        ]
+    else:
+        texts = labels.tick_texts(settings)
+    _set_ticks(axis, texts, 10)
+    axis.set_label_text(labels.with_unit(labels.name_of(settings), unit))
+
+
+def _set_ticks(axis: Axis, texts: Sequence[str], most: int) -> None:
+    step = -(-len(texts) // most)
+    axis.set_ticks(range(0, len(texts), step), texts[::step])
