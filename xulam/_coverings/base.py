@@ -1,0 +1,103 @@
+"""The one interface behind which every kind of covering sits."""
+
+import hashlib
+import json
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import shapely
+
+from xulam._coverings.domain import Domain
+from xulam._coverings.kernels import UNSURE
+from xulam._coverings.longitudes import wrap_all
+from xulam._coverings.shapes import exact_wkt
+from xulam._positions import OUTSIDE
+
+
+class Covering(ABC):
+    """Cells numbered from 0, such that each position in the domain lies in exactly one."""
+
+    kind: ClassVar[str]
+    geographic: bool
+    n_cells: int
+    domain: Domain | None = None
+    reach: float = np.inf
+    """No part of a cell is further than this from its centre, along either axis."""
+
+    @property
+    @abstractmethod
+    def centres(self) -> np.ndarray:
+        """One (x, y) for each cell."""
+
+    @property
+    @abstractmethod
+    def polygons(self) -> np.ndarray:
+        """One shapely polygon or multipolygon for each cell."""
+
+    @abstractmethod
+    def parameters(self) -> dict[str, Any]:
+        """What defines the cells, apart from data per cell, as JSON values."""
+
+    @abstractmethod
+    def _labels(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """The kernel's answer, which may be UNSURE and need heed only the domain's bounding box."""
+
+    def _per_cell(self) -> bytes:
+        """The data per cell that the parameters leave open."""
+        return b""
+
+    @cached_property
+    def wkt(self) -> np.ndarray:
+        return exact_wkt(self.polygons)
+
+    @cached_property
+    def digest(self) -> str:
+        """Equal for two coverings if they have the same cells."""
+        text = json.dumps([self.kind, self.geographic, self.n_cells, self.parameters()], sort_keys=True)
+        return hashlib.sha256(text.encode() + self._per_cell()).hexdigest()[:32]
+
+    def locate(self, x: Any, y: Any) -> np.ndarray:
+        """The cell of each position as int32, or MISSING or OUTSIDE."""
+        x, y = np.asarray(x), np.asarray(y)
+        if x.shape != y.shape:
+            raise ValueError(
+                f"The two coordinates of the positions differ in shape: {x.shape} and {y.shape}."
+            )
+        labels = self._labels(x, y)
+        if self.domain is not None and self.domain.wkt is not None:
+            labels[~self.domain.holds(x, y) & ((labels >= 0) | (labels == UNSURE))] = OUTSIDE
+        if labels.size and labels.min() == UNSURE:
+            unsure = labels == UNSURE
+            x, y = x[unsure].astype(float), y[unsure].astype(float)
+            labels[unsure] = self._settle(wrap_all(x, self.seam) if self.geographic else x, y)
+        return labels
+
+    @property
+    def seam(self) -> float:
+        """Where the window of longitudes starts."""
+        return -180.0 if self.domain is None else self.domain.seam
+
+    def _settle(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """The cells of the few positions in the domain that the kernel was unsure of."""
+        return self._tree.query_nearest(shapely.points(x, y), all_matches=False)[1]
+
+    @cached_property
+    def _tree(self) -> shapely.STRtree:
+        return shapely.STRtree(self.polygons)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what can be derived, so that little travels to a worker."""
+        derived = {
+            name for name in vars(self) if isinstance(getattr(type(self), name, None), cached_property)
+        }
+        return {name: value for name, value in vars(self).items() if name not in derived} | {
+            "digest": self.digest
+        }
+
+    def __dask_tokenize__(self) -> tuple[str, str]:
+        return "xulam-covering", self.digest
+
+    def __repr__(self) -> str:
+        return f"<Covering: {self.n_cells} cells, {self.kind}, {self.digest[:8]}>"

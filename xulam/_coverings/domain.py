@@ -1,0 +1,98 @@
+"""The part of the plane or the globe that is inside: a box, or any polygon."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+
+from xulam._coverings.kernels import Frame
+from xulam._coverings.longitudes import GRAIN, seam_of, shortest_span, snap, wrap_all
+from xulam._coverings.memo import TABLES
+from xulam._coverings.places import axis_names, geometry_of
+from xulam._coverings.polygon_index import PolygonIndex
+from xulam._coverings.shapes import areas_only, clip_on_globe, is_polygonal, wkt_of
+
+Bounds = tuple[float, float, float, float]
+
+
+@dataclass(frozen=True)
+class Domain:
+    """A closed set. Its longitudes start in [-180, 180) and run east, so they may pass 180."""
+
+    geographic: bool
+    bounds: Bounds
+    """West, south, east, north."""
+    wkt: str | None = None
+    """None for a box."""
+
+    @cached_property
+    def outline(self) -> shapely.Geometry:
+        return shapely.box(*self.bounds) if self.wkt is None else shapely.from_wkt(self.wkt)
+
+    @property
+    def seam(self) -> float:
+        return seam_of(self.bounds[0], self.bounds[2]) if self.geographic else 0.0
+
+    @property
+    def frame(self) -> Frame:
+        """For a kernel's first look. Around a polygon it is a little wide, as `holds` has the last word."""
+        west, south, east, north = self.bounds
+        pad = 0.0 if self.wkt is None else GRAIN if self.geographic else 2e-15 * max(map(abs, self.bounds))
+        return self.geographic, self.seam, west - pad, south - pad, east + pad, north + pad
+
+    def holds(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Which positions lie in the outline or on its edge."""
+        index = TABLES.get(self, lambda: PolygonIndex(np.array([self.outline], object), self.geographic))
+        return index.locate(x, y) >= 0
+
+    def record(self) -> dict[str, Any]:
+        return {"bounds": list(self.bounds), "wkt": self.wkt}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any], geographic: bool) -> "Domain":
+        west, south, east, north = map(float, record["bounds"])
+        return cls(geographic, (west, south, east, north), record["wkt"])
+
+    def __str__(self) -> str:
+        return describe(self.bounds, self.geographic)
+
+
+def describe(bounds: Any, geographic: bool) -> str:
+    x, y = axis_names(geographic)
+    return f"{x} {bounds[0]:g} to {bounds[2]:g}, {y} {bounds[1]:g} to {bounds[3]:g}"
+
+
+def parse_domain(domain: Any, geographic: bool) -> Domain | None:
+    """The `domain` argument, the same in whatever convention its longitudes were typed."""
+    if domain is None or isinstance(domain, Domain):
+        return domain
+    outline = geometry_of(domain, geographic, "domain")
+    x, y = axis_names(geographic)
+    advice = f"Give a box, {{{x!r}: (low, high), {y!r}: (low, high)}}, or a shapely polygon."
+    if outline is None:
+        raise TypeError(f"The domain is a {type(domain).__name__}, which does not name its axes. {advice}")
+    if not is_polygonal(np.array([outline], object))[0]:
+        raise ValueError(f"The domain is a {outline.geom_type}, not an area. {advice}")
+    if geographic:
+        outline = _in_one_window(outline)
+    west, south, east, north = (value + 0.0 for value in outline.bounds)
+    is_box = outline.equals(outline.envelope)
+    return Domain(geographic, (west, south, east, north), None if is_box else wkt_of(outline.normalize()))
+
+
+def _in_one_window(outline: shapely.Geometry) -> shapely.Geometry:
+    """Parts that were split at the dateline, as GeoJSON has them, are joined again."""
+    parts = shapely.get_parts(outline)
+    wests, _, easts, _ = shapely.bounds(parts).T
+    starts = wrap_all(wests, -180.0)
+    west, _ = shortest_span(starts, starts + easts - wests)
+    moved = [
+        shapely.transform(part, lambda xy, shift=shift: np.column_stack([snap(xy[:, 0] + shift), xy[:, 1]]))
+        for part, shift in zip(parts, 360 * np.rint((wrap_all(wests, west) - wests) / 360), strict=True)
+    ]
+    joined = shapely.union_all(areas_only(shapely.make_valid(np.array(moved, object))))
+    if joined.bounds[2] - west > 360 + GRAIN:
+        return clip_on_globe(np.array([joined], object), shapely.box(-180, -90, 180, 90))[0]
+    return joined

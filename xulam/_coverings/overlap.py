@@ -1,0 +1,69 @@
+"""The cells that a geometry lies in."""
+
+from collections.abc import Callable
+
+import numpy as np
+import shapely
+
+from xulam._coverings.base import Covering
+from xulam._coverings.longitudes import copies
+from xulam._coverings.shapes import prepared
+from xulam._coverings.sphere import turn
+
+TOUCHING = 1e-7
+"""An overlap of less than this share of the cell and of the region is a rounded edge."""
+
+
+def cells_in(
+    geometry: shapely.Geometry,
+    covering: Covering,
+    centres: np.ndarray,
+    polygons: Callable[[np.ndarray], np.ndarray],
+) -> np.ndarray:
+    """A mask of the cells that hold a point, share length with a line, or share area with a polygon.
+
+    `polygons` gives those of the cells asked for, so that a large grid need not be drawn whole.
+    """
+    parts = np.array([geometry], object)
+    while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
+        parts = shapely.get_parts(parts)
+    parts = parts[~shapely.is_empty(parts)]
+    points, lines, areas = (parts[shapely.get_dimensions(parts) == dimension] for dimension in range(3))
+    mask = np.zeros(covering.n_cells, bool)
+    for some, measure in ((lines, shapely.length), (areas, shapely.area)):
+        if some.size:
+            region = shapely.union_all(some)
+            near = _within_reach(region, covering, centres)
+            mask[near[_sharing(region, polygons(near), measure, covering.geographic)]] = True
+    if covering.kind == "voronoi":  # Its cells go on beyond their polygons.
+        along = shapely.line_interpolate_point(lines[:, None], (np.arange(997) + 0.5) / 997, normalized=True)
+        points = np.concatenate([points, along.ravel()])
+    if points.size:
+        labels = covering.locate(*shapely.get_coordinates(points).T.copy())
+        mask[labels[labels >= 0]] = True
+    return mask
+
+
+def _within_reach(region: shapely.Geometry, covering: Covering, centres: np.ndarray) -> np.ndarray:
+    low, high = np.reshape(region.bounds, (2, 2))
+    offsets = centres - (low + high) / 2
+    if covering.geographic:
+        offsets[:, 0] = turn(offsets[:, 0])
+    return np.flatnonzero((np.abs(offsets) <= (high - low) / 2 + covering.reach).all(axis=1))
+
+
+def _sharing(
+    region: shapely.Geometry, polygons: np.ndarray, measure: Callable, geographic: bool
+) -> np.ndarray:
+    shares = np.zeros(len(polygons), bool)
+    regions = np.array([region], object)
+    if geographic and polygons.size:
+        regions = copies(regions, *shapely.total_bounds(polygons)[::2])[0]
+    for copy in map(prepared, regions):
+        met = np.flatnonzero(shapely.intersects(copy, polygons))
+        whole = shapely.contains_properly(copy, polygons[met])
+        cut = polygons[met[~whole]]
+        least = TOUCHING * np.minimum(measure(cut), measure(copy))
+        shares[met[whole]] = True
+        shares[met[~whole]] |= measure(shapely.intersection(cut, copy)) > least
+    return shares
