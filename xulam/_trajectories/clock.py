@@ -66,7 +66,7 @@ def ticks(time: np.ndarray) -> np.ndarray:
     if time.dtype.kind in "Mm":
         return time.astype(_fixed_length(time.dtype), copy=False).view(np.int64)
     if time.dtype.kind != "O":
-        return time
+        return time.astype(np.float64 if time.dtype.kind == "f" else np.int64, copy=False)
     known = ~pd.isna(time)
     result = np.full(time.shape, NO_TIME)
     result[known] = _microseconds(time[known])

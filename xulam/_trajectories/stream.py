@@ -12,6 +12,7 @@ import xarray as xr
 from dask.delayed import Delayed
 
 from xulam._trajectories.chunks import good_chunks
+from xulam._trajectories.clock import Clock, clock_of, ticks
 from xulam._trajectories.identity import NO_ID, as_text, distinct_identities, identities
 from xulam._trajectories.layout import Layout
 
@@ -30,6 +31,26 @@ class Stream:
         order = sorted(layout.dims, key=lambda dim: dim != layout.trajectory_dim)
         wanted = lazy[0].chunksizes if lazy else good_chunks(ds, order)
         self.chunks = da.core.normalize_chunks(tuple(wanted[dim] for dim in layout.dims), x.shape)
+
+    def check(self) -> None:
+        """Refuse what is wrong whatever the lag. Positions are read only if two variables vie for a part."""
+        _ = self.clock
+        if self.layout.form in ("ragged", "by_time"):
+            _ = self.offsets
+        for chosen, rival in self.layout.rivals:
+            a, b = self.column(chosen), self.column(rival)
+            apart = (
+                abs((a - b + 180) % 360 - 180)
+                if self.layout.geographic
+                else abs(a - b) * 1e3 / (abs(a) + 1e-300)
+            )
+            if ((apart > 1e-3) & (abs(a) < 998 if self.layout.geographic else abs(a) < 1e30)).any().compute():
+                x, y = self.layout.x, self.layout.y
+                other = (rival, y) if chosen == x else (x, rival)
+                raise ValueError(
+                    f"Both {chosen!r} and {rival!r} look like the position, and they differ. "
+                    f"Say which to use: position={(x, y)!r} or position={other!r}."
+                )
 
     def variable(self, name: Hashable) -> xr.Variable:
         """A variable in NumPy's types, with fills and scale applied if the file was opened without."""
@@ -112,8 +133,37 @@ class Stream:
         sizes = self.variable(self.layout.index)
         known = (str(self.layout.index), int(self.sizes[self.layout.dims[0]]))
         if sizes.chunks is None:  # Cheap to check at once.
-            return _once(_offsets(sizes.values, *known), "row-offsets")
+            return graph_node(_offsets(sizes.values, *known), "row-offsets")
         return dask.delayed(_offsets, pure=True)(self._whole(sizes), *known)
+
+    @cached_property
+    def clock(self) -> Clock:
+        return clock_of(None if self.layout.time is None else self.variable(self.layout.time))
+
+    def ticks(self) -> da.Array | None:
+        """Each observation's time in the clock's ticks, or with no time, its place in the stored order.
+
+        None for rows in any order with no time, whose places are known only once they are grouped.
+        """
+        if self.layout.time is not None:
+            return self.derived(
+                self.variable(self.layout.time), ticks, dtype=np.int64 if self.clock.integer else float
+            )
+        if self.layout.form not in ("array", "ragged"):
+            return None
+        dim = self.layout.observation_dim
+        return self.column(xr.Variable([dim], da.arange(self.sizes[dim], chunks=(self._chunks_of[dim],))))
+
+    def derived(
+        self, variable: xr.Variable, function: Callable[..., np.ndarray], *arguments: object, dtype: Any
+    ) -> da.Array:
+        """The column of a function of a variable, applied before spreading so that it runs once a value."""
+        lazy = _dask(variable, {dim: self._chunks_of[dim] for dim in variable.dims if dim in self.sizes})
+        return self.column(xr.Variable(variable.dims, _lookup(function, lazy, *arguments, dtype=dtype)))
+
+    @property
+    def _chunks_of(self) -> dict[Hashable, tuple[int, ...]]:
+        return dict(zip(self.layout.dims, self.chunks, strict=True))
 
     def keys(self) -> da.Array:
         """For layouts in no order of trajectories: a number that is the same along each one."""
@@ -150,7 +200,7 @@ class Stream:
         return _dask(ids, {}).reshape(-1).rechunk(-1)
 
     def _broadcast(self, variable: xr.Variable) -> da.Array:
-        chunks = dict(zip(self.layout.dims, self.chunks, strict=True))
+        chunks = self._chunks_of
         lazy = xr.Variable(variable.dims, _dask(variable, {dim: chunks[dim] for dim in variable.dims}))
         if variable.ndim == len(chunks):
             return lazy.transpose(*chunks).data
@@ -158,7 +208,9 @@ class Stream:
         return da.broadcast_to(widened, tuple(self.sizes.values()), self.chunks)
 
     def _whole(self, variable: xr.Variable) -> Delayed:
-        return _dask(variable, {}).reshape(-1).rechunk(-1).to_delayed(optimize_graph=False)[0]
+        (block,) = _dask(variable, {}).reshape(-1).rechunk(-1).to_delayed(optimize_graph=False)
+        # A task of its own: Dask would try to fuse the bare block into each task that takes it, and fail.
+        return dask.delayed(np.asarray, pure=True)(block)
 
     def _by_id(self, array: xr.DataArray, argument: str) -> xr.Variable:
         known = pd.Index(identities(np.asarray(array.indexes[array.dims[0]])))
@@ -166,7 +218,7 @@ class Stream:
             raise ValueError(
                 f"{argument} lists an id twice on {array.dims[0]!r}. Give one value for each trajectory."
             )
-        table = _once(pd.Series(array.values, known), "values-by-id")
+        table = graph_node(pd.Series(array.values, known), "values-by-id")
         return xr.Variable(
             self.layout.dims, _lookup(_value_of_id, self.keys(), table, argument, dtype=array.dtype)
         )
@@ -182,17 +234,18 @@ def plain(variable: xr.Variable) -> xr.Variable:
     return xr.Variable(variable.dims, np.asarray(values.to_numpy()), variable.attrs)
 
 
-def distinct_values(array: da.Array) -> np.ndarray:
-    """The values that occur, in one streaming pass."""
+def distinct_values(array: da.Array, most: int | None = None) -> np.ndarray:
+    """The values that occur, in one streaming pass; the first `most` of them if there are more."""
     find = dask.delayed(_distinct, pure=True)
-    return _distinct(np.concatenate(dask.compute(*map(find, array.to_delayed().ravel()))))
+    parts = dask.compute(*(find(block, most) for block in array.to_delayed().ravel()))
+    return _distinct(np.concatenate(parts), most)
 
 
-def _distinct(block: np.ndarray) -> np.ndarray:
-    return pd.unique(block.ravel().astype(object) if block.dtype.kind in "SUT" else block.ravel())
+def _distinct(block: np.ndarray, most: int | None) -> np.ndarray:
+    return pd.unique(block.ravel().astype(object) if block.dtype.kind in "SUT" else block.ravel())[:most]
 
 
-def _once(value: object, name: str) -> Delayed:
+def graph_node(value: object, name: str) -> Delayed:
     """A value as one node of the graph, which goes to each worker once rather than with each task."""
     return dask.delayed(value, name=f"{name}-{dask.base.tokenize(value)}", traverse=False)
 

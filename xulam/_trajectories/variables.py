@@ -108,7 +108,7 @@ def is_geographic(ds: xr.Dataset, x: Hashable, y: Hashable) -> bool:
     if _fits(ds, x, _LATITUDE) and _fits(ds, y, _LONGITUDE):
         raise ValueError(f"position takes the longitude first: try position=({y!r}, {x!r}).")
     # Parcels labels a flat mesh in degrees too.
-    flat = "flat" in str(ds.attrs.get("parcels_mesh", "")).lower()
+    flat = any("flat" in str(ds.attrs.get(key)).lower() for key in ("parcels_mesh", "parcels_grid_mesh"))
     return _fits(ds, x, _LONGITUDE) and not flat and not _fits(ds, x, [_LENGTH])
 
 

@@ -1,0 +1,171 @@
+"""The Dask graph: chunks are merged into blocks, blocks are counted, and tallies are summed by a tree."""
+
+import itertools
+import math
+import operator
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any
+
+import dask.array as da
+import dask.bag
+import numpy as np
+from dask.base import tokenize
+from dask.delayed import Delayed
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import List, Task, TaskRef
+
+from xulam._counting.block import Block, Padding, assemble
+from xulam._counting.keyed import count_buckets, count_keyed, deal
+from xulam._counting.ragged import add_partials, count_ragged
+from xulam._counting.rows import count_rows, count_slab
+from xulam._counting.rules import Rules
+from xulam._counting.tally import Tally, add
+
+BLOCK = 2**19
+"""Chunks are merged until a task has at least this many observations."""
+WHOLE_ROWS = 2**23
+"""Up to this many observations, the chunks along some rows are counted together, in any order of time."""
+SLAB, SLAB_WIDTH = 2**21, 24
+"""The least observations and columns of a slab, so that the carry is a small part of the work."""
+BUCKET, MAX_BUCKETS = 2**21, 1024
+FAN_IN = 8
+
+Columns = Mapping[str, da.Array]
+
+
+class _Graph:
+    """Tasks over columns that have one shape and chunking."""
+
+    def __init__(self, columns: Columns, rules: Rules, *inputs: Any) -> None:
+        self.columns, self.rules = columns, rules
+        self.chunks = columns["cells-0"].chunks
+        self.size = int(columns["cells-0"].size)
+        self.inputs = [*columns.values(), *(value for value in inputs if dask.is_dask_collection(value))]
+        self.token = tokenize(dict(columns), rules, *inputs)
+        self.tasks: dict[Hashable, Task] = {}
+        self.numbers: dict[str, itertools.count[int]] = {}
+
+    def task(self, name: str, function: Callable[..., Any], *arguments: Any) -> TaskRef:
+        key = (f"{name}-{self.token}", next(self.numbers.setdefault(name, itertools.count())))
+        self.tasks[key] = Task(key, function, *arguments)
+        return TaskRef(key)
+
+    def block(self, *spans: range) -> Task:
+        """The chunks in these spans as a Block. It is made inside the task that takes it."""
+
+        def chunks(array: da.Array, index: tuple[int, ...]) -> Any:
+            if len(index) == len(spans):
+                return TaskRef((array.name, *index))
+            return List(*(chunks(array, (*index, i)) for i in spans[len(index)]))
+
+        parts = (chunks(array, ()) for array in self.columns.values())
+        return Task(None, _assemble, tuple(self.columns), self.rules, *parts)
+
+    def tree(self, parts: Sequence[TaskRef], merge: Callable[..., Any], *arguments: Any) -> TaskRef:
+        while len(parts) > 1:
+            groups = (List(*parts[i : i + FAN_IN]) for i in range(0, len(parts), FAN_IN))
+            parts = [self.task("sum-counts", merge, group, *arguments) for group in groups]
+        return parts[0]
+
+    def layer(self, name: str) -> HighLevelGraph:
+        graph = HighLevelGraph.from_collections(f"{name}-{self.token}", self.tasks, dependencies=self.inputs)
+        self.tasks = {}
+        return graph
+
+    def finish(self, total: TaskRef) -> Delayed:
+        key = self.task("check-counts", _checked, total, self.size).key
+        return Delayed(key, self.layer("check-counts"), layer=key[0])
+
+
+def _assemble(names: tuple[str, ...], rules: Rules, *parts: list) -> Block:
+    return assemble(dict(zip(names, parts, strict=True)), rules)
+
+
+def _checked(tally: Tally, size: int) -> Tally:
+    if tally.seen != size:
+        raise RuntimeError(
+            f"Only {tally.seen:,} of {size:,} observations reached the count. Dask shuffles a table through "
+            "the local disk unless a cluster is connected: create the Client first, then call transitions."
+        )
+    return tally
+
+
+def _spans(sizes: Sequence[int], least: float) -> list[range]:
+    """Runs of neighbouring chunks that each add up to `least`, but for the last."""
+    spans, start, total = [], 0, 0
+    for i, size in enumerate(sizes, 1):
+        total += size
+        if total >= least or i == len(sizes):
+            spans.append(range(start, i))
+            start, total = i, 0
+    return spans
+
+
+def tally_rows(columns: Columns, padding: Padding, rules: Rules) -> Delayed:
+    """For columns of shape (trajectory, obs)."""
+    graph = _Graph(columns, rules, padding)
+    heights, widths = graph.chunks
+    tallies = []
+    for band in _spans(heights, BLOCK / sum(widths)):
+        height = sum(heights[band.start : band.stop])
+        if height * sum(widths) <= WHOLE_ROWS or len(widths) == 1:
+            whole = graph.block(band, range(len(widths)))
+            tallies.append(graph.task("count-pairs", count_rows, whole, padding, rules))
+            continue
+        carry = None
+        for span in _spans(widths, max(SLAB / height, SLAB_WIDTH)):
+            # A task of its own, since the steps run one after the other and should do as little as they can.
+            slab = graph.task("merge-chunks", _itself, graph.block(band, span))
+            step = graph.task(
+                "count-pairs", count_slab, slab, carry, span.stop == len(widths), padding, rules
+            )
+            tallies.append(graph.task("take-counts", operator.getitem, step, 0))
+            carry = graph.task("carry-tracks", operator.getitem, step, 1)
+    return graph.finish(graph.tree(tallies, add))
+
+
+def _itself(block: Block) -> Block:
+    return block
+
+
+def tally_ragged(columns: Columns, offsets: Delayed, rules: Rules) -> Delayed:
+    """For flat columns in which each trajectory's observations lie together."""
+    graph = _Graph(columns, rules, offsets)
+    starts = np.cumsum([0, *graph.chunks[0]], dtype=np.int64)
+    partials = [
+        graph.task(
+            "count-pairs",
+            count_ragged,
+            graph.block(span),
+            int(starts[span.start]),
+            TaskRef(offsets.key),
+            rules,
+        )
+        for span in _spans(graph.chunks[0], BLOCK)
+    ]
+    return graph.finish(
+        graph.task("take-counts", getattr, graph.tree(partials, add_partials, rules), "tally")
+    )
+
+
+def tally_keyed(columns: Columns, rules: Rules) -> Delayed:
+    """For flat columns in any order, with a `key` that tells the trajectories apart."""
+    graph = _Graph(columns, rules)
+    sizes = graph.chunks[0]
+    if graph.size <= BUCKET:
+        return graph.finish(graph.task("count-pairs", count_keyed, graph.block(range(len(sizes))), rules))
+    spans = _spans(sizes, max(BLOCK, graph.size / MAX_BUCKETS))
+    buckets = min(math.ceil(graph.size / BUCKET), MAX_BUCKETS)
+    for number, span in enumerate(spans):
+        name = graph.task("deal-by-trajectory", deal, graph.block(span), number, buckets).key[0]
+    pieces = dask.bag.Bag(graph.layer("deal-by-trajectory"), name, len(spans))
+    shuffled = pieces.groupby(_bucket, npartitions=buckets)
+    graph.inputs, graph.token = [shuffled], tokenize(graph.token, shuffled.name)
+    tallies = [
+        graph.task("count-pairs", count_buckets, TaskRef(key), rules) for key in shuffled.__dask_keys__()
+    ]
+    return graph.finish(graph.tree(tallies, add))
+
+
+def _bucket(piece: tuple[int, int, Block]) -> int:
+    return piece[0]
