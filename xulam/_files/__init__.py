@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -83,9 +84,9 @@ def open_trajectories(
     return combine(parts, repeated_ids)
 
 
-def _sources(path: object, storage_options: dict[str, Any] | None) -> list[Source]:
-    is_many = isinstance(path, Iterable) and not isinstance(path, str | bytes | xr.Dataset | xr.DataArray)
-    locations = list(path) if is_many and not hasattr(path, "read") else [path]  # type: ignore[call-overload]
+def _sources(path: Any, storage_options: dict[str, Any] | None) -> list[Source]:
+    is_many = isinstance(path, list | tuple | set | Iterator | np.ndarray) and not hasattr(path, "read")
+    locations = list(path) if is_many else [path]
     for location in locations:
         if not isinstance(location, str | os.PathLike):
             raise TypeError(

@@ -43,19 +43,7 @@ def numbers(column: pd.Series, *, grouping: bool = False) -> np.ndarray:
         return plain(column)
     written = tidy(column)
     text = written.str.normalize("NFKC").str.replace("[\N{MINUS SIGN}\N{EN DASH}]", "-", regex=True)
-    commas = text.str.contains(",", regex=False)
-    if commas.any():
-        if grouping and text[commas].str.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}").all():
-            raise ValueError(
-                f"The comma of {place(written[commas])}, may mark decimals or thousands. "
-                "Save the numbers with a decimal point and no separator of thousands."
-            )
-        if (points := text.str.contains(".", regex=False)).any():
-            raise ValueError(
-                f"{place(written[commas])}, has a comma, and {place(written[points])}, has a point. "
-                "Save the numbers with one decimal mark and no separator of thousands."
-            )
-        text = text.str.replace(",", ".", regex=False)
+    text = _with_decimal_point(text, written, grouping)
     values = pd.to_numeric(text, errors="coerce").astype(float)
     if (odd := values.isna()).any():
         values[odd] = _with_hemisphere(text[odd])
@@ -64,6 +52,26 @@ def numbers(column: pd.Series, *, grouping: bool = False) -> np.ndarray:
             f"{place(written[odd])}, is not a number. Write it like -20.5, or leave the cell empty."
         )
     return values.reindex(column.index).to_numpy()
+
+
+def _with_decimal_point(text: pd.Series, written: pd.Series, grouping: bool) -> pd.Series:
+    text = text.str.replace(r"(\d)[ '](\d{3})\b", r"\1\2", regex=True) if grouping else text
+    commas, points = text.str.contains(",", regex=False), text.str.contains(".", regex=False)
+    if not commas.any():
+        return text
+    if points.any():
+        if (commas & points).any() and text[commas].str.fullmatch(r"[-+]?\d{1,3}(,\d{3})+(\.\d+)?").all():
+            return text.str.replace(",", "", regex=False)
+        raise ValueError(
+            f"Both commas and points occur in numbers, as in {place(written[commas])}. "
+            "Save them with one decimal mark and no separator of thousands."
+        )
+    if grouping and text[commas].str.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}").all():
+        raise ValueError(
+            f"The comma of {place(written[commas])}, may mark decimals or thousands. "
+            "Save the numbers with a decimal point and no separator of thousands."
+        )
+    return text.str.replace(",", ".", regex=False)
 
 
 def _with_hemisphere(text: pd.Series) -> pd.Series:
@@ -102,6 +110,6 @@ def ids(column: pd.Series) -> np.ndarray:
             f"The id {place(column[codes == rounded.idxmax()])}, was rounded by a spreadsheet, so different "
             "trajectories may now share it. Format the column as text and export it again."
         )
-    if labels.str.fullmatch(r"0|-?[1-9][0-9]{0,17}").all():
-        return labels.to_numpy(dtype=object).astype(np.int64)[codes]
+    if labels.str.fullmatch(r"(0|-?[1-9][0-9]{0,17})(\.0)?").all():
+        return labels.str.removesuffix(".0").to_numpy(dtype=object).astype(np.int64)[codes]
     return labels.to_numpy(dtype=object)[codes]

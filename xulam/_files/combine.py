@@ -1,6 +1,5 @@
 """Several files as one Dataset, in the layout that costs least to count."""
 
-import os
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
@@ -55,7 +54,7 @@ def combine(parts: Sequence[Part], repeated_ids: str | None) -> xr.Dataset:
     attrs = {
         key: value
         for key, value in parts[0].ds.attrs.items()
-        if all(np.array_equal(part.ds.attrs.get(key), value) for part in parts)
+        if all(np.array_equal(part.ds.attrs.get(key, ()), value) for part in parts)
     }
     return xr.Dataset(variables, {first.trajectory or dim: (dim, ids, {"cf_role": "trajectory_id"})}, attrs)
 
@@ -101,8 +100,10 @@ def _identify(parts: Sequence[Part], repeated_ids: str | None) -> tuple[np.ndarr
             'kept as separate trajectories. Give repeated_ids="join" if the files continue the same tracks, '
             'or repeated_ids="separate" if they do not.'
         )
-    folder = len(os.path.commonprefix([part.name for part in parts]).rpartition("/")[0])
-    names = [part.name[folder:].lstrip("/") for part in parts]
+    folder = parts[0].name
+    while folder and not all(part.name.startswith(f"{folder}/") for part in parts):
+        folder = folder.rpartition("/")[0]
+    names = [part.name.removeprefix(f"{folder}/") for part in parts]
     return np.array(
         [f"{names[file]}:{id_}" for file, id_ in zip(files, ids, strict=True)], object
     ), np.arange(len(ids))

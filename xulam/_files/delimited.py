@@ -18,6 +18,7 @@ def read_delimited(content: bytes, lines: list[str], hints: Hints) -> xr.Dataset
     header = find_header(lines, hints)
     body = _body(content, header, lines)
     sample = [split(line, header.separator) for line in lines[header.end :] if not line.startswith("#")]
+    _check_decimal_marks(header, sample, hints)
     table = _parse(body, header, sample, hints)
     _check_short_rows(table, body, header, hints)
     table = _data_rows(table.loc[:, [bool(name) for name in header.names]], hints)
@@ -38,6 +39,21 @@ def _body(content: bytes, header: Header, lines: list[str]) -> bytes:
     if not all(line.startswith("#") for line in lines[header.end :] if line.strip()):  # else ids such as #7
         marks.append(rb"#.*")
     return re.sub(rb"\n(?:" + b"|".join(marks) + b")", b"\n", body)
+
+
+def _check_decimal_marks(header: Header, sample: list[list[str]], hints: Hints) -> None:
+    """Beside 12,5 the number 25.000 may well be twenty-five thousand."""
+    wanted = hints.positions(header.names) + hints.times(header.names)
+    fields = [
+        field for row in sample for name, field in zip(header.names, row, strict=False) if name in wanted
+    ]
+    comma = next((field for field in fields if re.fullmatch(r"-?[\d.]+,\d+", field)), None)
+    point = next((field for field in fields if re.fullmatch(r"-?\d{1,3}\.\d{3}", field)), None)
+    if comma and point:
+        raise ValueError(
+            f"Both commas and points occur in numbers, as in {comma!r} and {point!r}. "
+            "Save them with one decimal mark and no separator of thousands."
+        )
 
 
 def _parse(body: bytes, header: Header, sample: list[list[str]], hints: Hints) -> pd.DataFrame:
@@ -61,7 +77,6 @@ def _parse(body: bytes, header: Header, sample: list[list[str]], hints: Hints) -
             skipinitialspace=True,
             skip_blank_lines=False,
             low_memory=False,
-            float_precision="round_trip",
         )
     except pd.errors.ParserError as error:
         if found := re.search(r"fields in line (\d+)", str(error)):
@@ -103,7 +118,7 @@ def _check_short_rows(table: pd.DataFrame, body: bytes, header: Header, hints: H
             if any(row) and len(row) < (last + 1 if is_cut else least):
                 raise ValueError(
                     f"Line {line} has {len(row)} of {last + 1} fields: {header.separator.join(row)[:60]!r}. "
-                    "If the file is cut short, export or download it again; else complete or remove that line."
+                    "If the file is cut short, fetch it again; else complete or remove that line."
                 )
     except csv.Error as error:
         raise ValueError(f"A cell is too long ({error}). Look for a stray quotation mark.") from None

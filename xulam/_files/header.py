@@ -46,7 +46,7 @@ def find_header(lines: list[str], hints: Hints) -> Header:
         headers = [
             _header(lines, rows, index, separator)
             for index, row in enumerate(rows)
-            if sum(map(bool, row)) > 1 and not any(map(_NUMBER.fullmatch, row))
+            if sum(map(bool, row)) > 1 and not any(map(_NUMBER.fullmatch, row)) and _has_words(row)
         ]
         named = [header for header in headers if hints.positions(header.names)]
         if named and (width or not fallback):
@@ -71,12 +71,18 @@ def _header(lines: list[str], rows: list[list[str]], index: int, separator: str)
     names = [name if names.count(name) == 1 else field for name, field in zip(names, fields, strict=True)]
     below = rows[index + 1] if index + 1 < len(rows) else []
     if len(below) == len(names) and _is_units(below):
-        units = [new.strip("()[]") or old for new, old in zip(below, units, strict=True)]
+        units = [old if new in BLANKS else new.strip("()[]") for new, old in zip(below, units, strict=True)]
         return Header(separator, names, units, lines[index : index + 2], index + 2)
     return Header(separator, names, units, [lines[index]], index + 1)
 
 
+def _has_words(row: list[str]) -> bool:
+    """Data that is split at the wrong separator leaves fields that start with digits."""
+    return sum(bool(re.match(r"[-+]?\d", field)) for field in row) * 2 < len(row)
+
+
 def _is_units(row: list[str]) -> bool:
-    """A row of data has a value that starts with a digit; the unit "1" is let pass."""
-    filled = [field for field in row if field not in BLANKS and field != "1"]
-    return bool(filled) and not any(re.match(r"[-+\N{MINUS SIGN}(.]*\d", field) for field in filled)
+    """A row of data has a value that starts with a digit. So may ERDDAP's units, as 1 or 1e-3."""
+    if any(re.fullmatch(r"UTC|degrees?_(east|north)", field) for field in row):
+        return not any(re.match(r"\d\d|\d[-/]", field) for field in row)
+    return not any(re.match(r"[-+\N{MINUS SIGN}(.]*\d", field) for field in row)

@@ -23,8 +23,6 @@ def read_parquet(source: Source, hints: Hints) -> xr.Dataset:
     arrow = require("pyarrow", "parquet", "Reading Parquet")
     from pyarrow.dataset import dataset
 
-    if source.fs.isfile(source.path) and source.is_compressed:
-        raise ValueError("Parquet cannot be read from inside an archive. Unpack it first.")
     try:
         files = dataset(
             source.path,
@@ -33,8 +31,11 @@ def read_parquet(source: Source, hints: Hints) -> xr.Dataset:
             partitioning="hive",
         )
         if any(_is_list(field.type) for top in files.schema for field in top.flatten()):
-            return _ragged(files.to_table().flatten())
-        ds = _columns(files, source.name)
+            ds = _ragged(files.to_table().flatten())
+        else:
+            ds = _columns(files, source.name)
+    except FileNotFoundError as error:
+        raise FileNotFoundError(f"{source.name} was not found. Check the address.") from error
     except (arrow.ArrowInvalid, OSError) as error:
         raise damaged(source.name, str(error).rpartition("': ")[2].strip()) from error
     ds.attrs = _attributes(files.schema.metadata)
@@ -70,7 +71,8 @@ def _columns(files: Any, file: str) -> xr.Dataset:
 
 def _chunks(files: Any) -> Iterator[tuple[list[Any], int]]:
     """Row groups, gathered: Parcels writes a small one for each output time."""
-    parts, size = [], 0
+    parts: list[Any] = []
+    size = 0
     for fragment in files.get_fragments():
         ids = []
         for group in fragment.row_groups:
@@ -107,7 +109,7 @@ def _values(column: Any) -> np.ndarray:
 
 
 def _attributes(metadata: dict[bytes, bytes] | None) -> dict[str, str]:
-    private = (b"pandas", b"ARROW:", b"PARQUET:")
+    private = (b"pandas", b"ak:", b"awkward", b"ARROW:", b"PARQUET:")
     return {
         key.decode(errors="replace"): value.decode(errors="replace")
         for key, value in (metadata or {}).items()
@@ -118,9 +120,12 @@ def _attributes(metadata: dict[bytes, bytes] | None) -> dict[str, str]:
 def _with_dates(ds: xr.Dataset, hints: Hints) -> xr.Dataset:
     """Dates kept as text are read now: the order of day and month shows only in the whole column."""
     names = hints.times(map(str, ds.variables))
-    if not hints.date_format and not any(ds[name].dtype == object for name in names):
+    if not names or not (hints.date_format or any(ds[name].dtype == object for name in names)):
         return ds
-    (dim,) = ds.dims
+    if " since " in (hints.date_format or "") and all(ds[name].dtype.kind in "iuf" for name in names):
+        return ds.assign({name: ds[name].assign_attrs(units=hints.date_format) for name in names})
+    (dim,) = max((ds[name] for name in names), key=len).dims
+    names = [name for name in names if ds[name].dims == (dim,)]
     table = pd.DataFrame({name: ds[name].values for name in names}).rename_axis("row")
     for time in read_times(table, hints):
         ds = ds.drop_vars(time.used).assign({time.name: (dim, time.values, ds[time.name].attrs | time.attrs)})

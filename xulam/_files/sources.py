@@ -58,9 +58,13 @@ class Source:
         if _is_web(self.fs):
             if suffix == ".zarr" or (not suffix and "?" not in self.path and self._is_zarr()):
                 return "zarr"
+            if suffix == ".parquet" and "?" not in self.path:
+                return "parquet"
         elif self.fs.isdir(self.path):
             return self._folder_format(suffix)
         head = self.content[:8] if self.is_compressed else self._head
+        if self.is_compressed and head.startswith(b"PAR1"):
+            raise ValueError(f"{self.name} is Parquet inside an archive. Unpack it first.")
         if not head:
             raise OSError(f"{self.name} is empty. Download, copy or write it again.")
         if head[:4] not in _MAGIC and suffix in _SUFFIXES:
@@ -81,16 +85,25 @@ class Source:
     @cached_property
     def _stored(self) -> bytes:
         if _is_web(self.fs):
-            file = self.fs.open(self.path, block_size=0)  # a stream: ERDDAP serves no byte ranges
-        else:
-            self._check_size(self.fs.size(self.path))
-            file = self.fs.open(self.path)
-        with file:
+            return self._download()
+        self._check_size(self.fs.size(self.path))
+        with self.fs.open(self.path) as file:
             return self._read_all(file)
+
+    def _download(self) -> bytes:
+        from aiohttp import ClientError
+
+        try:
+            with self.fs.open(self.path, block_size=0) as file:  # a stream: ERDDAP serves no byte ranges
+                return self._read_all(file)
+        except (FileNotFoundError, ClientError) as error:
+            kind = FileNotFoundError if isinstance(error, FileNotFoundError) else OSError
+            cause = error.__cause__ or error
+            raise kind(f"Could not fetch {self.name} ({cause}). Check the address, and try again.") from error
 
     @cached_property
     def _head(self) -> bytes:
-        if _is_web(self.fs) and not self.path.lower().endswith(".parquet"):
+        if _is_web(self.fs):
             return self._stored[:8]
         return self.fs.cat_file(self.path, start=0, end=8)[:8]
 

@@ -1,0 +1,59 @@
+import gzip
+
+import dask
+import numpy as np
+import pytest
+
+import xulam
+from tests.files.samples import pairs
+
+EXPECTED = [
+    ("parcels.zarr", "1D", None, 5_500),
+    ("parcels_toy_data_01.nc", "5D", None, 14_544),
+    ("openoil.nc", "6h", None, 22_779),
+    ("barents.nc", "1D", "20min", 3_163),
+    ("gnome_nc_particles.nc", "3h", None, 1_060),
+    ("xr_spotter_bulk_test_data.nc", "2h", "5min", 61),
+    ("ir-multiple.nc", "2h", None, 50),
+    ("buoydata_1_5000_test.dat", "5D", None, 4_122),
+    ("argo_bgc_positions.csv.gz", "10D", "12h", 137_926),
+    ("../gdp_indian_2007.nc", "5D", None, 181_156),
+]
+
+
+@pytest.mark.parametrize(("name", "lag", "tolerance", "expected"), EXPECTED)
+def test_each_file_gives_the_pairs_that_independent_scripts_found(data, name, lag, tolerance, expected):
+    ds = xulam.open_trajectories(data / "layouts" / name)
+    assert pairs(ds, lag, tolerance=tolerance) == expected
+
+
+def test_drogue_flags_select_the_undrogued_pairs(data):
+    ds = xulam.open_trajectories(data / "gdp_indian_2007.nc")
+    assert pairs(ds, "5D", where=~ds.drogue_status) == 130_515
+
+
+@pytest.mark.parametrize(("name", "lag", "tolerance", "expected"), EXPECTED[:8])
+def test_a_file_beside_its_copy_counts_twice_apart_and_once_joined(
+    data, tmp_path, name, lag, tolerance, expected
+):
+    files = [data / "layouts" / name, tmp_path / name]
+    files[1].symlink_to(files[0].resolve())
+    for repeated_ids, factor in (("separate", 2), ("join", 1)):
+        ds = xulam.open_trajectories(files, repeated_ids=repeated_ids)
+        assert pairs(ds, lag, tolerance=tolerance) == factor * expected
+
+
+def test_opening_runs_no_task_and_merges_the_tiny_chunks_of_parcels(data):
+    with dask.config.set(scheduler=lambda *_, **__: pytest.fail("computed")):
+        ds = xulam.open_trajectories(data / "layouts" / "parcels.zarr")
+    assert ds.lon.encoding["chunks"] == (100, 1)
+    assert ds.lon.chunks == ((100,), (61,))
+
+
+def test_gzipped_buoydata_has_the_values_of_its_first_line(data, tmp_path):
+    path = tmp_path / "buoydata.dat.gz"
+    path.write_bytes(gzip.compress((data / "layouts" / "buoydata_1_5000_test.dat").read_bytes(), 1))
+    first = xulam.open_trajectories(path).isel(obs=0, traj=0)
+    assert (first.id, first.lat, first.lon, first.temp) == (7702986, -1.32, 274.848, 25.473)
+    assert first.time == np.datetime64("1988-03-08")
+    assert np.isnan(first.ve)
