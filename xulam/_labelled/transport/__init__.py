@@ -1,0 +1,1 @@
+"""The transport analyses with names, units and extra dimensions."""

@@ -1,0 +1,1 @@
+"""Forecasts, origins, basins, routes and time-dependent transition paths, on plain matrices."""

@@ -1,0 +1,83 @@
+"""The state that a cycle settles into: its density and its committors, at the start of the period."""
+
+import numpy as np
+
+from xulam._markov.arrays import Mask, Vector
+from xulam._markov.errors import Unsolvable
+from xulam._markov.transport.cycle import Cycle
+from xulam._markov.transport.period_map import MeanChain, PeriodMap
+from xulam._markov.transport.reach import PhaseGraph
+from xulam._markov.transport.sweeps import Boundary, Problem
+
+
+def without_traps(cycle: Cycle, source: Mask, target: Mask) -> Cycle:
+    """Borrow the whole year's rows where the seasons' own never lead back to the source and the target.
+
+    The whole year's chain is connected, yet a few pairs can make a pocket whose only way out is open
+    in a season when it is empty. In the long run that pocket would hold everything.
+    """
+    while True:
+        graph = PhaseGraph(cycle)
+        lost = ~(graph.before(source) & graph.before(target))[:, :-1]
+        rows = np.zeros_like(cycle.borrowed)
+        for season in range(len(rows)):
+            rows[season, :-1] = lost[cycle.schedule == season].any(axis=0)
+        if not lost.any():
+            return cycle
+        if lost.mean() > 0.5 or not (rows & ~cycle.borrowed).any():
+            raise Unsolvable(
+                "With the matrices acting in turn, most cells never lead to the source or never to the "
+                "target: the way there is open only while nothing is near it. Widen the two regions, "
+                "use larger cells, or use fewer and longer seasons."
+            )
+        cycle = cycle.borrowing(rows)
+
+
+def periodic_density(cycle: Cycle) -> Vector:
+    """The density over the states, the outside included, that one period brings back."""
+    chain = cycle.chain
+    yearly = np.append(chain.stationary, chain.stationary @ chain.exit)
+    if not cycle.changes:
+        return yearly
+    states, heaviest = np.arange(len(yearly)), int(np.argmax(chain.stationary))
+    # The mean chain needs a way out to be solved: the outside, or failing that any one cell.
+    mean = MeanChain(cycle, (states < len(chain.active)) & (chain.exit.any() | (states != heaviest)))
+    density = np.zeros(len(yearly))
+    for members in PhaseGraph(cycle).closed_classes(heaviest, yearly > 0):
+        # The visits at phase 0 between two such visits to one state of the class.
+        anchor = states == np.argmax(np.where(members, yearly, -1))
+        others = members & ~anchor
+        period = PeriodMap(cycle, states >= 0, others, mean)
+        visits = anchor + period.solve(
+            period.apply(anchor.astype(float), transposed=True), others, transposed=True
+        )
+        density += visits / visits.sum() * yearly[members].sum()
+    return density / density.sum()
+
+
+def periodic_boundary(problem: Problem) -> Boundary:
+    """The values that a sweep over one period returns unchanged."""
+    cycle, interior = problem.cycle, problem.interior
+    density = periodic_density(cycle)
+    graph = PhaseGraph(cycle)
+    period = PeriodMap(cycle, interior, interior, MeanChain(cycle, interior))
+
+    bound = graph.before(problem.target, interior)[0] & interior
+    forward = problem.target + period.solve(_period_back(problem, problem.target.astype(float))[0], bound)
+    weighted = period.solve(_period_back(problem, forward)[1], bound)
+
+    occupied = np.zeros(graph.shape, bool)
+    occupied[0] = density > 0
+    reached = graph.after(graph.after(occupied) & problem.source, interior)[0] & interior
+    now, gain = density, density * problem.source
+    for step in range(cycle.period):
+        now, gain, _ = problem.step_on(step, now, gain)
+    departed = density * problem.source + period.solve(gain, reached, transposed=True)
+    return Boundary(forward, weighted, density, departed)
+
+
+def _period_back(problem: Problem, forward: Vector) -> tuple[Vector, Vector]:
+    weighted = np.zeros(len(forward))
+    for step in reversed(range(problem.cycle.period)):
+        forward, weighted, _, _ = problem.step_back(step, forward, weighted)
+    return forward, weighted
