@@ -56,7 +56,7 @@ def _other_lag(lag: float, spacing: float, has_units: bool) -> str:
 def warn_of_tallies(counts: xr.Dataset) -> None:
     """Warn of many observations without a position, and of replicates drawn from few trajectories."""
     if "lacking" in counts and "fate" in counts.dims and "observations" in counts:
-        fates = counts.variables["fate"].isin(["paired", "unpaired", "outside"])
+        fates = counts["fate"].isin(["paired", "unpaired", "outside"]).variable
         present = (counts.variables["observations"] * fates).sum("fate")
         lacking = counts.variables["lacking"]
         share = float((lacking / (present + lacking).clip(min=1)).values.max())

@@ -43,13 +43,14 @@ def _eliminate(indptr: Labels, indices: Labels, jumps: Vector, leak: Vector) -> 
     for i in range(size):
         end = starts[i]
         if end + size > len(values):
-            columns, values = np.concatenate((columns, columns)), np.concatenate((values, values))
+            columns, values = _doubled(columns), _doubled(values)
         waiting = [np.int64(size)]  # A heap of the row's columns, closed by one that is past them all.
         for k in range(indptr[i], indptr[i + 1]):
             row[indices[k]], seen[indices[k]] = jumps[k], i
             heapq.heappush(waiting, indices[k])
         lost, onward, middles[i] = leak[i], 0.0, end
-        while (j := heapq.heappop(waiting)) < size:
+        while len(waiting) > 1:
+            j = heapq.heappop(waiting)
             if j == i:
                 continue
             columns[end], values[end], end = j, row[j], end + 1
@@ -65,8 +66,17 @@ def _eliminate(indptr: Labels, indices: Labels, jumps: Vector, leak: Vector) -> 
                 row[columns[k]] += row[j] * values[k]
         pivots[i], starts[i + 1] = lost + onward, end
         escape[i] = lost / pivots[i]
-        values[middles[i] : end] /= pivots[i]
+        for k in range(middles[i], end):
+            values[k] /= pivots[i]
     return starts, middles, columns, values, pivots
+
+
+@jit
+def _doubled(array: Any) -> Any:
+    longer = np.empty(2 * len(array), array.dtype)
+    for k in range(len(array)):
+        longer[k] = array[k]
+    return longer
 
 
 @jit

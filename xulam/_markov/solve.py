@@ -69,9 +69,10 @@ class _SuperLU:
     def __init__(self, system: csr_array) -> None:
         # An M-matrix needs no pivoting, and without it no solve ever subtracts. SuperLU wants columns,
         # so it gets the transpose, which is free.
-        small = {"panel_size": 1, "relax": 1} if system.shape[0] <= _ALWAYS_DIRECT else {}
         options = {"SymmetricMode": True, "Equil": False}
-        self.lu = splu(system.T, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options, **small)
+        self.lu = splu(
+            system.T, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, relax=1, panel_size=4, options=options
+        )
 
     def solve(self, b: Vector, transposed: bool) -> Vector:
         return self.lu.solve(b, "N" if transposed else "T")

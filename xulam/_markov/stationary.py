@@ -74,8 +74,9 @@ def _reversed(matrix: csr_array, density: Vector) -> csr_array:
 
 
 def _sharpen(reverse: csr_array, growth: Vector, density: Vector) -> Vector:
-    most = growth.max()
-    shift = most * (1 + 1e-12) + 0.01 * (most - (growth * density).sum())
+    most, estimate = growth.max(), (growth * density).sum()
+    # A margin keeps the system well away from singular, where it would be slow to solve.
+    shift = most + 0.01 * (most - estimate) + max(min(1e-5 * most, 0.01 * (1 - estimate)), 1e-14)
     solver = Solver(reverse / shift, (shift - growth) / shift)
     factors = np.ones(len(density))
     for _ in range(8):
