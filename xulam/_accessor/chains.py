@@ -222,7 +222,7 @@ class ChainMethods:
         xarray.Dataset
             ``probability`` and ``cumulative`` on ``duration``; ``remaining_probability`` beyond its
             end; ``median_duration``; ``transition_time``; and with ``quantiles``,
-            ``duration_quantile(level)``.
+            ``duration_quantile(level)``. Write ``result["cumulative"]``: xarray has a method of that name.
 
         Examples
         --------

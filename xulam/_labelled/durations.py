@@ -70,7 +70,8 @@ def _horizon(counts: xr.Dataset, horizon: Duration) -> float:
 def _share(share: Any) -> float | None:
     if share is not None and not (is_number(share) and 0 < share < 1):
         raise ValueError(
-            f"share must lie between 0 and 1, such as 0.999, not {share!r}. It cannot be 1: there is no longest path."
+            f"share must lie between 0 and 1, such as 0.999, not {share!r}. "
+            "It cannot be 1, as paths may be of any length."
         )
     return share
 

@@ -172,11 +172,12 @@ class Members:
         if (dropping := self.kept < LEAST_KEPT).any():
             worst = int(np.argmin(self.kept))
             kept, lost = self.kept[worst], (self.statuses[worst] == DISCONNECTED).sum()
+            occupied = np.count_nonzero(self.statuses[worst])
             where = f" at {self.label(worst)}, the worst of {dropping.sum()} members" if self.size > 1 else ""
             advice = closed_hint(Member(self, worst).counts, kept) or " Fewer cells may join them up."
             warn(
                 f"The chain drops {1 - kept:.0%} of the pairs{where}, as they touch disconnected cells "
-                f"({lost:,} of the {np.count_nonzero(self.statuses[worst]):,} that hold data; see status).{advice}"
+                f"({lost:,} of the {occupied:,} that hold data; see status).{advice}"
             )
         if self.lacks_entries.any():
             where = f" in {self.lacks_entries.sum()} of {self.size} members" if self.size > 1 else ""

@@ -70,7 +70,7 @@ def warn_of_tallies(counts: xr.Dataset) -> None:
         fewest = counts.variables["n_trajectories"].values.min()
         if 0 < fewest < FEWEST_TRAJECTORIES:
             warn(
-                f"Only {fewest:.0f} of the trajectories made a pair, so an interval over sample means little: "
-                "the bootstrap draws whole trajectories, and so few cannot show how much others would "
-                f"differ. Expect it to be too narrow; it takes {FEWEST_TRAJECTORIES} or more."
+                f"Only {fewest:.0f} of the trajectories made a pair, so an interval over sample means "
+                "little: the bootstrap draws whole trajectories, and so few cannot show how much others "
+                f"would differ. Expect it to be too narrow; it takes {FEWEST_TRAJECTORIES} or more."
             )

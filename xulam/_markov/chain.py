@@ -135,7 +135,10 @@ def closed_hint(counts: Counts, kept: float, wanted: Mask | None = None) -> str:
     share = counts.share(closed)
     if not (share > kept + 0.01 if wanted is None else (closed & wanted).any()):
         return ""
-    return f' If the flow passes through the domain, try component="closed", which keeps {share:.0%} of the pairs.'
+    return (
+        f' If the flow passes through the domain, try component="closed", which keeps {share:.0%} '
+        "of the pairs."
+    )
 
 
 def _returned(matrix: csr_array, exit: Vector, entries: Vector, reinjection: Reinjection) -> Vector:

@@ -34,7 +34,7 @@ class Elimination:
 
 @jit
 def _eliminate(indptr: Labels, indices: Labels, jumps: Vector, leak: Vector) -> tuple[Any, ...]:
-    """Row i holds its jumps to earlier states from starts[i], then its chances of each later one from middles[i]."""
+    """Row i holds its jumps to earlier states from starts[i], and to later ones from middles[i]."""
     size = len(leak)
     starts, middles = np.zeros(size + 1, np.int64), np.zeros(size, np.int64)
     columns, values = np.empty(len(jumps) + size, np.int32), np.empty(len(jumps) + size)

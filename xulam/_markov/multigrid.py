@@ -54,34 +54,34 @@ class _Iteration:
     def solve(self, b: Vector) -> Vector:
         """Refine until every row's residual is rounding error beside that row's own terms.
 
-        A norm sees only the largest elements. So each round leaves out the rows that are settled,
-        and gains its digits on the smaller ones that are not.
+        A norm sees only the largest elements. So each round leaves out the rounding error of rows with
+        much larger terms, and gains its digits on the smaller rows that still fail.
         """
         x = np.zeros(len(b))
         # Reachability, not a threshold: 1e-30 is a real committor.
         support = reachable(self._sizes.T.tocsr(), b != 0)
-        rounding = np.finfo(float).eps * (16 + np.diff(self._system.indptr))
-        settled = np.zeros(len(b), bool)
+        rounding = np.finfo(float).eps * (64 + np.diff(self._system.indptr))
         for _ in range(_MOST_ROUNDS):
             residual = b - self._system @ x
-            excess = np.abs(residual) / (rounding * (self._sizes @ np.abs(x) + np.abs(b)) + 1e-305)
-            if excess.max() <= 4:
+            allowed = rounding * (self._sizes @ np.abs(x) + np.abs(b)) + 1e-305
+            failing = ~(np.abs(residual) <= allowed)
+            if not failing.any():
                 return np.maximum(x, 0) if b.min() >= 0 else x
-            settled = excess <= np.where(settled, 4, 1)
-            x += support * self._correction(np.where(settled, 0.0, residual))
+            worst = np.abs(residual[failing]).max()
+            residual[np.abs(residual) > worst] = 0
+            gain = np.clip(0.1 * allowed[failing].min() / worst, _GAIN, 1e-3)
+            x += support * worst * self._correction(residual / worst, gain)
         raise _failure(len(b), "did not converge")
 
-    def _correction(self, residual: Vector) -> Vector:
-        scale = np.abs(residual).max()
-        b = residual / scale
+    def _correction(self, b: Vector, gain: float) -> Vector:
         for method, limit in ((bicgstab, _MOST_ITERATIONS), (gcrotmk, _MOST_ITERATIONS // 20)):
             try:
                 with np.errstate(all="ignore"):
-                    x, _ = method(self._system, b, M=self._cycle, rtol=_GAIN, maxiter=limit)
+                    x, _ = method(self._system, b, M=self._cycle, rtol=gain, maxiter=limit)
             except (RuntimeError, ValueError):  # The coarsest level is singular to rounding.
                 continue
             if np.linalg.norm(b - self._system @ x) < 1e-2 * np.linalg.norm(b):
-                return x * scale
+                return x
         raise _failure(len(b), "did not converge")
 
 

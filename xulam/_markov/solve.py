@@ -13,7 +13,7 @@ from xulam._markov.errors import NotConverged
 _ALWAYS_DIRECT = 3000
 _DIRECT_FIRST = (1.2e8, 2e11)
 _DIRECT_AT_MOST = (2e9, 1e13)
-"""Bounds on the elements and the work of an LU, as ``_cost`` counts them. Its true fill is a few times less."""
+"""Bounds on the elements and the work of an LU, as ``_cost`` counts them. The true fill is less."""
 
 
 class Solver:
