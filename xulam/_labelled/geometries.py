@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from xulam._labelled.cells import is_geographic, polygons_of
+from xulam._labelled.cells import crs_of, polygons_of, record_of
 from xulam._messages import require
 
 MAX_ROWS = 50_000_000
@@ -57,14 +57,14 @@ def _geometries(obj: xr.Dataset | xr.DataArray) -> tuple[str, np.ndarray, str | 
                 f"The lines are on {obj['line'].dims}, but need to be on 'pathway' alone. "
                 "Pick one label of each other dimension with .sel(...), and pathways with a list."
             )
-        return "pathway", lines, None
+        geographic = "covering" in obj.coords and record_of(obj)["geographic"]
+        return "pathway", lines, "EPSG:4326" if geographic else crs_of(obj)
     if "cell" not in obj.coords:
         raise ValueError(
             "This has no 'cell' coordinate, so it has no polygons. Export a variable that is on the cells, "
             "or use .to_dataframe()."
         )
-    on_cells = obj if "cell" in obj.dims else _with_dim(obj, "cell")
-    return "cell", polygons_of(on_cells), "EPSG:4326" if is_geographic(on_cells) else None
+    return "cell", polygons_of(obj), crs_of(obj)
 
 
 def _with_dim(obj: Any, dim: str) -> Any:
@@ -77,13 +77,14 @@ def _table(dataset: xr.Dataset, dim: str) -> xr.Dataset:
     """The variables that have one value for each geometry, or a few along further dimensions."""
     if dim not in dataset.dims:
         dataset = _with_dim(dataset, dim)
-    names = [name for name, v in dataset.data_vars.items() if dim in v.dims and "to_cell" not in v.dims]
-    if not names:
+    on_dim = [name for name, variable in dataset.data_vars.items() if dim in variable.dims]
+    names = [name for name in on_dim if "to_cell" not in dataset[name].dims]
+    if on_dim and not names:
         raise ValueError(
             f"No variable here has one value for each {dim}. For a matrix, take a row or a sum first, "
             'as in counts.counts.sum("to_cell").'
         )
-    table = dataset[names].drop_vars(_REPLACED, errors="ignore")
+    table = dataset[[*names, dim]].drop_vars(_REPLACED, errors="ignore")
     rows = int(np.prod(list(table.sizes.values()), dtype=float))
     if rows > MAX_ROWS:
         raise ValueError(
