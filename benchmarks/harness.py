@@ -31,13 +31,16 @@ def seconds(work: Callable[[], Any], repeat: int = 3) -> float:
     return best
 
 
-def _with_peak(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
-    result = work(*arguments)
+def peak_memory() -> float:
+    """Of this process, in GB."""
     if sys.platform != "linux":
-        return result, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
     # On Linux, ru_maxrss starts from the parent's peak; VmHWM is this process's own.
-    kilobytes = Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]
-    return result, int(kilobytes) * 1024 / 1e9
+    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e9
+
+
+def _with_peak(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    return work(*arguments), peak_memory()
 
 
 def in_fresh_process(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:

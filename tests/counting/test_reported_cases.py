@@ -43,7 +43,11 @@ def test_losing_a_drogue_is_not_beaching():
     lost = [Fix(0, 0), Fix(1, 1), Fix(2, 2, included=False), Fix(3, None, absorbed=True)]
     kept = [Fix(0, 0), Fix(1, 1), Fix(2, 2), Fix(3, None, absorbed=True)]
     covered = t.cover(t.as_ragged([lost, kept]), where="keep")
-    assert t.pairs_of(covered.ulam.transitions("2h", absorbed="beached")) == {(0, 2): 1, (1, -1): 1, (2, -1): 1}
+    assert t.pairs_of(covered.ulam.transitions("2h", absorbed="beached")) == {
+        (0, 2): 1,
+        (1, -1): 1,
+        (2, -1): 1,
+    }
 
 
 @every_layout
@@ -90,7 +94,11 @@ HOURS = np.arange(60)
         (HOURS.astype("m8[h]"), None, "3h"),
         *((HOURS.astype("M8[h]").astype(f"M8[{unit}]"), None, "3h") for unit in ("s", "ms", "us", "ns")),
         (np.datetime64("1500-01-01", "s") + HOURS.astype("m8[h]"), None, "3h"),
-        (np.array([cftime.Datetime360Day(1, 2, 30) + datetime.timedelta(hours=h) for h in range(60)]), None, "3h"),
+        (
+            np.array([cftime.Datetime360Day(1, 2, 30) + datetime.timedelta(hours=h) for h in range(60)]),
+            None,
+            "3h",
+        ),
     ],
 )
 @pytest.mark.parametrize("chunks", [{}, {"obs": 7}])
@@ -135,7 +143,8 @@ def test_with_no_time_the_lag_counts_observations(layout):
 
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
 @pytest.mark.parametrize(
-    ("lon", "lat"), [(9.97e36, 9.97e36), (-1e34, 0.5), (999.999, 999.999), (999.999, 0.5), (0.5, 90.1), (np.inf, 0)]
+    ("lon", "lat"),
+    [(9.97e36, 9.97e36), (-1e34, 0.5), (999.999, 999.999), (999.999, 0.5), (0.5, 90.1), (np.inf, 0)],
 )
 def test_fills_are_missing_not_outside(lon, lat, dtype):
     ds = one_row([0, 1, 2], np.array([0.5, lon, 1.5], dtype), np.array([0.5, lat, 0.5], dtype))
@@ -152,7 +161,9 @@ def test_a_file_opened_without_decoding_gives_the_same_counts():
 
 
 @pytest.mark.parametrize("domain", [(178, -178), (178, 182), (-182, -178)])
-@pytest.mark.parametrize("lon", [[179, -179, -178.5], [179, 181, 181.5], [539, 541, 541.5], [-181, -179, -178.5]])
+@pytest.mark.parametrize(
+    "lon", [[179, -179, -178.5], [179, 181, 181.5], [539, 541, 541.5], [-181, -179, -178.5]]
+)
 def test_any_longitude_convention_gives_the_same_counts(lon, domain):
     covered = one_row([0, 1, 2], lon).ulam.cover("squares", size=2, domain={"lon": domain, "lat": (0, 2)})
     assert t.pairs_of(covered.ulam.transitions(1)) == {(0, 1): 1, (1, 1): 1}
@@ -164,7 +175,9 @@ def test_planar_positions_are_never_wrapped():
     assert t.pairs_of(covered.ulam.transitions(1)) == {(0, 1): 1}
 
 
-@pytest.mark.parametrize(("layout", "chunks"), [(t.as_array, {"obs": 1}), (t.as_ragged, {"obs": (0, 2, 0, *[2] * 59, 0)})])
+@pytest.mark.parametrize(
+    ("layout", "chunks"), [(t.as_array, {"obs": 1}), (t.as_ragged, {"obs": (0, 2, 0, *[2] * 59, 0)})]
+)
 def test_a_lag_may_span_many_chunks(layout, chunks, small_tasks):
     ds = layout(2 * [t.track(HOURS, CELLS)]).chunk(chunks)
     assert t.pairs_of(t.cover(ds).ulam.transitions("20h")) == at_offset(20) + at_offset(20)
@@ -186,7 +199,9 @@ def test_the_transition_time_is_the_same_in_hours_and_in_days():
 
 def test_200_000_cells_stay_sparse_from_the_tracks_on():
     ds = one_row(HOURS).rename(lon="x", lat="y")
-    counts = ds.ulam.cover("squares", size=1, domain={"x": (0, 500), "y": (0, 400)}).ulam.transitions(1).compute()
+    counts = (
+        ds.ulam.cover("squares", size=1, domain={"x": (0, 500), "y": (0, 400)}).ulam.transitions(1).compute()
+    )
     assert counts.counts.shape == (200_000, 200_000)
     assert counts.counts.data.nnz == len(at_offset(1))
 

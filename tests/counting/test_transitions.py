@@ -112,7 +112,11 @@ def test_labels_of_trajectories_are_found_or_listed():
     assert found.model.values.tolist() == ["carthe", "code", "svp"]
     with dask.config.set(scheduler=refuse):
         listed = t.cover(ds).ulam.transitions("1D", by=ds.model, groups=["svp", "none"])
-    assert t.pairs_of(found.sel(model="svp")) == t.pairs_of(listed.sel(model="svp")) == t.brute_force(TRACKS[::3], 24)[0]
+    assert (
+        t.pairs_of(found.sel(model="svp"))
+        == t.pairs_of(listed.sel(model="svp"))
+        == t.brute_force(TRACKS[::3], 24)[0]
+    )
     assert t.pairs_of(listed.sel(model="none")) == {}
     assert listed.observations.sum() == ds.lon.size
 
@@ -135,7 +139,9 @@ def test_whole_trajectories_get_independent_poisson_weights(ids):
     weights = np.diagonal(t.cover(ds).ulam.transitions("1h", resample=20_000).counts.values, 0, 1, 2) / 3
     shares = Counter(weights.ravel().tolist())
     assert all(weight % 1 == 0 for weight in shares)
-    np.testing.assert_allclose([shares[k] / weights.size for k in range(6)], scipy.stats.poisson.pmf(range(6), 1), atol=0.006)
+    np.testing.assert_allclose(
+        [shares[k] / weights.size for k in range(6)], scipy.stats.poisson.pmf(range(6), 1), atol=0.006
+    )
     np.testing.assert_allclose(np.corrcoef(weights.T), np.eye(4), atol=0.03)
 
 
@@ -166,7 +172,12 @@ def test_a_track_is_stitched_across_observation_2_to_the_32():
     rules = Rules(make_pairing([2], None, None, Clock(None)), side=3)
     offsets = np.array([0, 2**32 - 3, 2**32 + 3])
     parts = [
-        count_ragged(Block({"cells-0": np.full(3, cell, np.int32), "time": start + np.arange(3)}), start, offsets, rules)
+        count_ragged(
+            Block({"cells-0": np.full(3, cell, np.int32), "time": start + np.arange(3)}),
+            start,
+            offsets,
+            rules,
+        )
         for cell, start in enumerate([2**32 - 3, 2**32])
     ]
     total = add_partials(parts, rules).tally
@@ -240,7 +251,9 @@ def test_real_undrogued_drifters_by_season(data):
     with xr.open_dataset(data / "gdp_indian_2007.nc") as ds:
         assert ds.ulam.cover(n=50).ulam.transitions("5D").counts.sum() == 181_156
         covered = ds.ulam.cover(n=50, where=~ds.drogue_status)
-        year, seasons = (covered.ulam.transitions("5D", by=by).counts.compute() for by in (None, "time.season"))
+        year, seasons = (
+            covered.ulam.transitions("5D", by=by).counts.compute() for by in (None, "time.season")
+        )
     assert year.sum() == 130_515
     assert (seasons.sum(["cell", "to_cell"]) > 10_000).all()
     xr.testing.assert_equal(seasons.sum("season"), year)
@@ -255,7 +268,9 @@ def test_the_authors_chains_through_the_whole_pipeline(data, name, steps):
     points = np.vstack([shapely.get_coordinates(shapely.point_on_surface(polygons)), [120, -60]])
     ends = points[np.repeat(edges[["cell", "to_cell"]].to_numpy(), edges["count"], axis=0)]
     ds = xr.Dataset({"lon": (("traj", "time"), ends[..., 0]), "lat": (("traj", "time"), ends[..., 1])})
-    counts = ds.assign_coords(time=np.array([0, 5], "m8[D]")).ulam.cover(list(polygons)).ulam.transitions("5D")
+    counts = (
+        ds.assign_coords(time=np.array([0, 5], "m8[D]")).ulam.cover(list(polygons)).ulam.transitions("5D")
+    )
     paths = counts.ulam.tpt({"cell": summary["source"]}, {"cell": summary["target"]})
     assert float(paths.transition_time) / 5 == pytest.approx(steps, rel=1e-9)
     assert float(paths.transition_rate) * 5 == pytest.approx(summary["rate_per_step"], rel=1e-8)

@@ -139,7 +139,13 @@ def test_bad_input_is_refused_with_the_cause(change, options, message):
 
 def test_the_repr_says_what_was_detected():
     text = repr(t.as_ragged(TRACKS).ulam)
-    for fact in ("contiguous ragged", "8 observations of 2 trajectories", "'lon', 'lat'", "'time', dates", "'id'"):
+    for fact in (
+        "contiguous ragged",
+        "8 observations of 2 trajectories",
+        "'lon', 'lat'",
+        "'time', dates",
+        "'id'",
+    ):
         assert fact in text
     assert "ragged by time" in repr(t.cover(t.as_by_time(TRACKS)).ulam)
     assert "No position variables" in repr(xr.Dataset({"a": 1}).ulam)

@@ -37,14 +37,15 @@ def count_ragged(block: Block, start: int, offsets: np.ndarray, rules: Rules) ->
     fragments = []
     for trajectory in sorted(cut for cut in {first - 1, last} if 0 <= cut < offsets.size - 1):
         begin, end = offsets[trajectory : trajectory + 2]
+        if max(begin, start) >= min(end, stop):
+            continue
         if end - begin > MAX_RAGGED_TRAJECTORY:
             raise ValueError(
                 f"One row has {end - begin:,} observations; the limit in a ragged array is "
                 f"{MAX_RAGGED_TRAJECTORY:,}. Give that track as a Dataset of its own, with no row sizes."
             )
-        if max(begin, start) < min(end, stop):
-            part = block.part(max(begin, start) - start, min(end, stop) - start)
-            fragments.append(Fragment(int(trajectory), int(end - begin), part))
+        part = block.part(max(begin, start) - start, min(end, stop) - start)
+        fragments.append(Fragment(int(trajectory), int(end - begin), part))
     whole = offsets[first : last + 1] - start if first <= last else np.zeros(1, np.int64)
     return Partial(with_census(count(block, whole, rules), block, Padding.NONE), tuple(fragments))
 

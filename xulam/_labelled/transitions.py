@@ -141,7 +141,9 @@ def label_counts(
     sparse: bool | None = None,
 ) -> xr.Dataset:
     covered, n_cells = stream.ds, rules.side - 1
-    extra: dict[Hashable, xr.Variable] = {"lag": lag_labels(rules.pairing, stream.clock, as_dimension=several_lags)}
+    extra: dict[Hashable, xr.Variable] = {
+        "lag": lag_labels(rules.pairing, stream.clock, as_dimension=several_lags)
+    }
     if grouping:
         if grouping.dim in _RESERVED or grouping.dim in cells_of(covered):
             raise ValueError(

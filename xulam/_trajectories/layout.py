@@ -169,8 +169,8 @@ def _two_dimensional(ds: xr.Dataset, layout: Layout, asked: TrajectoryArgument) 
         lambda: {
             dim for name, dim in lines.items() if attribute(ds[name].variable, "cf_role") == "trajectory_id"
         },
-        lambda: {other[dim] for name, dim in lines.items() if name == layout.time},
         lambda: {dim for dim in layout.dims if names.normal(dim) in names.TRAJECTORY_DIMENSION},
+        lambda: {other[dim] for name, dim in lines.items() if name == layout.time},
         lambda: {other[dim] for dim in layout.dims if names.normal(dim) in names.OBSERVATION_DIMENSION},
         lambda: {other[dim] for name, dim in lines.items() if find_time(ds, [name])},
         lambda: {dim for name, dim in lines.items() if names.normal(name) in names.TRAJECTORY},

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+import xulam
+from tests import tracks as t
+
+# State 0 is the outside.
+MATRIX = np.array([[7, 2, 0, 0, 1], [1, 6, 3, 0, 0], [0, 2, 6, 2, 0], [0, 0, 1, 6, 3], [2, 0, 0, 1, 7]]) / 10
+HALVES = {"west": {"cell": [0, 1]}, "east": {"cell": [2, 3]}}
+
+
+def covered_of(cells):
+    lon = (("trajectory", "obs"), cells + 0.5)
+    return t.cover(xr.Dataset({"lon": lon, "lat": (lon[0], np.full(cells.shape, 0.5))}))
+
+
+def simulate(count, length):
+    rng = np.random.default_rng(0)
+    states = [rng.integers(0, 5, count)]
+    for _ in range(length):
+        states.append((rng.random((count, 1)) > MATRIX.cumsum(1)[states[-1]]).sum(1))
+    return np.array(states).T - 1
+
+
+def test_a_markov_chain_passes_though_it_leaves_and_returns():
+    cells = {cell: {"cell": [cell]} for cell in range(4)}
+    test = covered_of(simulate(2000, 100)).ulam.markov_test(1, [2, 7], cells)
+    expected = [np.linalg.matrix_power(MATRIX, k)[1:, 1:] for k in (2, 7)]
+    np.testing.assert_allclose(test.predicted, expected, atol=0.015)
+    np.testing.assert_allclose(test.observed, expected, atol=0.015)
+    assert test.elapsed.values.tolist() == [2, 7]
+
+
+def test_memory_fails_it():
+    # West, west, east, east: one step ahead is a coin toss, but two steps ahead is certain.
+    test = covered_of(np.tile([0, 0, 3, 3], (5, 500))).ulam.markov_test(1, 2, HALVES)
+    stays = test.sel(region="west", to_region="west")
+    np.testing.assert_allclose([stays.predicted, stays.observed], [[0.5, 0.5], [0.5, 0]], atol=0.002)
+
+
+def test_replicates_spread_around_the_plain_test():
+    covered = covered_of(simulate(200, 40))
+    plain, replicates = (covered.ulam.markov_test(1, 3, HALVES, resample=n) for n in (None, 50))
+    assert (replicates.observed.std("sample") > 0).all()
+    xr.testing.assert_allclose(replicates.observed.mean("sample"), plain.observed, atol=0.01)
+
+
+def test_regions_may_be_a_geography_or_the_basins():
+    covered = xulam.datasets.double_gyre(150, 200).ulam.cover(n=20)
+    counts = covered.ulam.transitions("5D")
+    geography = counts.ulam.tpt({"x": 0.5, "y": 0.5}, {"x": 1.5, "y": 0.5}).ulam.geography(2)
+    test = covered.ulam.markov_test("5D", 2, geography)
+    np.testing.assert_array_equal(test.in_region.sel(region=1), geography.region == 1)
+    np.testing.assert_allclose(test.observed.sum("to_region"), 1)
+    default = covered.ulam.markov_test("5D", 2)
+    np.testing.assert_array_equal(default.in_region.argmax("region"), counts.ulam.basins(3).basin)
+
+
+def test_steps_longer_than_the_tracks_are_nan_with_a_warning():
+    with pytest.warns(xulam.XulamWarning, match="No pair of 50 lags"):
+        test = covered_of(simulate(50, 10)).ulam.markov_test(1, [1, 50], HALVES)
+    assert test.observed.isnull().all(["region", "to_region"]).values.tolist() == [False, True]
+
+
+@pytest.mark.parametrize(("lag", "steps"), [(1, 0), (1, []), (1, [1.5]), ([1, 2], 3)])
+def test_bad_steps_and_lists_of_lags_are_refused(lag, steps):
+    with pytest.raises((ValueError, TypeError), match=r"steps must|one lag"):
+        covered_of(simulate(5, 10)).ulam.markov_test(lag, steps, HALVES)
