@@ -21,7 +21,7 @@ def connectivity(
     counts: xr.Dataset, regions: Any, duration: Any, *, initial: Any, reinjection: Any, component: str | None
 ) -> xr.Dataset:
     check_layout(counts)
-    named, density = _named_regions(counts, regions), Density(counts, initial, "initial")
+    named, density = named_regions(counts, regions), Density(counts, initial, "initial")
     duration = span(counts, duration, "duration", may_be_zero=True)
     members = Members(counts, reinjection=reinjection, component=component)
     members.check_size((len(named), len(named)), "Name fewer regions, or select fewer members.")
@@ -47,7 +47,7 @@ def connectivity(
         "elsewhere": (["region"], "probability of ending in none of the regions"),
         "exited": (["region"], "probability of having left the domain"),
     }
-    labels = _labels(list(named))
+    labels = region_labels(list(named))
     coords = {
         "region": xr.Variable("region", labels, {"long_name": "region at the start", "units": "1"}),
         "to_region": xr.Variable("to_region", labels, {"long_name": "region at the end", "units": "1"}),
@@ -65,7 +65,8 @@ def _row(values: Vector) -> csr_array:
     return csr_array(values[None, :])
 
 
-def _labels(names: list[Any]) -> np.ndarray:
+def region_labels(names: list[Any]) -> np.ndarray:
+    """The names as a coordinate that any store can hold."""
     if all(isinstance(name, int | float | np.number) for name in names):
         return np.array(names)
     if len(set(map(str, names))) < len(names):
@@ -73,7 +74,8 @@ def _labels(names: list[Any]) -> np.ndarray:
     return np.array([str(name) for name in names], object)
 
 
-def _named_regions(counts: xr.Dataset, regions: Any) -> dict[Any, Region]:
+def named_regions(counts: xr.Dataset, regions: Any) -> dict[Any, Region]:
+    """From a dict of regions, a list of them, or a label for each cell."""
     if isinstance(regions, xr.DataArray) and regions.dims == ("cell",):
         labels = regions.compute()
         names = labels.to_series().dropna().drop_duplicates().sort_values().tolist()

@@ -53,7 +53,9 @@ class Density:
             self.region = Region(counts, density, f"{name} region")
         else:
             self.amounts = _amounts(counts, density, name)
-            self.units = str(getattr(density, "attrs", {}).get("units", "1"))
+            units = str(getattr(density, "attrs", {}).get("units", "1"))
+            # An area made as cos(cell_lat) still has the latitude's attributes.
+            self.units = "1" if units.startswith("degrees_") else units
 
     def on(self, chain: Chain) -> Vector:
         """On the active cells: the amounts as they were given, or else a mass of 1."""
@@ -110,7 +112,7 @@ def _amounts(counts: xr.Dataset, density: Any, name: str) -> Vector:
         raise TypeError(f"{name} must be one variable, not a Dataset. Pick one, as in forecast.density.")
     if isinstance(density, xr.DataArray):
         if density.dims != ("cell",):
-            raise ValueError(f"{name} must lie on cell alone, not on {density.dims}. Pick one with .sel.")
+            raise ValueError(f"{name} must lie on cell alone, not {density.dims}. Pick one with .sel.")
         if "covering" in density.coords:
             check_same_covering(counts, density, f"the counts and {name}")
         if "cell" in density.coords:
@@ -121,7 +123,8 @@ def _amounts(counts: xr.Dataset, density: Any, name: str) -> Vector:
     values = np.asarray(density)
     if values.dtype.kind not in "biuf" or values.shape != (size,):
         raise ValueError(
-            f"{name} needs one number for each of the {size} cells, not {values.dtype} of shape {values.shape}. "
+            f"{name} needs one number for each of the {size} cells, not {values.dtype} of shape "
+            f"{values.shape}. "
             'To name cells, write {"cell": [3, 4]}.'
         )
     values = np.where(np.isnan(values), 0.0, values.astype(float))  # A result holds NaN on inactive cells.
