@@ -81,7 +81,12 @@ class Covering(ABC):
 
     def _settle(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """The cells of the few positions in the domain that the kernel was unsure of."""
-        return self._tree.query_nearest(shapely.points(x, y), all_matches=False)[1]
+        turns = (0, 360) if self.geographic else (0,)  # The seam is both edges of the window.
+        points = np.concatenate([shapely.points(x + east, y) for east in turns])
+        (_, cells), distances = self._tree.query_nearest(points, return_distance=True, all_matches=False)
+        return cells.reshape(len(turns), -1)[
+            distances.reshape(len(turns), -1).argmin(axis=0), np.arange(len(x))
+        ]
 
     @cached_property
     def _tree(self) -> shapely.STRtree:

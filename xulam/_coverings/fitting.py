@@ -17,6 +17,10 @@ from xulam._coverings.voronoi import Voronoi
 _MOST_CORNERS = 2000
 
 
+class TooFewPositions(ValueError):
+    """More cells were asked for than there are distinct positions."""
+
+
 @dataclass(frozen=True)
 class VoronoiRecipe:
     points: np.ndarray
@@ -33,7 +37,7 @@ class VoronoiRecipe:
         summary = positions.summary(domain, n)
         points, weights = summary.weighted_points
         if len(points) < n:
-            raise ValueError(
+            raise TooFewPositions(
                 f"n={n} asks for more cells than the {len(points)} distinct positions"
                 f"{'' if domain is None else ' in the domain'}. Try n={max(len(points) // 20, 1)}, "
                 "as each cell needs many positions."
@@ -60,7 +64,7 @@ class VoronoiRecipe:
                 centres[:, 1] = centres[:, 1].clip(-90, 90)
         centres = np.unique(centres[:, ::-1], axis=0)[:, ::-1]
         if len(centres) < self.n:
-            raise ValueError(
+            raise TooFewPositions(
                 f"n={self.n} asks for more cells than the {len(centres)} distinct positions that can be told "
                 f"apart. Try n={max(len(centres) // 20, 1)}, as each cell needs many positions."
             )

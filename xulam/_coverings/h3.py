@@ -49,8 +49,8 @@ class H3(Covering):
             resolution = int(np.abs(np.log(counts / n)).argmin())
         if counts[resolution] > MAX_H3_CELLS:
             raise ValueError(
-                f"resolution={resolution} makes about {counts[resolution]:.2g} H3 cells over {domain}, and the "
-                f"limit is {MAX_H3_CELLS:,}. Try resolution={max(np.searchsorted(counts, 20_000) - 1, 0)}."
+                f"resolution={resolution} makes about {counts[resolution]:.2g} H3 cells over {domain}, "
+                f"and the limit is {MAX_H3_CELLS:,}. Try resolution={max((counts < 20_000).sum() - 1, 0)}."
             )
         return cls(domain, resolution)
 
@@ -84,10 +84,13 @@ class H3(Covering):
         centres[:, 0] = wrap_all(centres[:, 0], self.seam)
         return _Cells(indexes[exists], centres[exists], polygons[exists])
 
+    @cached_property
+    def _index(self) -> PolygonIndex:
+        return TABLES.get(self.digest, lambda: PolygonIndex(self.polygons, True, doubt=4 * self._tolerance))
+
     def _labels(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        index = TABLES.get(self.digest, lambda: PolygonIndex(self.polygons, True, doubt=4 * self._tolerance))
         labels = run(_in_frame, x, y, self.domain.frame)
-        np.copyto(labels, index.locate(x, y), where=labels == UNSURE)
+        np.copyto(labels, self._index.locate(x, y), where=labels == UNSURE)
         return labels
 
     def _settle(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:

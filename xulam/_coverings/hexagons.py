@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from xulam._coverings.grid import Grid, whole
-from xulam._coverings.kernels import Frame, place, run
+from xulam._coverings.kernels import Frame, look_up, place, run
 from xulam._jit import jit
 
 WIDTH = 3**0.5
@@ -43,15 +43,16 @@ def _locate(
     xs: np.ndarray, ys: np.ndarray, labels: np.ndarray, frame: Frame, table: np.ndarray, lattice: tuple
 ) -> None:
     west, south, x_scale, y_scale, last_u, last_v = lattice
-    last_row, last_column = table.shape[0] - 1, table.shape[1] - 1
+    rows, columns = float(table.shape[0]), float(table.shape[1])
     for k in range(xs.size):
         label, x, y = place(np.float64(xs[k]), np.float64(ys[k]), frame)
-        if label == 0:
-            # Half a hexagon wide and one row high, a tile has centres at two opposite corners.
-            u, v = min((x - west) * x_scale, last_u), min((y - south) * y_scale, last_v)
-            i, j = int(u), int(v)
-            falling = (i + j) & 1
-            upper = int(abs(u - i - falling) + 3.0 * (v - j) > 2.0)
-            column = (i + (upper ^ falling)) >> 1
-            label = table[np.uint32(min(j + upper, last_row)), np.uint32(min(column, last_column))]
-        labels[k] = label
+        # Half a hexagon wide and one row high, a tile has centres at two opposite corners.
+        u = min(max((x - west) * x_scale, 0.0), last_u)
+        v = min(max((y - south) * y_scale, 0.0), last_v)
+        i, j = np.floor(u), np.floor(v)
+        falling = i + j - 2 * np.floor((i + j) / 2)
+        upper = 1.0 if abs(u - i - falling) + 3 * (v - j) > 2 else 0.0
+        column = np.floor((i + abs(upper - falling)) / 2)
+        slot = min(j + upper, rows - 1) * columns + min(column, columns - 1)
+        labels[k] = np.int32(slot if label == 0 else float(label))
+    look_up(labels, table)

@@ -29,6 +29,15 @@ def place(x: float, y: float, frame: Frame) -> tuple[int, float, float]:
     return (0 if west <= x <= east and south <= y <= north else OUTSIDE), x, y
 
 
+@jit
+def look_up(labels: np.ndarray, table: np.ndarray) -> None:
+    """Replace flat indexes by a table's entries. Kernels leave this to last, as SIMD can do the rest."""
+    entries = table.reshape(-1)
+    for k in range(labels.size):
+        if labels[k] >= 0:
+            labels[k] = entries[np.uint32(labels[k])]
+
+
 def flat(values: np.ndarray) -> np.ndarray:
     """A read-only run of floats: each other array type would be compiled anew."""
     values = np.ascontiguousarray(values, np.float32 if values.dtype == np.float32 else float).reshape(-1)

@@ -10,14 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from xulam._jit import jit
+from xulam._coverings.lloyd import moments, polish
 
 _POINTS_PER_CENTRE = 8
 _CENTRES_PER_FIT = 128
-_NEIGHBOURS = 8
-_ROUNDS = 40
-_OVERSHOOT = 1.8
-"""Lloyd's steps shrink slowly and keep their direction; any factor below 2 still lowers the inertia."""
 
 # scikit-learn's centres change with the number of threads, and BLAS has one setting for the process.
 _ONE_AT_A_TIME = threading.Lock()
@@ -26,38 +22,11 @@ _ONE_AT_A_TIME = threading.Lock()
 def fit_centres(points: np.ndarray, weights: np.ndarray, n: int, seed: int, sphere: bool) -> np.ndarray:
     """n centres for at least n distinct points, which are rows of (x, y, 0) or unit vectors."""
     groups = _thin(points, weights, _POINTS_PER_CENTRE * n)
-    mass, means, _ = _moments(points, weights, groups, groups.max() + 1)
+    mass, means, _ = moments(points, weights, groups, groups.max() + 1)
     if len(means) <= n:
         return means
     centres, labels = _cluster(means, mass, n, seed)
-    return _polish(points, weights, centres, labels[groups], sphere)
-
-
-def _moments(points: np.ndarray, weights: np.ndarray, labels: np.ndarray, n: int) -> tuple[np.ndarray, ...]:
-    """The weight, the mean and the scatter along each axis, of each group."""
-    mass, means, scatter = np.zeros(n), np.zeros((n, 3)), np.zeros((n, 3))
-    _add_moments(points, weights, labels, mass, means, scatter)
-    return mass, means, scatter
-
-
-@jit
-def _add_moments(
-    points: np.ndarray,
-    weights: np.ndarray,
-    labels: np.ndarray,
-    mass: np.ndarray,
-    means: np.ndarray,
-    scatter: np.ndarray,
-) -> None:
-    """Welford's update: a tight group far from the origin keeps its scatter, and a lone point has none."""
-    for p in range(len(points)):
-        k = labels[p]
-        mass[k] += weights[p]
-        share = weights[p] / mass[k]
-        for axis in range(3):
-            offset = points[p, axis] - means[k, axis]
-            means[k, axis] += share * offset
-            scatter[k, axis] += weights[p] * (1 - share) * offset * offset
+    return polish(points, weights, centres, labels[groups], sphere)
 
 
 def _thin(points: np.ndarray, weights: np.ndarray, n: int) -> np.ndarray:
@@ -65,7 +34,7 @@ def _thin(points: np.ndarray, weights: np.ndarray, n: int) -> np.ndarray:
     labels = np.zeros(len(points), np.int64)
     count, first = 1, 3 * np.arange(len(points))
     while count < n:
-        _, means, scatter = _moments(points, weights, labels, count)
+        _, means, scatter = moments(points, weights, labels, count)
         total, axis = scatter.sum(axis=1), scatter.argmax(axis=1)
         chosen = np.argsort(-total, kind="stable")[: n - count]
         chosen = chosen[total[chosen] > total.max() / 6]
@@ -103,7 +72,7 @@ def _cluster(points: np.ndarray, weights: np.ndarray, n: int, seed: int) -> tupl
                 # Few centres have deep local minima, and are cheap to try again.
                 model = KMeans(last - first, n_init=int(np.clip(100 // n, 1, 4)), random_state=random)
                 found = model.fit(some - some[0], sample_weight=mass).labels_.astype(np.int64)
-            centres[first:last] = _moments(some, mass, found, last - first)[1]
+            centres[first:last] = moments(some, mass, found, last - first)[1]
             labels[start:stop] = first + found
     return centres, labels
 
@@ -112,50 +81,3 @@ def _too_uneven(points: np.ndarray) -> bool:
     """Whether far outliers would drown the other distances in scikit-learn's expanded squares."""
     steps = np.abs(np.diff(points, axis=0)).max(axis=1)
     return len(points) < 2 or bool(np.quantile(steps, 0.1) < 1e-6 * np.ptp(points, axis=0).max())
-
-
-def _polish(
-    points: np.ndarray, weights: np.ndarray, centres: np.ndarray, labels: np.ndarray, sphere: bool
-) -> np.ndarray:
-    from scipy.spatial import KDTree
-
-    n = len(centres)
-    ranks = np.arange(1, min(_NEIGHBOURS + 1, n) + 1)
-    for step in range(_ROUNDS):
-        if step % 5 == 0:
-            neighbours = np.ascontiguousarray(KDTree(centres).query(centres, ranks)[1], np.int64)
-        mass, pull = np.zeros(n), np.zeros((n, 3))
-        _assign(points, weights, centres, neighbours, labels, mass, pull)
-        factor = _OVERSHOOT if step < _ROUNDS - 4 else 1.0
-        centres = centres + factor * pull / np.maximum(mass, 1)[:, None]
-        if sphere:
-            centres /= np.maximum(np.linalg.norm(centres, axis=1, keepdims=True), 1e-300)
-    return centres
-
-
-@jit
-def _assign(
-    points: np.ndarray,
-    weights: np.ndarray,
-    centres: np.ndarray,
-    neighbours: np.ndarray,
-    labels: np.ndarray,
-    mass: np.ndarray,
-    pull: np.ndarray,
-) -> None:
-    """Move each point to the nearest of its centre's neighbours, and sum the points' offsets from theirs."""
-    for p in range(len(points)):
-        x, y, z = points[p, 0], points[p, 1], points[p, 2]
-        own = best = np.uint32(labels[p])
-        least = np.inf
-        for rank in range(neighbours.shape[1]):
-            k = np.uint32(neighbours[own, rank])
-            dx, dy, dz = x - centres[k, 0], y - centres[k, 1], z - centres[k, 2]
-            distance = dx * dx + dy * dy + dz * dz
-            best = k if distance < least else best
-            least = min(distance, least)
-        labels[p] = best
-        mass[best] += weights[p]
-        pull[best, 0] += weights[p] * (x - centres[best, 0])
-        pull[best, 1] += weights[p] * (y - centres[best, 1])
-        pull[best, 2] += weights[p] * (z - centres[best, 2])

@@ -28,4 +28,4 @@ class Memo:
         return result[0]
 
 
-TABLES = Memo(32)
+TABLES = Memo(16)

@@ -7,7 +7,7 @@ can be. The result is a raster. Below pixels where centres crowd, the splitting 
 import numpy as np
 
 from xulam._coverings.domain import Bounds
-from xulam._coverings.kernels import UNSURE, Frame, place, run
+from xulam._coverings.kernels import UNSURE, Frame, look_up, place, run
 from xulam._jit import jit
 
 _LISTED = -4
@@ -35,7 +35,7 @@ class NearestCentre:
         self._pool = pool[: _split(self._raster, pool, *self._tables, depth, lists, stack)].copy()
 
     def locate(self, x: np.ndarray, y: np.ndarray, frame: Frame) -> np.ndarray:
-        return run(_locate, x, y, frame, self._raster, self._pool, *self._tables)
+        return run(_locate, x, y, frame, (self._raster, self._pool, *self._tables))
 
 
 @jit
@@ -127,7 +127,16 @@ def _split(
 
 
 @jit
-def _locate(
+def _locate(xs: np.ndarray, ys: np.ndarray, labels: np.ndarray, frame: Frame, tables: tuple) -> None:
+    """In runs short enough to stay in the cache through the three loops."""
+    raster, pool, centres, origin, sphere = tables
+    for start in range(0, xs.size, 4096):
+        part = slice(start, start + 4096)
+        _locate_run(xs[part], ys[part], labels[part], frame, raster, pool, centres, origin, sphere)
+
+
+@jit
+def _locate_run(
     xs: np.ndarray,
     ys: np.ndarray,
     labels: np.ndarray,
@@ -142,18 +151,24 @@ def _locate(
     rows, columns = float(raster.shape[0]), float(raster.shape[1])
     for k in range(xs.size):
         label, x, y = place(np.float64(xs[k]), np.float64(ys[k]), frame)
-        if label == 0:
-            u, v = (x - west) * scale, (y - south) * scale
-            label = raster[np.uint32(v), np.uint32(u)] if 0 <= u < columns and 0 <= v < rows else UNSURE
-            while label <= _LISTED:
-                start = _LISTED - label
-                if pool[start] == 0:
-                    u, v = 2 * (u - np.floor(u)), 2 * (v - np.floor(v))
-                    label = pool[start + 1 + int(u) + 2 * int(v)]
-                    continue
-                point, least = _vector(x, y, sphere), np.inf
-                for c in range(start + 1, start + 1 + pool[start]):
-                    distance = _squared(centres, pool[c], point)
-                    label = pool[c] if distance < least else label
-                    least = min(distance, least)
+        u, v = (x - west) * scale, (y - south) * scale
+        on_raster = (u >= 0) & (u < columns) & (v >= 0) & (v < rows)
+        pixel = np.floor(v) * columns + np.floor(u) if on_raster else float(UNSURE)
+        labels[k] = np.int32(pixel if label == 0 else float(label))
+    look_up(labels, raster)
+    for k in range(xs.size):
+        if labels[k] > _LISTED:
+            continue
+        _, x, y = place(np.float64(xs[k]), np.float64(ys[k]), frame)
+        label, u, v = labels[k], (x - west) * scale, (y - south) * scale
+        while label <= _LISTED and pool[_LISTED - label] == 0:
+            u, v = 2 * (u - np.floor(u)), 2 * (v - np.floor(v))
+            label = pool[_LISTED - label + 1 + int(u) + 2 * int(v)]
+        if label <= _LISTED:
+            start, point, least = _LISTED - label + 1, _vector(x, y, sphere), np.inf
+            for c in range(start, start + pool[start - 1]):
+                candidate = np.uint32(pool[np.uint32(c)])
+                distance = _squared(centres, candidate, point)
+                label = np.int32(candidate) if distance < least else label
+                least = min(distance, least)
         labels[k] = label

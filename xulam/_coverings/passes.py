@@ -54,7 +54,7 @@ class Positions:
         if not len(extents):
             raise ValueError(
                 "There is no valid position to cover: all are NaN, fill values or left out by where=. "
-                "Check that where= is true for the observations to keep, and name the variables with position=."
+                "Check that where= is true for the observations to keep, or name others with position=."
             )
         south, north = -extents[:, 1].max(), extents[:, 3].max()
         west, east = -extents[0, 0], extents[0, 2]

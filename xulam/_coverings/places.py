@@ -47,8 +47,8 @@ def check_degrees(bounds: Any, subject: str) -> None:
     west, south, east, north = bounds
     if max(-south, north) > 90 + 1e-9 or max(-west, east) > 1e4:
         raise ValueError(
-            f"{subject} reaches from ({west:g}, {south:g}) to ({east:g}, {north:g}), which are not degrees of "
-            "(lon, lat). Are lon and lat swapped? Longitude comes first. For projected coordinates, "
+            f"{subject} reaches from ({west:g}, {south:g}) to ({east:g}, {north:g}), which are not degrees "
+            "of (lon, lat). Are lon and lat swapped? Longitude comes first. For projected coordinates, "
             "give a GeoDataFrame with its CRS."
         )
 

@@ -7,7 +7,7 @@ edges cross it, and a ray is cast through the few edges that each has at the poi
 import numpy as np
 import shapely
 
-from xulam._coverings.kernels import UNSURE, Frame, place, run
+from xulam._coverings.kernels import UNSURE, Frame, look_up, place, run
 from xulam._coverings.longitudes import GRAIN, copies, seam_of
 from xulam._jit import jit
 from xulam._positions import OUTSIDE
@@ -169,10 +169,14 @@ def _locate(
     candidates: np.ndarray,
     exact: tuple,
 ) -> None:
+    columns = float(raster.shape[1])
     for k in range(xs.size):
         label, x, y = place(np.float64(xs[k]), np.float64(ys[k]), frame)
-        if label == 0:
-            label = raster[np.uint32((y - frame[3]) * scale[1]), np.uint32((x - frame[2]) * scale[0])]
-            if label <= _LISTED:
-                label = _search(x, y, candidates, starts[_LISTED - label], starts[_LISTED - label + 1], exact)
-        labels[k] = label
+        pixel = np.floor((y - frame[3]) * scale[1]) * columns + np.floor((x - frame[2]) * scale[0])
+        labels[k] = np.int32(pixel if label == 0 else float(label))
+    look_up(labels, raster)
+    for k in range(xs.size):
+        if labels[k] <= _LISTED:
+            _, x, y = place(np.float64(xs[k]), np.float64(ys[k]), frame)
+            listed = _LISTED - labels[k]
+            labels[k] = _search(x, y, candidates, starts[listed], starts[listed + 1], exact)

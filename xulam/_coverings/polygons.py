@@ -70,8 +70,12 @@ class Polygons(Covering):
                 centres[k] = _centre_of_split(self.polygons[k])
         return centres
 
+    @cached_property
+    def _index(self) -> PolygonIndex:
+        return TABLES.get(self.digest, lambda: PolygonIndex(self.polygons, self.geographic))
+
     def _labels(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        return TABLES.get(self.digest, lambda: PolygonIndex(self.polygons, self.geographic)).locate(x, y)
+        return self._index.locate(x, y)
 
 
 def _centre_of_split(polygon: shapely.MultiPolygon) -> np.ndarray:
@@ -87,7 +91,7 @@ def _as_array(given: Any) -> np.ndarray:
     if is_geopandas(given):
         items = own_geometries(given)
     elif isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping | Set):
-        items = np.fromiter(given.values if hasattr(given, "dims") else given, object)
+        items = np.fromiter(np.asarray(given) if hasattr(given, "dims") else given, object)
     else:
         raise TypeError(
             f"Cells cannot be made from a {type(given).__name__}. Give a list of shapely polygons, one for "
@@ -110,8 +114,8 @@ def _as_array(given: Any) -> np.ndarray:
     if not (valid := shapely.is_valid(items)).all():
         k = valid.argmin()
         raise ValueError(
-            f"Polygon {k} is not valid: {shapely.is_valid_reason(items[k])} ({(~valid).sum()} of {len(items)} "
-            "are not). Repair them with shapely.make_valid."
+            f"Polygon {k} is not valid: {shapely.is_valid_reason(items[k])} ({(~valid).sum()} of "
+            f"{len(items)} are not). Repair them with shapely.make_valid."
         )
     return shapely.force_2d(items) if shapely.has_z(items).any() else items
 
@@ -139,7 +143,7 @@ def _check_overlaps(polygons: np.ndarray, owners: np.ndarray) -> None:
             k = np.argmax(shares > OVERLAP)
             first, second = sorted((owners[i[k]], owners[j[k]]))
             raise ValueError(
-                f"Polygons {first} and {second} overlap, by {100 * shares[k]:.3g}% of the smaller, so a position "
-                "there would be in two cells. Cut one out of the other with shapely.difference."
+                f"Polygons {first} and {second} overlap, by {100 * shares[k]:.3g}% of the smaller, so a "
+                "position there would be in two cells. Cut one out of the other with shapely.difference."
             )
         start = stop

@@ -29,8 +29,22 @@ def clip(polygons: np.ndarray, outline: shapely.Geometry) -> np.ndarray:
     rim = np.flatnonzero(~shapely.contains_properly(outline, polygons))
     meets = shapely.intersects(outline, polygons[rim])
     clipped[rim[~meets]] = shapely.Polygon()
-    clipped[rim[meets]] = areas_only(shapely.intersection(polygons[rim[meets]], outline))
+    clipped[rim[meets]] = _intersections(polygons[rim[meets]], outline)
     return clipped
+
+
+def _intersections(polygons: np.ndarray, outline: shapely.Geometry) -> np.ndarray:
+    """Each costs as much as the outline is long, so a long one is first cut down to half of the polygons."""
+    if len(polygons) <= 16 or shapely.get_num_coordinates(outline) <= 256:
+        return areas_only(shapely.intersection(polygons, outline))
+    bounds, parts = shapely.bounds(polygons), polygons.copy()
+    for half in np.array_split(
+        np.argsort(bounds[:, np.ptp(bounds[:, :2], axis=0).argmax()], kind="stable"), 2
+    ):
+        low, high = bounds[half, :2].min(axis=0), bounds[half, 2:].max(axis=0)
+        around = shapely.box(*(low - (high - low) / 50), *(high + (high - low) / 50))
+        parts[half] = _intersections(polygons[half], areas_only(shapely.intersection([around], outline))[0])
+    return parts
 
 
 def clip_on_globe(polygons: np.ndarray, outline: shapely.Geometry) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from xulam._coverings.shapes import areas_only
+from xulam._coverings.shapes import areas_only, clip_on_globe
 
 GLOBE = shapely.box(-180, -90, 180, 90)
 
@@ -52,7 +52,7 @@ def draw(corners: np.ndarray, owners: np.ndarray, tolerance: float) -> np.ndarra
 
 
 def _densified(vectors: np.ndarray, owners: np.ndarray, tolerance: float) -> tuple[np.ndarray, ...]:
-    """Halve arcs until their chords in degrees are close to them. Both sides of an arc get the same points."""
+    """Halve arcs until their chords in degrees are close to them. Neighbours get the same points."""
     lonlat = to_degrees(vectors)
     open_arcs = np.flatnonzero(np.diff(owners) == 0)
     for _ in range(48):
@@ -107,13 +107,22 @@ def voronoi_cells(centres: np.ndarray, tolerance: float) -> np.ndarray:
         return np.array([GLOBE], object)
     _, spread, axes = np.linalg.svd(centres - centres.mean(axis=0), full_matrices=len(centres) < 3)
     if len(centres) < 4 or spread[2] < 1e-13:
-        return draw(_lunes(centres, axes), np.repeat(np.arange(len(centres)), 4), tolerance)
+        lunes = draw(_lunes(centres, axes), np.repeat(np.arange(len(centres)), 4), tolerance)
+        return lunes if len(centres) > 2 else _hemispheres(lunes[:1], centres)
     diagram = SphericalVoronoi(centres, threshold=1e-14)
     if len(diagram.regions) < len(centres):
         raise ValueError('The cells are too small for metric="sphere". Use metric="plane", or a smaller n.')
     diagram.sort_vertices_of_regions()
     owners = np.repeat(np.arange(len(centres)), [len(region) for region in diagram.regions])
     return draw(diagram.vertices[np.concatenate(diagram.regions)], owners, tolerance)
+
+
+def _hemispheres(either: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """A great circle has no smaller side, so the centres must tell its two sides apart."""
+    half = clip_on_globe(either, GLOBE)[0]
+    halves = np.array([half, GLOBE.difference(half, grid_size=2.0**-36)], object)
+    away = shapely.distance(halves, shapely.points(to_degrees(centres[:1] - centres[1:])))
+    return halves[np.argsort(away)]
 
 
 def _lunes(centres: np.ndarray, axes: np.ndarray) -> np.ndarray:

@@ -96,7 +96,7 @@ def add_tallies(tallies: list[np.ndarray]) -> np.ndarray:
     total[:] = [0, 0, 0, 0, np.inf, np.inf, -np.inf, -np.inf]
     total[:, SLOT], rank = np.flatnonzero(seen), np.cumsum(seen) - 1
     for tally, some in zip(tallies, slots, strict=True):
-        _add(np.require(tally, requirements="CW"), rank[some], total)
+        _add(np.require(tally, requirements=["C", "W"]), rank[some], total)
     return total
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from xulam._coverings.grid import Grid, whole
-from xulam._coverings.kernels import Frame, place, run
+from xulam._coverings.kernels import Frame, look_up, place, run
 from xulam._jit import jit
 
 HEIGHT = 3**0.5 / 2
@@ -34,12 +34,14 @@ def _locate(
     xs: np.ndarray, ys: np.ndarray, labels: np.ndarray, frame: Frame, table: np.ndarray, lattice: tuple
 ) -> None:
     west, south, x_scale, y_scale, last_u, last_v = lattice
+    columns = float(table.shape[1])
     for k in range(xs.size):
         label, x, y = place(np.float64(xs[k]), np.float64(ys[k]), frame)
-        if label == 0:
-            # Half a side wide and one row high, a tile is cut in two by one of its diagonals.
-            u, v = min((x - west) * x_scale, last_u), min((y - south) * y_scale, last_v)
-            i, j = int(u), int(v)
-            falling = (i + j) & 1
-            label = table[np.uint32(j), np.uint32(i + int(u - i >= abs(v - j - falling)))]
-        labels[k] = label
+        # Half a side wide and one row high, a tile is cut in two by one of its diagonals.
+        u = min(max((x - west) * x_scale, 0.0), last_u)
+        v = min(max((y - south) * y_scale, 0.0), last_v)
+        i, j = np.floor(u), np.floor(v)
+        falling = i + j - 2 * np.floor((i + j) / 2)
+        slot = j * columns + i + (1.0 if u - i >= abs(v - j - falling) else 0.0)
+        labels[k] = np.int32(slot if label == 0 else float(label))
+    look_up(labels, table)

@@ -100,7 +100,7 @@ def check_covering(obj: Labelled) -> dict[str, Any]:
         if dim not in obj.dims or not np.array_equal(obj[dim].values, np.arange(n)):
             raise ValueError(
                 f"The covering has {n} cells, but `{dim}` holds {obj.sizes.get(dim, 'none')} here, not 0 to "
-                f"{n - 1} in order: cells were selected, reordered, or joined with those of a different covering. "
+                f"{n - 1} in order: cells were selected, reordered, or joined with a different covering's. "
                 "Analyse all the cells and select from the result; to leave some out, use avoid= or domain=."
             )
     centres = centres_of(obj)
@@ -204,7 +204,7 @@ def centres_of(obj: Labelled) -> np.ndarray | None:
 
 
 def directions(obj: Labelled, i: np.ndarray, j: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Unit vectors from centres i to centres j, east and north or along x and y; zero where these coincide."""
+    """Unit vectors from centres i to centres j, east and north or along x and y; zero if they coincide."""
     centres = centres_of(obj)
     if centres is None:
         raise _placeless()
@@ -248,8 +248,8 @@ def _strings(values: Any) -> np.ndarray:
 
 def _mixed() -> ValueError:
     return ValueError(
-        "This object joins results from different coverings, so one cell number means several places. Analyse "
-        "them one by one, or count them all on the same cells with ds.ulam.cover(earlier_result)."
+        "This object joins results from different coverings, so one cell number means several places. "
+        "Analyse them one by one, or count them all on the same cells with ds.ulam.cover(earlier_result)."
     )
 
 

@@ -74,7 +74,7 @@ def _from_mask(obj: Labelled, mask: xr.DataArray, name: str) -> np.ndarray:
     labels = mask["cell"].values
     if not np.array_equal(np.sort(labels), np.arange(obj.sizes["cell"])):
         raise ValueError(
-            f"The {name} is a mask on {len(labels)} cells, not on each of the covering's {obj.sizes['cell']}. "
+            f"The {name} is a mask on {len(labels)} cells, not on all the covering's {obj.sizes['cell']}. "
             "Fill it with mask.reindex(cell=counts.cell, fill_value=False)."
         )
     return np.asarray(mask.values)[np.argsort(labels)]
@@ -176,4 +176,5 @@ def nearest_cell_hint(obj: Labelled, mask: np.ndarray, candidates: np.ndarray) -
     if centres is None or not mask.any():
         return f"the active cells include {', '.join(map(str, cells[:5]))}"
     nearest = _nearest(centres, centres[mask], candidates, is_geographic(obj))
-    return f"the nearest active cell is {nearest}, at {_place(shapely.Point(centres[nearest]), is_geographic(obj))}"
+    place = _place(shapely.Point(centres[nearest]), is_geographic(obj))
+    return f"the nearest active cell is {nearest}, at {place}"
