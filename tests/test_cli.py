@@ -81,6 +81,7 @@ def test_the_papers_box_takes_about_three_years(capsys, data):
         (["ring.csv", *JOB, "--lag", "5"], 1, "--lag 5D"),
         (["ring.csv", *JOB, "--lag", "5h"], 1, "--lag 1D"),
         (["ring.csv", *JOB, "--target", "lon=-1.5,lat=0.5"], 1, "source"),
+        (["ring.csv", *JOB, "--source", "lon=0.5,lat=170"], 1, "lon=170"),
         (["ring.csv", *JOB, "--where", "drogue=0"], 1, "drogued"),
         (["ring.csv", *JOB, "--map", "ring.csv"], 1, "no image format"),
         (["ring.csv", *JOB, "--map", "absent/map.png"], 1, "does not exist"),

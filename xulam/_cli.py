@@ -29,9 +29,11 @@ _DEMONSTRATION = {
 }
 _NAMING = ("position", "time", "trajectory")
 _ARGUMENT = re.compile(
-    r"\b(lag|tolerance|max_gap|n|size|resolution|time|trajectory|position|date_format|repeated_ids|component)="
+    r"\b(lag|tolerance|max_gap|kind|n|size|resolution|component"
+    r"|time|trajectory|position|date_format|repeated_ids)="
     r"""(\((?:["'][^"']+["'](?:, )?){2}\)|"[^"]*"|'[^']*'|False|\d+(?:\.\d+)?|(?=[\s.,;]))"""
 )
+_REGION = re.compile(r"""\{["'](lon|x)["']: ([^{}]+), ["'](lat|y)["']: ([^{}]+)\}""")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -250,7 +252,15 @@ def _report(name: str, value: str) -> None:
 
 def _say(kind: str, message: object) -> None:
     """One line, with Python's arguments spelled as the command's."""
-    print(f"xulam: {kind}: {_ARGUMENT.sub(_as_option, ' '.join(str(message).split()))}", file=sys.stderr)
+    line = _ARGUMENT.sub(_as_option, " ".join(str(message).split()))
+    line = _REGION.sub(_as_region, line)
+    line = line.replace('storage_options={"anon": True}', """--storage-options '{"anon": true}'""")
+    print(f"xulam: {kind}: {line}", file=sys.stderr)
+
+
+def _as_region(match: re.Match[str]) -> str:
+    first, second = (numbers.strip("()").replace(", ", ":") for numbers in match.group(2, 4))
+    return f"{match[1]}={first},{match[3]}={second}"
 
 
 def _as_option(match: re.Match[str]) -> str:

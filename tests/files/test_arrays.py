@@ -43,6 +43,12 @@ def test_zarr_opens_lazily_and_quietly(tmp_path, recwarn, zarr_format, consolida
     xr.testing.assert_equal(ds.compute(), array())
 
 
+def test_a_store_of_format_2_can_be_saved_again(tmp_path):
+    array().to_zarr(tmp_path / "old.zarr", zarr_format=2)
+    xulam.open_trajectories(tmp_path / "old.zarr").to_zarr(tmp_path / "new.zarr", zarr_format=3)
+    xr.testing.assert_equal(xr.open_zarr(tmp_path / "new.zarr"), array())
+
+
 def test_a_lazy_dataset_can_be_sent_to_a_worker(tmp_path):
     array().to_netcdf(tmp_path / "run.nc")
     xr.testing.assert_equal(pickle.loads(pickle.dumps(xulam.open_trajectories(tmp_path / "run.nc"))), array())
@@ -53,6 +59,15 @@ def served(tmp_path):
     class Quiet(http.server.SimpleHTTPRequestHandler):
         def log_message(self, *_):
             pass
+
+        def do_GET(self):
+            """Byte ranges, for the files named seekable."""
+            if "seekable" not in self.path or "Range" not in self.headers:
+                return super().do_GET()
+            start, end = map(int, self.headers["Range"].removeprefix("bytes=").split("-"))
+            self.send_response(206)
+            self.end_headers()
+            self.wfile.write((tmp_path / self.path[1:]).read_bytes()[start : end + 1])
 
     with http.server.ThreadingHTTPServer(
         ("127.0.0.1", 0), functools.partial(Quiet, directory=tmp_path)
@@ -66,9 +81,11 @@ def test_files_open_from_a_web_server(tmp_path, served):
     ragged().to_netcdf(tmp_path / "run.nc")
     ragged().to_zarr(tmp_path / "run.zarr", zarr_format=2, consolidated=True)
     table().to_csv(tmp_path / "run.csv", index=False)
-    for name in ("run.nc", "run.zarr", "run.csv?id,time&time>=2020"):
+    for name in ("seekable.parquet", "run.parquet"):
+        table().to_parquet(tmp_path / name)
+    for name in ("run.nc", "run.zarr", "run.parquet", "seekable.parquet", "run.csv?id,time&time>=2020"):
         assert_same_rows(xulam.open_trajectories(f"{served}/{name}"), table()[["time", "lon", "lat"]])
-    for name in ("absent.csv", "absent.zarr"):
+    for name in ("absent.csv", "absent.zarr", "absent.parquet"):
         with pytest.raises(FileNotFoundError, match=f"{name}.*Check"):
             xulam.open_trajectories(f"{served}/{name}")
 

@@ -80,6 +80,7 @@ SAVED = {
     "date and time apart": "id,date,time,lon,lat\n" + BODY.replace(" ", ","),
     "a column for each part": "id,year,month,day,hour,minute,second,lon,lat\n"
     + dated("%Y;%m;%d;%H;%M;%S").partition("\n")[2].replace(";", ","),
+    "date and hour": "id,time,hour,lon,lat\n" + dated("%Y-%m-%d;%H").partition("\n")[2].replace(";", ","),
     "offset from UTC": dated("%Y-%m-%dT08:30+02:30"),
     "offset and slashes": dated("%d/%m/%Y 01:00 -0500"),
 } | {
@@ -106,9 +107,33 @@ def test_whole_number_ids_keep_every_digit_beside_blank_rows(read):
     assert_same_rows(read(rows.to_csv(index=False) + "\n,,,\n"), rows)
 
 
+def test_flags_stay_boolean_beside_blank_rows(read):
+    ds = read("id,t,x,y,drogued\n1,0,0,0,True\n\n1,1,0,0,False\n")
+    assert (~ds.drogued).values.tolist() == [False, True]
+
+
 def test_ids_may_start_with_a_hash(read):
     rows = table(("#1", "#2"))
     assert_same_rows(read(rows.to_csv(index=False)), rows)
+
+
+def test_a_row_that_is_taken_for_a_comment_gets_a_warning(read):
+    with pytest.warns(xulam.XulamWarning, match="'#8,2020"):
+        assert_same_rows(read(f"{CLEAN}#8,2020-01-01,0,0\n"), ROWS)
+
+
+def test_a_time_of_day_under_an_unknown_name_is_asked_about(read):
+    content = "id,Datum,Zeit,lon,lat\n" + BODY.replace(" ", ",")
+    with pytest.warns(xulam.XulamWarning, match='time="Zeit"'):
+        read(content)
+    np.testing.assert_array_equal(read(content, time="Zeit").Zeit, ROWS.time)
+
+
+def test_erddaps_columns_about_the_deployment_are_not_the_track(read):
+    rows = table().assign(lon360=table().lon % 360, deploy_lon=5.0, deploy_lat=5.0, deploy_date="2019-01-01")
+    names, _, body = rows.to_csv(index=False).partition("\n")
+    units = ",UTC,degrees_east,degrees_north,degrees_east,degrees_east,degrees_north,UTC"
+    assert pairs(read(f"{names}\n{units}\n{body}"), "1D") == 6
 
 
 def test_erddap_fills_are_missing_and_its_units_are_kept(read):
@@ -192,6 +217,7 @@ REFUSED = {
     "rounded by a spreadsheet": CLEAN.replace("\n7,", "\n3.00234E+14,"),
     "decimals or thousands": 'id,t,x,y\n1,0,"1,234",0\n1,1,987,0\n',
     "Both commas and points": "id;t;x;y\n1;0;12,5;25.000\n",
+    "not an hour of the day": "id,date,hour,lon,lat\n1,2020-04-01,0600,0,0\n",
     "no day 31 in month 4": "id,year,month,day,lon,lat\n1,2020,4,31,0,0\n",
     "spreadsheet workbook": zipped("[Content_Types].xml", "xl/workbook.xml"),
     "archive of 2 files": zipped("a.csv", "b.csv"),

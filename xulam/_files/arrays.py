@@ -9,6 +9,7 @@ import xarray as xr
 from xulam._files import netcdf3
 from xulam._files.sources import Source, damaged
 
+_CODECS = ("compressor", "compressors", "filters", "serializer")
 _RAW_TIMES: dict[str, Any] = {
     "decode_times": False,
     "decode_timedelta": xr.coders.CFTimedeltaCoder(decode_via_units=False),
@@ -67,14 +68,16 @@ def read_zarr(source: Source) -> xr.Dataset:
             ds = xr.open_dataset(store, engine="zarr", consolidated=consolidated, **_RAW_TIMES)
     except FileNotFoundError as error:
         raise FileNotFoundError(
-            f"No Zarr group was found at {source.name}. Check the path, and that its hidden files "
-            "(.zgroup, .zarray) were copied too."
+            f"No Zarr group was found at {source.name}. Check the path, and that hidden files such as "
+            f'.zgroup were copied too. If Parcels wrote a store for each process, open "{source.name}/*.zarr".'
         ) from error
     except (ValueError, KeyError, TypeError, RuntimeError) as error:
         raise damaged(source.name, error) from error
     if not ds.variables:
         raise ValueError(
-            f"{source.name} holds no arrays at its top level. If it has a store for each process, as "
-            f'Parcels writes under MPI, open "{source.name}/*.zarr". For a result, use xulam.open_zarr.'
+            f"{source.name} holds no arrays at its top level. Give the path of the group that does; "
+            "to open a result of xulam, use xulam.open_zarr."
         )
+    for variable in ds.variables.values():  # the codecs of Zarr 2 would make a later to_zarr fail
+        variable.encoding = {key: value for key, value in variable.encoding.items() if key not in _CODECS}
     return ds

@@ -10,6 +10,7 @@ import xarray as xr
 from xulam._files import cells, tables
 from xulam._files.header import Header, find_header, split
 from xulam._files.hints import Hints
+from xulam._messages import warn
 
 _SUMMARIES = re.compile(r"(?i)(grand )?(totals?|sum|mean|average|count):?")
 
@@ -38,7 +39,16 @@ def _body(content: bytes, header: Header, lines: list[str]) -> bytes:
     marks += [rb"```.*", rb"[ \t]+(?=\n|\Z)"]
     if not all(line.startswith("#") for line in lines[header.end :] if line.strip()):  # else ids such as #7
         marks.append(rb"#.*")
+        _warn_of_rows_as_comments(body, header)
     return re.sub(rb"\n(?:" + b"|".join(marks) + b")", b"\n", body)
+
+
+def _warn_of_rows_as_comments(body: bytes, header: Header) -> None:
+    for found in re.finditer(rb"\n(#\w.*)", body):
+        line = found[1].decode()
+        if line not in header.lines and len(split(line, header.separator)) == len(header.names):
+            warn(f"Lines such as {line[:60]!r} are left out as comments. If they are data, remove the #.")
+            return
 
 
 def _check_decimal_marks(header: Header, sample: list[list[str]], hints: Hints) -> None:
@@ -144,7 +154,7 @@ def _data_rows(table: pd.DataFrame, hints: Hints) -> pd.DataFrame:
                 "Write the id on every row, or remove that line."
             )
         table = table[column.notna()]
-    return table.copy()
+    return table.infer_objects().copy()  # blank rows had made objects of True and False
 
 
 def _is_summary(row: pd.Series, times: list[str]) -> bool:

@@ -41,8 +41,10 @@ class Hints:
         return next(filter(None, (_called(columns, rank) for rank in names.TRAJECTORY_RANKS)), [])
 
 
-def is_degrees(column: str) -> bool:
-    return names.normal(column) in names.LONGITUDE + names.LATITUDE
+def degrees_of(column: str) -> str | None:
+    """Which of longitude and latitude a column is by its name, if either."""
+    known = {"longitude": names.LONGITUDE, "latitude": names.LATITUDE}
+    return next((axis for axis, spellings in known.items() if names.normal(column) in spellings), None)
 
 
 def _called(columns: Iterable[str], known: tuple[str, ...]) -> list[str]:

@@ -21,27 +21,28 @@ from xulam._trajectories.chunks import CHUNK
 
 def read_parquet(source: Source, hints: Hints) -> xr.Dataset:
     arrow = require("pyarrow", "parquet", "Reading Parquet")
-    from pyarrow.dataset import dataset
-
+    content = None if source.is_seekable else source.content
     try:
-        files = dataset(
-            source.path,
-            filesystem=None if source.is_local else source.fs,
-            format="parquet",
-            partitioning="hive",
-        )
+        files = _dataset(source, content)
         if any(_is_list(field.type) for top in files.schema for field in top.flatten()):
             ds = _ragged(files.to_table().flatten())
         else:
             ds = _columns(files, source.name)
-    except FileNotFoundError as error:
-        raise FileNotFoundError(f"{source.name} was not found. Check the address.") from error
     except (arrow.ArrowInvalid, OSError) as error:
         raise damaged(source.name, str(error).rpartition("': ")[2].strip()) from error
     ds.attrs = _attributes(files.schema.metadata)
-    if str(ds.attrs.get("parcels_grid_mesh")).lower().startswith("flat"):
-        ds.attrs["parcels_mesh"] = "flat"  # as earlier versions of Parcels say it
     return _with_dates(ds, hints)
+
+
+def _dataset(source: Source, content: bytes | None) -> Any:
+    from pyarrow import dataset, py_buffer
+
+    parquet = dataset.ParquetFileFormat()
+    if content is not None:
+        file = parquet.make_fragment(py_buffer(content))
+        return dataset.FileSystemDataset([file], file.physical_schema, parquet)
+    filesystem = None if source.is_local else source.fs
+    return dataset.dataset(source.path, filesystem=filesystem, format=parquet, partitioning="hive")
 
 
 def _columns(files: Any, file: str) -> xr.Dataset:

@@ -13,6 +13,7 @@ from functools import cached_property
 from typing import IO, Any
 
 import fsspec
+from fsspec.implementations.local import LocalFileSystem
 
 from xulam._messages import require
 
@@ -45,11 +46,25 @@ class Source:
 
     @property
     def is_local(self) -> bool:
-        return "file" in self.fs.protocol
+        return isinstance(self.fs, LocalFileSystem)
 
     @property
     def is_compressed(self) -> bool:
         return self._head.startswith(_COMPRESSED)
+
+    @cached_property
+    def is_seekable(self) -> bool:
+        """Whether parts of it can be read without the rest."""
+        if not _is_web(self.fs):
+            return self.fs.isdir(self.path) or not self.is_compressed
+        if "?" in self.path:
+            return False
+        try:
+            with self.fs.open(self.path, cache_type="none") as file:
+                file.seek(1)
+                return len(file.read(1)) == 1
+        except (ValueError, OSError):
+            return False
 
     def format(self) -> str:
         """One of zarr, netcdf, parquet and text."""
@@ -58,13 +73,11 @@ class Source:
         if _is_web(self.fs):
             if suffix == ".zarr" or (not suffix and "?" not in self.path and self._is_zarr()):
                 return "zarr"
-            if suffix == ".parquet" and "?" not in self.path:
+            if suffix == ".parquet" and self.is_seekable:
                 return "parquet"
         elif self.fs.isdir(self.path):
             return self._folder_format(suffix)
         head = self.content[:8] if self.is_compressed else self._head
-        if self.is_compressed and head.startswith(b"PAR1"):
-            raise ValueError(f"{self.name} is Parquet inside an archive. Unpack it first.")
         if not head:
             raise OSError(f"{self.name} is empty. Download, copy or write it again.")
         if head[:4] not in _MAGIC and suffix in _SUFFIXES:
@@ -163,7 +176,7 @@ def find(location: str | os.PathLike[str], storage_options: dict[str, Any] | Non
         raise ValueError(f"storage_options apply to URLs, but {name} is a local path. Leave them out.")
     else:
         fs, path = fsspec.filesystem("file"), os.path.abspath(os.path.expanduser(name))
-    if _is_web(fs) or fs.exists(path):
+    if _is_web(fs) or _exists(fs, path, name):
         return [Source(fs, path.rstrip("/"), name)]
     if not re.search(r"[*?\[]", path):
         raise FileNotFoundError(f"{name} does not exist. Check the path.")
@@ -171,6 +184,21 @@ def find(location: str | os.PathLike[str], storage_options: dict[str, Any] | Non
     if not matches:
         raise FileNotFoundError(f"No file matches {name}. Check the pattern.")
     return [Source(fs, match, fs.unstrip_protocol(match) if "://" in name else match) for match in matches]
+
+
+def _exists(fs: Any, path: str, name: str) -> bool:
+    if isinstance(fs, LocalFileSystem):
+        return os.path.exists(path)
+    try:
+        fs.info(path)
+    except FileNotFoundError:
+        return False
+    except Exception as error:  # each file system has errors of its own
+        raise OSError(
+            f"Could not reach {name} ({error}). Check the address and the credentials; "
+            'a public bucket needs storage_options={"anon": True}.'
+        ) from error
+    return True
 
 
 def _is_web(fs: Any) -> bool:

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from xulam._files import cells
-from xulam._files.hints import Hints, is_degrees
+from xulam._files.hints import Hints, degrees_of
 from xulam._files.times import read_times, warn_of_serial_dates
 
 _ERDDAP_FILL = -1e34
@@ -31,15 +31,19 @@ def to_dataset(
         raise ValueError("The table has no rows of data. Export or download it again.")
     attrs = {name: {"units": unit} for name, unit in (units or {}).items() if unit}
     columns = {
-        name: cells.numbers(table[name], grouping=grouping and not is_degrees(name))
+        name: cells.numbers(table[name], grouping=grouping and not degrees_of(name))
         for name in hints.positions(table.columns)
     }
+    # ERDDAP repeats deploy_lon on every row, in the same units as the position.
+    for name in columns:
+        if standard_name := degrees_of(name):
+            attrs.setdefault(name, {})["standard_name"] = standard_name
     used, times = set(), read_times(table, hints)
     for time in times:
         used.update(time.used)
         columns[time.name] = time.values
         attrs[time.name] = (attrs.get(time.name, {}) if time.values.dtype.kind in "iuf" else {}) | time.attrs
-        if "units" not in attrs[time.name] and any(map(is_degrees, table.columns)):
+        if "units" not in attrs[time.name] and any(map(degrees_of, table.columns)):
             warn_of_serial_dates(time.name, time.values)
     if len(times) == 1:
         attrs[times[0].name]["standard_name"] = "time"

@@ -1,5 +1,6 @@
 """Finding a table's time, in one column or several."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -34,27 +35,58 @@ def read_times(table: pd.DataFrame, hints: Hints) -> list[Time]:
     """Each column that may be the time. If there are several, detection chooses or asks."""
     named = hints.times(table.columns)
     text = [name for name in table.columns if _is_text(table[name])]
-    days = [name for name in text if dates.looks_like_dates(table[name])]
     clocks = [name for name in text if dates.looks_like_clocks(table[name])]
-    clocks = [name for name in clocks if name in named or "time" in normal(name) or normal(name) == "hour"]
     candidates = [name for name in named if name not in clocks]
     if not candidates:
-        candidates = [name for name in table.columns if normal(name) == "date"] or (
-            days if len(days) == 1 else []
-        )
+        days = [name for name in table.columns if normal(name) == "date"]
+        days = days or [name for name in text if dates.looks_like_dates(table[name])]
+        candidates = days if len(days) == 1 else []
     times = [_column(table[name], hints.date_format) for name in candidates]
-    if not times and (parts := _parts(table)):
-        times = [_from_parts(table, parts)]
-    if not times and clocks:
+    parts = {part: name for part, known in _PARTS.items() for name in table.columns if normal(name) in known}
+    if not times and {"year", "month", "day"} <= parts.keys():
+        year, month, day = (cells.numbers(table[parts[part]]) for part in ("year", "month", "day"))
+        times = [Time("time", from_calendar(year, month, day, table.index), [])]
+    if not times and set(clocks) & set(named):
         raise ValueError(
-            f"Column {clocks[0]} holds times of day, but no one column holds their dates. "
-            'Name it with time="...", or write the dates in that column too.'
+            f"Column {named[0]} holds times of day, but no one column holds their dates. "
+            "Call that column date, or write the dates and the times in one."
         )
-    if len(times) == 1 and len(clocks) == 1 and _is_whole_days(times[0].values):
-        (day,), (clock,) = times, clocks
-        values = day.values + dates.clocks(table[clock]).reindex(table.index).to_numpy("timedelta64[us]")
-        return [Time(clock if clock in named else day.name, values, [*day.used, clock])]
+    if len(times) == 1 and _is_whole_days(times[0].values):
+        return [_with_time_of_day(times[0], table, clocks, named, parts)]
     return times
+
+
+def _with_time_of_day(
+    day: Time, table: pd.DataFrame, clocks: list[str], named: list[str], parts: dict[str, str]
+) -> Time:
+    chosen = [name for name in clocks if name in named]
+    chosen = chosen or [name for name in clocks if re.search("time|hour|utc|gmt", normal(name))]
+    if len(chosen) == 1:
+        (clock,) = chosen
+        values = day.values + dates.clocks(table[clock]).reindex(table.index).to_numpy("timedelta64[us]")
+        return Time(clock if clock in named else day.name, values, [*day.used, clock])
+    if "hour" in parts:
+        sizes = {"hour": 3600, "minute": 60, "second": 1}
+        _check_hours(table[parts["hour"]])
+        seconds = sum(
+            cells.numbers(table[parts[part]]) * float(sizes[part]) for part in sizes if part in parts
+        )
+        return Time(day.name, day.values + np.rint(seconds * 1e6).astype("timedelta64[us]"), day.used)
+    if clocks:
+        warn(
+            f"Only the dates in {day.name} are used. "
+            f'If {clocks[0]} is their time of day, give time="{clocks[0]}".'
+        )
+    return day
+
+
+def _check_hours(column: pd.Series) -> None:
+    hours = cells.numbers(column)
+    if (wrong := (hours < 0) | (hours > 24)).any():
+        raise ValueError(
+            f"{cells.place(column[wrong])}, is not an hour of the day. "
+            "Write it like 6 or 06:00, or rename the column."
+        )
 
 
 def _is_text(column: pd.Series) -> bool:
@@ -105,22 +137,9 @@ def warn_of_serial_dates(name: str, values: np.ndarray) -> None:
         )
 
 
-def _parts(table: pd.DataFrame) -> dict[str, str]:
-    found = {part: name for part, known in _PARTS.items() for name in table.columns if normal(name) in known}
-    return found if {"year", "month", "day"} <= found.keys() else {}
-
-
-def _from_parts(table: pd.DataFrame, parts: dict[str, str]) -> Time:
-    values = {part: cells.numbers(table[name]).astype(float) for part, name in parts.items()}
-    times = from_calendar(values["year"], values["month"], values["day"], table.index)
-    for part, size in (("hour", 3600), ("minute", 60), ("second", 1)):
-        if part in values:
-            times = times + np.rint(values[part] * size * 1e6).astype("timedelta64[us]")
-    return Time("time", times, [])
-
-
 def from_calendar(year: np.ndarray, month: np.ndarray, day: np.ndarray, rows: pd.Index) -> np.ndarray:
     """Datetimes from numbers, where the day may have a fraction."""
+    year, month, day = (np.asarray(part, float) for part in (year, month, day))
     known = np.isfinite(year + month + day)
     valid = (year % 1 == 0) & (year >= 1000) & (year <= 9999) & np.isin(month, range(1, 13))
     months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64).astype("datetime64[M]")
