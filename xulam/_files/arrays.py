@@ -69,7 +69,7 @@ def read_zarr(source: Source) -> xr.Dataset:
     except FileNotFoundError as error:
         raise FileNotFoundError(
             f"No Zarr group was found at {source.name}. Check the path, and that hidden files such as "
-            f'.zgroup were copied too. If Parcels wrote a store for each process, open "{source.name}/*.zarr".'
+            f'.zgroup were copied too. For a Parcels run under MPI, open "{source.name}/*.zarr".'
         ) from error
     except (ValueError, KeyError, TypeError, RuntimeError) as error:
         raise damaged(source.name, error) from error
