@@ -1,3 +1,4 @@
+import cartopy.io
 import matplotlib.pyplot as plt
 import pytest
 
@@ -11,9 +12,6 @@ def _close_figures():
 @pytest.fixture(autouse=True)
 def natural_earth(tmp_path, monkeypatch):
     """An empty folder in place of the machine's own coastlines, and a failure for any download."""
-    cartopy = pytest.importorskip("cartopy")
-    import cartopy.io
-
     for key in ("data_dir", "pre_existing_data_dir"):
         monkeypatch.setitem(cartopy.config, key, tmp_path)
     monkeypatch.setattr(cartopy.io.Downloader, "path", lambda *_: pytest.fail("A plot asked for a download."))

@@ -142,6 +142,7 @@ def test_facets_share_one_scale_and_name_their_members(paths):
     assert [ax.collections[0].get_array()[1] for ax in panels] == pytest.approx([0.4, 1.2])
 
 
+@pytest.mark.filterwarnings("ignore:All-NaN slice")
 def test_quantiles_of_a_result_can_be_mapped(paths):
     samples = xr.concat([paths, paths], "sample", data_vars="all", coords="different", compat="equals")
     ax = samples.quantile(0.95, "sample").forward_committor.ulam.plot(cmap=TWO)
@@ -202,6 +203,7 @@ def test_what_cannot_be_mapped_says_why(paths):
         (many.isel(sample=slice(0)), {}, "'sample' is empty"),
         (paths, {"variable": "density"}, "Choose from"),
         (paths.transition_time, {}, r"one number \(3.4 days\)"),
+        (paths.sel(cell=1), {}, "select with a list"),
         (figures.row_counts().counts, {}, r'sum\("to_cell"\)'),
         (xulam.from_counts(figures.COUNTS, lag="1D").exits, {}, "polygons="),
         (xulam.datasets.double_gyre(2, 3), {}, "Run an analysis"),

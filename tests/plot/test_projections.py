@@ -1,8 +1,10 @@
 import sys
 
+import cartopy.crs as ccrs
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+import shapefile
 import shapely
 import xarray as xr
 from matplotlib.colors import ListedColormap
@@ -10,7 +12,6 @@ from matplotlib.colors import ListedColormap
 import xulam
 from tests.plot.figures import BLUE, RED, WHITE, colours_at, on_cells, squares, tagged
 
-ccrs = pytest.importorskip("cartopy.crs")
 TWO = ListedColormap(["red", "blue"])
 LAND = (220, 220, 220)
 
@@ -88,7 +89,6 @@ def test_cells_that_a_projection_cannot_show_are_refused():
 @pytest.fixture
 def island(natural_earth):
     """Natural Earth's coarsest land file, holding one island east of the dateline."""
-    shapefile = pytest.importorskip("shapefile")
     with shapefile.Writer(natural_earth / "ne_110m_land") as writer:
         writer.field("name", "C")
         writer.poly([[(-170, 0), (-170, 10), (-160, 10), (-160, 0), (-170, 0)]])

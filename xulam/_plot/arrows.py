@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from xulam._plot.basemap import Basemap
 
 LABEL = "Effective current"
-_PITCH = 0.125  # Inches of paper for each arrow.
-_LONGEST = 0.26  # Inches.
+_ACROSS = 42  # Arrows across a map.
+_PITCH = (0.115, 0.16)  # The least and the most paper for one, in inches.
 _SHORTEST = 0.12  # Of the longest; below it an arrow has no visible direction.
 
 
@@ -27,7 +27,12 @@ def draw_arrows(ax: Axes, basemap: Basemap, current: NDArray[np.float64], full: 
     cells = np.flatnonzero(strength > full * _SHORTEST**2)
     starts, headings = _headings(basemap, basemap.centres[cells], current[cells] / strength[cells, None])
     visible = np.flatnonzero(np.isfinite(starts + headings).all(axis=1))
-    kept = visible[_strongest_per_tile(ax, starts[visible], strength[cells[visible]])]
+    ax.apply_aspect()
+    width, height = np.array(ax.bbox.size) / ax.figure.dpi
+    pitch = np.clip(width / _ACROSS, *_PITCH)
+    longest = np.clip(0.8 * np.sqrt(width * height / len(current)), 1.35 * pitch, 0.5)
+    inches = ax.transData.transform(starts[visible]) / ax.figure.dpi
+    kept = visible[_strongest_per_tile(np.floor(inches / pitch), strength[cells[visible]])]
     vectors = headings[kept] * np.sqrt(np.minimum(strength[cells[kept]] / full, 1))[:, None]
     if len(kept):
         arrows = Axes.quiver(
@@ -38,8 +43,8 @@ def draw_arrows(ax: Axes, basemap: Basemap, current: NDArray[np.float64], full: 
             pivot="middle",
             units="inches",
             scale_units="inches",
-            scale=1 / _LONGEST,
-            width=0.012,
+            scale=1 / longest,
+            width=0.06 * min(longest, 0.25),
             headwidth=4,
             headlength=4.5,
             headaxislength=4,
@@ -67,11 +72,7 @@ def _headings(
         return starts, directions / np.hypot(*directions.T)[:, None]
 
 
-def _strongest_per_tile(
-    ax: Axes, starts: NDArray[np.float64], strength: NDArray[np.float64]
-) -> NDArray[np.intp]:
+def _strongest_per_tile(tiles: NDArray[np.float64], strength: NDArray[np.float64]) -> NDArray[np.intp]:
     """Thin the arrows to what the paper can hold. A mean would cancel a jet against its return flow."""
-    ax.apply_aspect()
-    tiles = np.floor(ax.transData.transform(starts) / (_PITCH * ax.figure.dpi))
     order = np.argsort(-strength, kind="stable")
     return np.sort(order[np.unique(tiles[order], axis=0, return_index=True)[1]])

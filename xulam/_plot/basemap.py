@@ -125,6 +125,7 @@ class Basemap:
         else:
             width, height = self.bounds[2:] - self.bounds[:2]
             ax.set(aspect=self.shape * width / height, xlabel="x", ylabel="y")
+            ax.locator_params(nbins=5)
         if coastlines and self.geographic:
             self._draw_coast(ax, fill=coastlines != "lines")
 
@@ -136,10 +137,14 @@ class Basemap:
             radius = np.hypot(*shapely.get_coordinates(self.parts.polygons).T).max()
             if radius < 1.15 * np.abs(self.bounds).max() and np.allclose(ax.get_xlim(), self.bounds[::2]):
                 ax.set(xlim=(-radius, radius), ylim=(-radius, radius))
-                ax.set_boundary(Path.circle((0.5, 0.5), 0.5), transform=ax.transAxes)
+                circle = shapely.get_coordinates(shapely.Point(0.5, 0.5).buffer(0.5, quad_segs=64))
+                ax.set_boundary(Path(circle), transform=ax.transAxes)
         lines = ax.gridlines(draw_labels=True, linewidth=0.3, color="0.4", alpha=0.6, rotate_labels=False)
-        lines.xlabel_style = lines.ylabel_style = {"size": "small"}
+        lines.xlabel_style, lines.ylabel_style = {"size": "small"}, {"size": "x-small" if polar else "small"}
+        if polar:
+            lines.ylocator = MaxNLocator(4, steps=_DEGREE_STEPS, prune="both")
         lines.top_labels = lines.right_labels = polar
+        lines.x_inline, lines.y_inline = False, polar
         lines.set_zorder(2.2)
 
     def _draw_coast(self, ax: Axes, fill: bool) -> None:

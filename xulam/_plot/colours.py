@@ -1,6 +1,7 @@
 """From values to colours, and the colour bar that explains them."""
 
 import copy
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,9 +11,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, Colormap, FuncNorm, ListedColormap, LogNorm, Normalize
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from xulam._plot.labels import Unit, formatter, name_of, plain, set_ticks, unit_of, with_unit
+from xulam._plot.labels import TickLabels, Unit, name_of, plain, set_ticks, unit_of, with_unit
 from xulam._plot.options import Options
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
@@ -40,30 +41,36 @@ class Colours:
 
     cmap: Colormap
     norm: Normalize
-    label: str
+    name: str
     unit: Unit
     extend: str = "neither"
     ticks: Sequence[float] | None = None
     tick_labels: Sequence[str] | None = None
 
-    def add_bar(self, artist: ScalarMappable, axes: Sequence[Axes], shrink: float = 1.0) -> None:
-        """Draw the colour bar beside the axes."""
+    def add_bar(
+        self, artist: ScalarMappable, axes: Sequence[Axes], shrink: float = 1.0, named: bool = True
+    ) -> None:
+        """Draw the colour bar beside the axes. Unless ``named``, its label is only the unit."""
         bar = axes[0].figure.colorbar(
-            artist, ax=list(axes), extend=self.extend, shrink=shrink, pad=0.02, aspect=22, label=self.label
+            artist, ax=list(axes), extend=self.extend, shrink=shrink, pad=0.02, aspect=24
         )
+        label = with_unit(self.name if named else "", self.unit)
+        room = bar.ax.get_position(original=True).height * bar.ax.figure.bbox.height / bar.ax.figure.dpi
+        letters = int(room * 135 / float(bar.ax.yaxis.label.get_fontsize()))
+        bar.set_label(textwrap.fill(label, max(letters, 20), break_long_words=False))
         if self.ticks is not None:
             bar.set_ticks(self.ticks, labels=self.tick_labels)
             bar.minorticks_off()
             if self.tick_labels is None:
-                bar.formatter = formatter(self.unit)
+                bar.formatter = TickLabels(self.unit)
         elif type(self.norm) in (Normalize, LogNorm):
             set_ticks(bar.ax.yaxis, self.unit)
         elif self.unit.size != 1:
-            bar.formatter = formatter(self.unit)
+            bar.formatter = TickLabels(self.unit)
         bar.ax.tick_params(labelsize="small")
 
 
-def classes(values: Sequence[float], names: Sequence[str], label: str, cmap: str | Colormap) -> Colours:
+def classes(values: ArrayLike, names: Sequence[str], label: str, cmap: str | Colormap) -> Colours:
     """One colour for each of a few values, given in rising order."""
     ticks = np.asarray(values, dtype=float)
     edges = np.r_[ticks[0] - 0.5, (ticks[1:] + ticks[:-1]) / 2, ticks[-1] + 0.5]
@@ -75,8 +82,19 @@ def classes(values: Sequence[float], names: Sequence[str], label: str, cmap: str
     return Colours(chosen, norm, label, Unit(), ticks=list(ticks[::step]), tick_labels=names[::step])
 
 
-def colours_for(array: xr.DataArray, options: Options) -> Colours:
-    """The scale that suits a variable: classes for flags and booleans, else a continuous one."""
+def fitting_root(array: xr.DataArray, top: float | None) -> int:
+    """The lowest root, up to the fourth, that lifts the typical cell a quarter of the way up the scale."""
+    sizes = np.abs(array.values.astype(float))
+    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    typical = np.median(sizes) / (abs(top or 0) or sizes.max()) if sizes.size else 1
+    return next((root for root in (1, 2, 3) if typical ** (1 / root) >= 0.25), 4)
+
+
+def colours_for(array: xr.DataArray, options: Options, *, pale: bool = False) -> Colours:
+    """The scale that suits a variable: classes for flags and booleans, else a continuous one.
+
+    A ``pale`` scale stays light enough for black arrows.
+    """
     if not options.given("norm", "root", "vmin", "vmax", "robust"):
         flags, meanings = np.ravel(array.attrs.get("flag_values", ())), array.attrs.get("flag_meanings", "")
         names = [plain(word.replace("_", " ")) for word in meanings.split()]
@@ -86,7 +104,7 @@ def colours_for(array: xr.DataArray, options: Options) -> Colours:
             order = np.argsort(flags)
             cmap = options.cmap or _flag_colours(len(names), status=array.name == "status")
             return classes(list(flags[order]), [names[i] for i in order], name_of(array), cmap)
-    return _continuous(array, options)
+    return _continuous(array, options, pale)
 
 
 def _flag_colours(n: int, status: bool = False) -> Colormap:
@@ -95,7 +113,7 @@ def _flag_colours(n: int, status: bool = False) -> Colormap:
     return ListedColormap(["#ececec", "#e69f00"]) if n == 2 else distinct(n)
 
 
-def _continuous(array: xr.DataArray, options: Options) -> Colours:
+def _continuous(array: xr.DataArray, options: Options, pale: bool) -> Colours:
     values = np.asarray(array.values, dtype=float)
     values = values[np.isfinite(values)]
     if isinstance(options.norm, LogNorm):
@@ -107,11 +125,11 @@ def _continuous(array: xr.DataArray, options: Options) -> Colours:
     extend = ("neither", "min", "max", "both")[
         (values < low - slack).any() + 2 * (values > high + slack).any()
     ]
-    default = ramp("RdBu_r", 0.04, 0.96) if signed else ramp("magma_r", 0.02, 0.72)
+    default = ramp("RdBu_r", 0.04, 0.96) if signed else ramp("magma_r", 0.02, 0.6 if pale else 0.74)
     cmap = default if options.cmap is None else matplotlib.colormaps.get_cmap(options.cmap)
     unit = unit_of(array, max(abs(low), abs(high)))
     ticks = _even_ticks(norm, unit) if options.root not in (None, 1) else None
-    return Colours(cmap, norm, with_unit(name_of(array), unit), unit, extend, ticks)
+    return Colours(cmap, norm, name_of(array), unit, extend, ticks)
 
 
 def _limits(values: NDArray[np.float64], options: Options) -> tuple[float, float, bool]:
@@ -125,7 +143,9 @@ def _limits(values: NDArray[np.float64], options: Options) -> tuple[float, float
         high = max(-low, high) if options.vmax is None or options.vmax <= 0 else options.vmax
         low = -high
     elif (
-        high > 0 and (options.root is not None or low < 0.1 * high) and not isinstance(options.norm, LogNorm)
+        high > 0
+        and (options.root not in (None, 1) or low < 0.1 * high)
+        and not isinstance(options.norm, LogNorm)
     ):
         low = 0
     low = low if options.vmin is None else options.vmin
@@ -161,7 +181,7 @@ def _even_ticks(norm: Normalize, unit: Unit) -> list[float]:
     low, high = norm.vmin / unit.size, norm.vmax / unit.size  # type: ignore[operator]
     top = np.floor(np.log10(max(abs(low), abs(high))))
     ticks = [0.0] if low <= 0 <= high else []
-    for factors in ((1,), (5, 2), (3, 4, 6, 8)):
+    for factors in ((1,), (5, 2), (3,)):
         for value in np.outer(np.outer(10.0 ** np.arange(top, top - 12, -1), factors), (1, -1)).ravel():
             room = np.abs(norm(np.array(ticks) * unit.size) - norm(value * unit.size)).min() if ticks else 1
             if low <= value <= high and room >= 0.11:

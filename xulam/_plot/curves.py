@@ -3,7 +3,6 @@
 Repeats are summarised, not listed: ``seed`` as dots about their median, ``sample`` as a band.
 """
 
-import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -106,9 +105,13 @@ def _styles(chart: Chart, ax: Axes) -> Sequence[tuple[dict[Hashable, int], dict[
 
 def summarise(values: NDArray[np.float64], q: float | Sequence[float] = 0.5) -> NDArray[np.float64]:
     """Quantiles over the last axis, of the members that have a value."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # All failed: NaN, which the figure marks.
-        return np.nanquantile(np.where(np.isfinite(values), values, np.nan), q, axis=-1)
+    # NumPy's nanquantile loops in Python, which takes seconds on a long axis of durations.
+    ordered = np.sort(np.where(np.isfinite(values), values, np.nan), axis=-1)
+    last = np.maximum(np.isfinite(values).sum(axis=-1, keepdims=True) - 1, 0)
+    place = last * np.atleast_1d(q)
+    below, above = (np.take_along_axis(ordered, to(place).astype(int), -1) for to in (np.floor, np.ceil))
+    quantiles = np.moveaxis(below + (above - below) * (place % 1), -1, 0)
+    return quantiles if np.ndim(q) else quantiles[0]
 
 
 def _draw_curve(
@@ -148,8 +151,8 @@ def _mark_failures(
 ) -> None:
     """Marks along the foot of the axes, in a row for each curve."""
     height = 0.03 + 0.035 * len(
-        {line.get_ydata()[0] for line in ax.lines if "failed" in (line.get_gid() or "")}
-    )  # type: ignore[index]
+        {np.ravel(line.get_ydata())[0] for line in ax.lines if "failed" in (line.get_gid() or "")}
+    )
     every, some = failed.all(axis=1), failed.any(axis=1)
     for label, marker, where in (("Failed", "x", every), ("Some failed", "+", some & ~every)):
         if where.any():
@@ -178,10 +181,10 @@ def _frame(ax: Axes, chart: Chart) -> None:
     elif not (chart.values < 0).any():
         ax.update_datalim([(np.nan_to_num(ax.dataLim.x0, posinf=0), 0)], updatex=False)
         for line in ax.lines:
-            line.sticky_edges.y.append(0)  # type: ignore[union-attr]
+            line.sticky_edges.y.append(0)
     if not _is_numeric(chart.x):
         first = chart.x.isel({dim: 0 for dim in chart.x.dims if dim != chart.along})
-        ax.set_xticks(range(first.size), labels.tick_texts(first))
+        labels.set_names(ax.xaxis, labels.tick_texts(first), 12)
         ax.set_xlim(-0.5, first.size - 0.5)
     elif chart.markers and _is_geometric(chart.x.values):
         ax.set_xscale("log")

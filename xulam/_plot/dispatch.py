@@ -1,15 +1,21 @@
 """Which figure a result gets. Results are plain xarray objects, so their variables' names decide."""
 
+import math
 from collections.abc import Callable, Hashable
 
+import numpy as np
 import xarray as xr
 
+from xulam._labelled.matrices import unstack
+from xulam._markov.chain import ACTIVE
 from xulam._plot import paths, transport, trust
 from xulam._plot.maps import Layer, current_of, draw_map
 from xulam._plot.options import Options
 from xulam._plot.panels import Drawn
 from xulam._plot.sweeps import draw_series
 from xulam._plot.tables import region_table
+
+Recipe = Callable[[xr.Dataset, Options], Drawn]
 
 
 def plot(obj: xr.Dataset | xr.DataArray, variable: Hashable | None, options: Options) -> Drawn:
@@ -52,28 +58,31 @@ def _draw_variable(array: xr.DataArray, result: xr.Dataset | xr.DataArray, optio
     return draw_series(array, result, options)
 
 
-def _per_cell(values: Callable[[xr.Dataset], xr.DataArray], **style: object) -> "Figure":
+def _per_cell(values: Callable[[xr.Dataset], xr.DataArray], skewed: bool = False) -> Recipe:
     def draw(result: xr.Dataset, options: Options) -> Drawn:
         current = current_of(result, options, False)
-        return draw_map(Layer(values(result), style=style, current=current), options)
+        return draw_map(Layer(values(result), skewed=skewed, current=current), options)
 
     return draw
 
 
+def _row_sums(matrix: xr.DataArray, long_name: str) -> xr.DataArray:
+    """The sum over ``to_cell``, by SciPy: the ``sparse`` package would first compile for seconds."""
+    data = matrix.variable.transpose(..., "cell", "to_cell").compute()
+    members = unstack(data.data)
+    sums = np.reshape([members(i).sum(axis=1) for i in range(math.prod(data.shape[:-2]))], data.shape[:-1])
+    coords = {name: c.variable for name, c in matrix.coords.items() if "to_cell" not in c.dims}
+    return xr.DataArray(sums, coords, data.dims[:-1], attrs=matrix.attrs | {"long_name": long_name})
+
+
 def _pairs(counts: xr.Dataset) -> xr.DataArray:
-    pairs = counts["counts"].sum("to_cell").compute()
-    pairs = pairs.copy(data=pairs.data.todense()) if hasattr(pairs.data, "todense") else pairs
-    return (
-        pairs.where(pairs > 0)
-        .drop_attrs(deep=False)
-        .assign_attrs(long_name="Pairs from the cell to any cell")
-    )
+    pairs = _row_sums(counts["counts"], "Pairs from the cell to any cell")
+    return pairs.where(pairs > 0)
 
 
 def _outflow(currents: xr.Dataset) -> xr.DataArray:
-    current = currents["effective_current"]
-    attrs = {"long_name": "Effective current out of the cell", "units": current.attrs.get("units", "")}
-    return current.sum("to_cell").assign_attrs(attrs)
+    outflow = _row_sums(currents["effective_current"], "Effective current out of the cell")
+    return outflow.where(currents["status"] == ACTIVE) if "status" in currents else outflow
 
 
 def _cell_numbers(covered: xr.Dataset) -> xr.DataArray:
@@ -84,8 +93,7 @@ def _draw_sweep(sweep: xr.Dataset, options: Options) -> Drawn:
     return draw_series(sweep["transition_time"], sweep, options)
 
 
-Figure = Callable[[xr.Dataset, Options], Drawn]
-_FIGURES: tuple[tuple[tuple[str, ...], Figure], ...] = (
+_FIGURES: tuple[tuple[tuple[str, ...], Recipe], ...] = (
     (("pathway_cell", "share", "reactive_density"), paths.draw_pathways),
     (
         ("region", "region_id", "mean_remaining_time", "min_remaining_time", "max_remaining_time"),
@@ -102,9 +110,9 @@ _FIGURES: tuple[tuple[tuple[str, ...], Figure], ...] = (
     (("residence_time",), transport.draw_residence_time),
     (("basin", "basin_id", "retention"), transport.draw_basins),
     (("probability", "region", "to_region"), transport.draw_connectivity),
-    (("effective_current", "to_cell"), _per_cell(_outflow, root=2)),
+    (("effective_current", "to_cell"), _per_cell(_outflow, skewed=True)),
     (("transition_time", "n_occupied"), _draw_sweep),
-    (("stationary_density",), _per_cell(lambda chain: chain["stationary_density"], root=2)),
-    (("counts", "to_cell"), _per_cell(_pairs, root=2)),
+    (("stationary_density",), _per_cell(lambda chain: chain["stationary_density"], skewed=True)),
+    (("counts", "to_cell"), _per_cell(_pairs, skewed=True)),
     (("cell_id", "cell"), _per_cell(_cell_numbers)),
 )

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axis import Axis
-from matplotlib.ticker import AutoLocator, FuncFormatter, Locator, LogLocator, NullFormatter
+from matplotlib.ticker import AutoLocator, Formatter, Locator, LogLocator, NullFormatter
 
 from xulam._durations import DAYS_PER_YEAR, describe
 
@@ -25,9 +25,9 @@ def plain(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def number(value: float, digits: int = 3) -> str:
+def number(value: float, digits: int = 3, smallest: float = 1e-3) -> str:
     """A number in few characters, with a power of ten if it is very large or small."""
-    if value and np.isfinite(value) and not 1e-3 <= abs(value) < 1e6:
+    if value and np.isfinite(value) and not smallest <= abs(value) < 1e6:
         mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
         power = "10" + str(int(exponent)).translate(_SUPERSCRIPT)
         text = f"{float(mantissa):.{digits}g}\N{MULTIPLICATION SIGN}{power}"
@@ -104,6 +104,8 @@ def tick_texts(coordinate: xr.DataArray) -> list[str]:
 def member_titles(array: xr.DataArray, dim: Hashable) -> list[str]:
     """A title for each member along a dimension. Names such as "DJF" need no prefix."""
     texts = tick_texts(array[dim])
+    if dim == "elapsed":
+        return [f"After {text}" for text in texts]
     return texts if array[dim].dtype.kind in "OUTS" else [f"{plain(dim)} = {text}" for text in texts]
 
 
@@ -127,9 +129,15 @@ class _InUnit(Locator):
         return [tick * self.size for tick in self.base.tick_values(vmin / self.size, vmax / self.size)]
 
 
-def formatter(unit: Unit) -> FuncFormatter:
-    """Tick labels in the unit."""
-    return FuncFormatter(lambda value, _: number(value / unit.size, 7))
+class TickLabels(Formatter):
+    """Tick labels in a unit. If all the ticks are small, all get a power of ten."""
+
+    def __init__(self, unit: Unit) -> None:
+        self.size = unit.size
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        small = self.axis is not None and np.abs(self.axis.get_view_interval()).max() < 0.005 * self.size
+        return number(x / self.size, 7, 0.01 if small else 1e-3)
 
 
 def set_ticks(axis: Axis, unit: Unit) -> None:
@@ -142,4 +150,10 @@ def set_ticks(axis: Axis, unit: Unit) -> None:
         axis.set_minor_formatter(NullFormatter())
     else:
         axis.set_major_locator(_InUnit(AutoLocator(), unit.size))
-    axis.set_major_formatter(formatter(unit))
+    axis.set_major_formatter(TickLabels(unit))
+
+
+def set_names(axis: Axis, names: Sequence[str], most: int) -> None:
+    """Label the places 0, 1, 2, ... of an axis, skipping some if there are too many."""
+    step = -(-len(names) // most)
+    axis.set_ticks(range(0, len(names), step), names[::step])

@@ -14,14 +14,17 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
+from xulam._labelled.matrices import dense
 from xulam._plot import arrows
 from xulam._plot.basemap import Basemap
-from xulam._plot.colours import Colours, colours_for
-from xulam._plot.labels import in_days
+from xulam._plot.colours import Colours, colours_for, fitting_root, ramp
+from xulam._plot.labels import in_days, name_of
 from xulam._plot.options import MAP, Options
 from xulam._plot.panels import Drawn, Panels, facets, lay_out, reduced
 from xulam._plot.shapes import one_path
 
+TIMES = {"robust": True, "cmap": ramp("YlGnBu", 0.06, 0.85)}
+CHANCES = {"vmin": 0, "vmax": 1}
 HALO = [withStroke(linewidth=2.8, foreground="white")]
 _START, _END = "#009e73", "#0072b2"
 _REGIONS = {
@@ -41,8 +44,8 @@ class Layer:
     """A variable to map, and how it looks unless the user says otherwise."""
 
     values: xr.DataArray
-    title: str = ""
     style: dict[str, Any] = field(default_factory=dict)
+    skewed: bool = False  # Takes a root scale if most values are far below the largest.
     current: xr.DataArray | None = None
     colours: Colours | None = None
     overlay: Callable[[Axes, Basemap, Panels, dict], None] | None = None
@@ -74,9 +77,9 @@ def draw_map(layer: Layer, options: Options, title: str = "") -> Drawn:
         if name:
             ax.set_title(name, fontsize="medium")
     if options.colorbar:
-        colours.add_bar(cells, panels.axes, _shrink(panels))
+        colours.add_bar(cells, panels.axes, _shrink(panels, basemap.shape))
     panels.outer_labels_only()
-    return panels.finish(title or layer.title)
+    return panels.finish(title)
 
 
 def draw_overview(
@@ -98,16 +101,23 @@ def draw_overview(
     panels = lay_out(len(layers) + len(charts), options, shape=basemap.shape, maps=len(layers), bars=True)
     for ax, layer, values, colours in zip(panels.axes, layers, arrays, scales, strict=False):
         cells = _draw_layer(ax, basemap, panels, layer, values, {}, colours, options)
-        if layer.title:
-            ax.set_title(layer.title, fontsize="medium")
+        ax.set_title(name_of(values), fontsize="medium")
         if options.colorbar:
-            colours.add_bar(cells, [ax], _shrink(panels, ax, charts=bool(charts)))
+            colours.add_bar(
+                cells, [ax], _shrink(panels, basemap.shape, ax), named=colours.name != name_of(values)
+            )
     for ax, chart in zip(panels.axes[len(layers) :], charts, strict=True):
         chart(ax)
+    if not charts:
+        panels.outer_labels_only()
     return panels.finish(title)
 
 
 def _checked(layer: Layer, col: str | None) -> xr.DataArray:
+    if "cell" not in layer.values.dims:
+        raise ValueError(
+            "A map needs the dimension cell. To keep it for one cell, select with a list: cell=[3]."
+        )
     values = in_days(reduced(layer.values, ["cell"], col, "A map"))
     if values.dtype.kind not in "biuf":
         raise TypeError(
@@ -115,7 +125,7 @@ def _checked(layer: Layer, col: str | None) -> xr.DataArray:
             "For complex numbers, plot .real or abs(...)."
         )
     values = values.compute()
-    return values.copy(data=values.data.todense()) if hasattr(values.data, "todense") else values
+    return values.copy(data=dense(values.data))
 
 
 def _colours(layer: Layer, values: xr.DataArray, options: Options) -> Colours:
@@ -124,9 +134,9 @@ def _colours(layer: Layer, values: xr.DataArray, options: Options) -> Colours:
     style = {name: value for name, value in layer.style.items() if not options.given(name)}
     if options.norm is not None or options.given("vmin", "vmax"):
         style = {name: value for name, value in style.items() if name not in ("vmin", "vmax")}
-    if options.norm is not None:
-        style.pop("root", None)
-    return colours_for(values, options.but(**style))
+    if layer.skewed and not options.given("norm", "root"):
+        style["root"] = fitting_root(values, style.get("vmax", options.vmax))
+    return colours_for(values, options.but(**style), pale=layer.current is not None)
 
 
 def _draw_layer(
@@ -163,7 +173,7 @@ def _draw_cells(ax: Axes, basemap: Basemap, member: xr.DataArray, colours: Colou
         norm=colours.norm,
         # Smoothing leaves pale seams between neighbours; a thin edge in the cell's own colour fills them.
         edgecolors="face",
-        linewidths=0 if many else 0.3,
+        linewidths=0 if many else 0.25 if len(basemap.paths) > 2000 else 0.5,
         antialiaseds=not many,
         snap=False,
         transform=ax.transData,
@@ -206,9 +216,10 @@ def _draw_regions(ax: Axes, basemap: Basemap, member: xr.DataArray, panels: Pane
             ax.add_artist(ring)
 
 
-def _shrink(panels: Panels, ax: Axes | None = None, charts: bool = False) -> float:
-    """The share of its slot that a map fills, which the colour bar should match."""
-    if panels.own and not charts:
-        return 1.0 if ax is not None or len(panels.axes) <= panels.columns else 0.6
+def _shrink(panels: Panels, shape: float, ax: Axes | None = None) -> float:
+    """The length of a colour bar, as a share of its slot: that of a wide map, and less beside a tall one."""
+    if panels.own:
+        stacked = ax is None and len(panels.axes) > panels.columns
+        return 0.6 if stacked else 0.7 if shape > 0.75 else 1.0
     ax = ax or panels.axes[0]
     return min(1.0, ax.get_position().height / ax.get_position(original=True).height)

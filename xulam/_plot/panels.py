@@ -9,13 +9,14 @@ import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from xulam._plot.labels import member_titles
 from xulam._plot.options import Options
 
 MAX_PANELS = 48
-_WIDTHS = {1: 7.2, 2: 10.0}
-_WIDEST, _TALLEST_PANEL = 12.0, 4.6
+_WIDTHS = {1: 7.2, 2: 10.5}
+_NARROWEST, _WIDEST, _TALLEST_PANEL = 4.5, 12.0, 4.6
 
 Drawn = Axes | Figure
 
@@ -42,24 +43,64 @@ class Panels:
         """Add the legend and the title. One panel gives its axes, several their figure."""
         figure: Any = self.axes[0].figure.figure
         alone, last = len(self.axes) == 1, self.axes[-1]
-        if entries := self.entries | self.notes:
-            style: dict[str, Any] = {"frameon": False, "fontsize": "small", "columnspacing": 1.4}
-            style |= {"handles": list(entries.values()), "labels": list(entries)}
-            if self.own and not alone:
-                figure.legend(loc="outside lower center", ncols=min(len(entries), 6), **style)
-            else:
-                last.legend(
-                    loc="upper center",
-                    bbox_to_anchor=(0.5, 0),
-                    borderaxespad=4.2 if last.get_xlabel() else 2.2,
-                    ncols=min(len(entries), 4 if last.bbox.width > 4 * figure.dpi else 2),
-                    **style,
-                )
+        self._add_legend(figure)
         if title and alone:
             last.set_title(title, fontsize="medium")
         elif title and self.own:
             figure.suptitle(title)
+        if self.own and self.axes[0].get_aspect() != "auto":
+            self._trim(figure)
         return last if alone else figure
+
+    def _add_legend(self, figure: Any) -> None:
+        if not (entries := self.entries | self.notes):
+            return
+        last = self.axes[-1]
+        style: dict[str, Any] = {
+            "handles": list(entries.values()),
+            "labels": list(entries),
+            "fontsize": "small",
+        }
+        below: dict[str, Any] = {"frameon": False, "columnspacing": 1.4}
+        if self.own and len(self.axes) > 1:
+            figure.legend(
+                loc="outside lower center", ncols=_fitting(entries, figure.get_figwidth()), **style, **below
+            )
+        elif figure.get_layout_engine() is None:
+            # Nothing makes room around the user's axes, so a legend outside could fall off the page.
+            last.legend(
+                loc="best" if last.get_aspect() == "auto" else "upper right", framealpha=0.85, **style
+            )
+        else:
+            below |= {"bbox_to_anchor": (0.5, 0), "borderaxespad": 4.2 if last.get_xlabel() else 2.2}
+            last.legend(
+                loc="upper center", ncols=_fitting(entries, last.bbox.width / figure.dpi), **style, **below
+            )
+
+    def _trim(self, figure: Any) -> None:
+        """Size the figure so that the maps fill their slots, and colour bars match them in height."""
+        aspects = [ax.get_aspect() for ax in self.axes]
+        shape = self.axes[0].get_aspect() * self.axes[0].get_data_ratio()  # type: ignore[operator]
+        rows = -(-len(self.axes) // self.columns)
+        # The layout engine misjudges the margins of axes that shrink to keep their aspect.
+        for ax in self.axes:
+            ax.set_aspect("auto")
+        for _ in range(2):
+            figure.get_layout_engine().execute(figure)
+            size = figure.get_size_inches()
+            width, height = self.axes[0].get_position(original=True).size * size
+            figure.set_size_inches(
+                size[0], size[1] + rows * (min(width * shape, _TALLEST_PANEL * 1.2) - height)
+            )
+        for ax, aspect in zip(self.axes, aspects, strict=True):
+            ax.set_aspect(aspect)
+
+
+def _fitting(labels: Collection[str], inches: float) -> int:
+    """The number of legend columns that fit in a width, in rows of even length."""
+    column = 0.45 + 0.062 * np.mean([len(label) for label in labels])
+    rows = -(-len(labels) // max(int(inches / column), 1))
+    return -(-len(labels) // rows)
 
 
 def lay_out(n: int, options: Options, *, shape: float = 0.62, maps: int = 0, bars: bool = False) -> Panels:
@@ -76,8 +117,8 @@ def lay_out(n: int, options: Options, *, shape: float = 0.62, maps: int = 0, bar
     margin = 1.0 + (0.6 * columns if bars else 0.6) + 0.4 * (columns - 1)
     width = (_WIDTHS.get(columns, _WIDEST) - margin) / columns
     height = np.clip(width * shape, 0.9, _TALLEST_PANEL if n == 1 else 0.72 * _TALLEST_PANEL)
-    size = (max(columns * min(width, height / shape) + margin, 4.5), rows * (height + 0.6) + 0.55)
-    figure = plt.figure(figsize=size, layout="compressed" if maps == n else "constrained")
+    size = (max(columns * min(width, height / shape) + margin, _NARROWEST), rows * (height + 0.7) + 0.7)
+    figure = plt.figure(figsize=size, layout=ConstrainedLayoutEngine(h_pad=0.07, w_pad=0.07))
     grid = figure.add_gridspec(rows, columns)
     axes = [
         figure.add_subplot(grid[i], projection=options.projection if i < maps else None) for i in range(n)
@@ -134,7 +175,8 @@ def facets(array: xr.DataArray, col: Hashable | None) -> Sequence[tuple[str, dic
     return [(title, {col: i}) for i, title in enumerate(member_titles(array, col))]
 
 
-def snapshots(result: xr.Dataset, dim: str, options: Options, n: int = 4) -> xr.Dataset:
-    """A few evenly spaced members: as many as the user gave axes for, and of one the last."""
-    n = min(n if options.ax is None else np.size(options.ax), size := result.sizes[dim])
-    return result.isel({dim: np.linspace(size - 1, 0, n).round().astype(int)[::-1]})
+def snapshots(result: xr.Dataset, dim: str, options: Options, *, last: bool) -> xr.Dataset:
+    """Four evenly spaced times after the first, or as many as the user gave axes for."""
+    n = 4 if options.ax is None else np.size(options.ax)
+    times = np.linspace(0, result.sizes[dim] - 1, n + 1 if last else n + 2)[1 : n + 1]
+    return result.isel({dim: np.unique(np.ceil(times - 1e-9).astype(int))})

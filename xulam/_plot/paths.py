@@ -10,11 +10,10 @@ from matplotlib.patheffects import withStroke
 from xulam._plot import labels
 from xulam._plot.basemap import Basemap
 from xulam._plot.colours import DISTINCT, classes, ramp
-from xulam._plot.maps import Layer, current_of, draw_map, draw_overview
+from xulam._plot.maps import CHANCES, TIMES, Layer, current_of, draw_map, draw_overview
 from xulam._plot.options import Options
 from xulam._plot.panels import Drawn, Panels, reduced, snapshots
 
-_DENSITY_ROOT = 4
 _MOST_ROUTES = 6
 
 
@@ -24,19 +23,15 @@ def draw_paths(paths: xr.Dataset, options: Options) -> Drawn:
         if time in paths.dims:
             return _draw_over_time(paths, time, options)
     layers = [_density(paths, options)]
-    styles = {
-        "remaining_time": {"robust": True, "cmap": ramp("YlGnBu", 0.06, 0.85)},
-        "forward_committor": {"vmin": 0, "vmax": 1, "root": 2},
-        "backward_committor": {"vmin": 0, "vmax": 1, "root": 2},
-    }
-    layers += [Layer(paths[name], style=style) for name, style in styles.items() if name in paths]
+    if "remaining_time" in paths:
+        layers.append(Layer(paths["remaining_time"], TIMES))
+    committors = [name for name in ("forward_committor", "backward_committor") if name in paths]
+    layers += [Layer(paths[name], CHANCES, skewed=True) for name in committors]
     return draw_overview(layers, options, headline(paths))
 
 
 def _density(paths: xr.Dataset, options: Options, arrows: bool = True) -> Layer:
-    return Layer(
-        paths["reactive_density"], style={"root": _DENSITY_ROOT}, current=current_of(paths, options, arrows)
-    )
+    return Layer(paths["reactive_density"], skewed=True, current=current_of(paths, options, arrows))
 
 
 def _draw_over_time(paths: xr.Dataset, time: str, options: Options) -> Drawn:
@@ -50,10 +45,10 @@ def _draw_over_time(paths: xr.Dataset, time: str, options: Options) -> Drawn:
         names = paths[seasons[0]].values
         edges = np.r_[0, np.flatnonzero(names[1:] != names[:-1]) + 1, len(names)]
         paths = paths.isel({time: (edges[:-1] + edges[1:]) // 2}).swap_dims({time: seasons[0]})
+        paths = paths.isel({seasons[0]: [0]}) if isinstance(options.ax, Axes) else paths
         return draw_map(_density(paths, options), options.but(col=seasons[0]), headline(paths))
     # No path is under way at the first time or at the last.
-    inner = paths.isel({time: slice(1, -1)}) if time == "elapsed" and paths.sizes[time] > 2 else paths
-    paths = snapshots(inner, time, options)
+    paths = snapshots(paths, time, options, last=False)
     return draw_map(_density(paths, options), options.but(col=time), headline(paths))
 
 
@@ -61,7 +56,10 @@ def headline(result: xr.Dataset) -> str:
     """The transition time, where there is just one."""
     if "transition_time" not in result or result["transition_time"].size != 1:
         return ""
-    return f"Transition time {labels.quantity(result['transition_time'].squeeze())}"
+    text = f"Transition time {labels.quantity(result['transition_time'].squeeze())}"
+    if "horizon" in result.coords and result["horizon"].size == 1:
+        text += f", of the paths that end within {labels.quantity(result['horizon'].squeeze())}"
+    return text
 
 
 def draw_geography(geography: xr.Dataset, options: Options) -> Drawn:
@@ -86,8 +84,6 @@ def draw_geography(geography: xr.Dataset, options: Options) -> Drawn:
 
 def draw_pathways(result: xr.Dataset, options: Options) -> Drawn:
     """The dominant routes, as wide as their share, and the likeliest path, over the reactive density."""
-    if options.col is None:
-        reduced(result["reactive_density"], ["cell"], None, "A map")
 
     def overlay(ax: Axes, basemap: Basemap, panels: Panels, index: dict) -> None:
         member = result.isel(index)
@@ -105,9 +101,11 @@ def draw_pathways(result: xr.Dataset, options: Options) -> Drawn:
             drawn.set_path_effects([])
             panels.entries["Likeliest path"] = drawn
 
-    style = {"root": _DENSITY_ROOT, "cmap": ramp("bone_r", 0.04, 0.5)}
+    style = {"cmap": ramp("bone_r", 0.04, 0.5)}
     current = current_of(result, options, False)
-    return draw_map(Layer(result["reactive_density"], style=style, current=current, overlay=overlay), options)
+    return draw_map(
+        Layer(result["reactive_density"], style=style, skewed=True, current=current, overlay=overlay), options
+    )
 
 
 def _draw_route(ax: Axes, basemap: Basemap, wkt: object, *, lw: float, **style: object) -> Line2D | None:

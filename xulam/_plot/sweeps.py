@@ -2,12 +2,14 @@
 
 from collections.abc import Hashable
 
+import numpy as np
 import xarray as xr
 
-from xulam._plot.curves import REPEATS, Chart, draw_curves
-from xulam._plot.labels import quantity
+from xulam._plot import labels
+from xulam._plot.colours import DISTINCT
+from xulam._plot.curves import BAND, BAND_LABEL, REPEATS, Chart, draw_curves, tidy
 from xulam._plot.options import LAYOUT, Options
-from xulam._plot.panels import Drawn
+from xulam._plot.panels import Drawn, lay_out
 from xulam._plot.tables import sweep_table
 
 _SIZES = ("n", "size", "resolution")
@@ -27,11 +29,13 @@ _NAMES = {
 def draw_series(values: xr.DataArray, result: xr.Dataset | xr.DataArray, options: Options) -> Drawn:
     """Curves over ``x``, or with ``y`` a heat map. Both name a dimension or a variable of the result."""
     if values.ndim == 0:
-        found = f" ({quantity(values)})" if values.dtype.kind in "iuf" else ""
+        found = f" ({labels.quantity(values)})" if values.dtype.kind in "iuf" else ""
         raise ValueError(
             f"{values.name or 'This array'} is one number{found}, so there is nothing to draw. "
             "A sweep has a dimension for each argument that is given as a list."
         )
+    if values.squeeze().dims == ("sample",) and not options.given("x", "y", "col"):
+        return _draw_spread(values.squeeze(), options)
     x = _axis(result, values, options.x or _default_dimension(values, (options.y, options.col)), "x")
     along = x.dims[0] if x.ndim == 1 else _default_dimension(x, (options.y, options.col))
     if options.y is not None:
@@ -44,6 +48,25 @@ def draw_series(values: xr.DataArray, result: xr.Dataset | xr.DataArray, options
     options.allow((*LAYOUT, "x", "y"), 'curves (for a heat map, give y= too, as in y="lag")')
     settings = along not in _TIMES and values.sizes[along] <= 200
     return draw_curves(Chart(values, x, along, markers=settings, nan_is_failure=settings), options).finish()
+
+
+def _draw_spread(values: xr.DataArray, options: Options) -> Drawn:
+    """A histogram of the samples, whose order means nothing."""
+    options.allow(("ax",), "a histogram of samples")
+    numbers, unit = values.values.astype(float), labels.unit_of(values)
+    solved = numbers[np.isfinite(numbers)]
+    panels = lay_out(1, options, shape=0.5)
+    (ax,) = panels.axes
+    ax.hist(solved, bins="sqrt", color=DISTINCT[0], gid="samples")
+    if solved.size:
+        low, high = np.quantile(solved, BAND)
+        band = ax.axvspan(low, high, color="0.88", linewidth=0, zorder=0, gid="band")
+        panels.notes[f"{BAND_LABEL}: {labels.number(low / unit.size)} to {unit.text(high)}"] = band
+    ax.set(xlabel=labels.with_unit(labels.name_of(values), unit), ylabel="Samples")
+    labels.set_ticks(ax.xaxis, unit)
+    tidy(ax)
+    failed = numbers.size - solved.size
+    return panels.finish(f"{failed} of {numbers.size} samples failed" if failed else "")
 
 
 def _default_dimension(values: xr.DataArray, taken: tuple[str | None, ...]) -> Hashable:

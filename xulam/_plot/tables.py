@@ -1,6 +1,6 @@
 """Heat maps over two labelled dimensions."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 
 import numpy as np
 import xarray as xr
@@ -59,8 +59,8 @@ def region_table(values: xr.DataArray, options: Options, title: str = "") -> Dra
         mesh = _draw_boxes(ax, member, colours)
         if max(member.shape) <= _MOST_WRITTEN:
             _write_values(ax, member, colours)
-        _set_ticks(ax.xaxis, labels.tick_texts(member["to_region"]), 40)
-        _set_ticks(ax.yaxis, labels.tick_texts(member["region"]), 40)
+        labels.set_names(ax.xaxis, labels.tick_texts(member["to_region"]), 40)
+        labels.set_names(ax.yaxis, labels.tick_texts(member["region"]), 40)
         for text in ax.get_xticklabels():
             text.set(rotation=35, ha="right", rotation_mode="anchor")
         ax.set(xlabel="To", ylabel="From", ylim=(member.shape[0] - 0.5, -0.5))
@@ -109,10 +109,5 @@ def _label_settings(axis: Axis, settings: xr.DataArray, dim: Hashable) -> None:
         ]
     else:
         texts = labels.tick_texts(settings)
-    _set_ticks(axis, texts, 10)
+    labels.set_names(axis, texts, 10)
     axis.set_label_text(labels.with_unit(labels.name_of(settings), unit))
-
-
-def _set_ticks(axis: Axis, texts: Sequence[str], most: int) -> None:
-    step = -(-len(texts) // most)
-    axis.set_ticks(range(0, len(texts), step), texts[::step])

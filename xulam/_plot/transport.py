@@ -4,14 +4,13 @@ import numpy as np
 import xarray as xr
 
 from xulam._plot import labels
-from xulam._plot.colours import classes, distinct, ramp
+from xulam._plot.colours import classes, distinct
 from xulam._plot.curves import Chart, draw_curves
-from xulam._plot.maps import Layer, draw_map, draw_overview
+from xulam._plot.maps import CHANCES, TIMES, Layer, draw_map, draw_overview
 from xulam._plot.options import Options
 from xulam._plot.panels import Drawn, reduced, snapshots
 from xulam._plot.tables import region_table
 
-_TIMES = {"robust": True, "cmap": ramp("YlGnBu", 0.06, 0.85)}
 _MOST_EIGENVECTORS = 3
 
 
@@ -19,7 +18,8 @@ def draw_forecast(forecast: xr.Dataset, options: Options) -> Drawn:
     """The density at a few times, on one colour scale, and how much has left by the last."""
     if options.col is None and "elapsed" in forecast.dims:
         reduced(forecast["density"], ("cell", "elapsed"), None, "A map")
-        forecast = snapshots(forecast.dropna("elapsed", how="all", subset=["density"]), "elapsed", options)
+        forecast = forecast.dropna("elapsed", how="all", subset=["density"])
+        forecast = snapshots(forecast, "elapsed", options, last=True)
         options = options.but(col="elapsed")
     density, title = forecast["density"], ""
     last = forecast.isel(elapsed=[-1]) if "elapsed" in forecast.dims else forecast
@@ -27,16 +27,16 @@ def draw_forecast(forecast: xr.Dataset, options: Options) -> Drawn:
         share = last["exited"].item() / (last["exited"].item() + float(last["density"].sum()))
         (when,) = labels.tick_texts(last["elapsed"])
         title = f"After {when}, {labels.number(100 * share, 2)}% has left the domain"
-    style: dict[str, float] = {"root": 3}
-    if density.sizes.get("elapsed", 1) > 1 and options.vmin is None:
+    style: dict[str, float] = {}
+    if density.sizes.get("elapsed", 1) > 1 and density["elapsed"][0] == 0:
         # A release from one cell is so much denser than what follows that it would take the whole scale.
         style["vmax"] = float(density.isel(elapsed=slice(1, None)).max()) or 1.0
-    return draw_map(Layer(density, style=style), options, title)
+    return draw_map(Layer(density, style, skewed=True), options, title)
 
 
 def draw_origins(origins: xr.Dataset, options: Options) -> Drawn:
     """The posterior over starting cells and, for a range of times, that over the time adrift."""
-    layer = Layer(origins["posterior"], style={"root": 2})
+    layer = Layer(origins["posterior"], skewed=True)
     if "elapsed_posterior" not in origins:
         known = "elapsed" in origins.coords and origins["elapsed"].size == 1
         return draw_map(
@@ -48,9 +48,9 @@ def draw_origins(origins: xr.Dataset, options: Options) -> Drawn:
 
 def draw_hitting_time(result: xr.Dataset, options: Options) -> Drawn:
     """The mean time to arrive, the chance of arriving, and where in the target."""
-    layers = [Layer(result["hitting_time"], style=_TIMES)]
+    layers = [Layer(result["hitting_time"], style=TIMES)]
     if "hitting_probability" in result:
-        layers.append(Layer(result["hitting_probability"], style={"vmin": 0, "vmax": 1, "root": 2}))
+        layers.append(Layer(result["hitting_probability"], CHANCES, skewed=True))
     if "arrival_density" in result and "in_target" in result.coords and result["in_target"].sum() > 1:
         layers.append(Layer(result["arrival_density"]))
     return draw_overview(layers, options, _mean(result, "hitting_time"))
@@ -58,7 +58,7 @@ def draw_hitting_time(result: xr.Dataset, options: Options) -> Drawn:
 
 def draw_residence_time(result: xr.Dataset, options: Options) -> Drawn:
     """The mean time to leave, from each cell of the region."""
-    layer = Layer(result["residence_time"], style={"cmap": _TIMES["cmap"]})
+    layer = Layer(result["residence_time"], style={"cmap": TIMES["cmap"]})
     return draw_map(layer, options, _mean(result, "residence_time"))
 
 
@@ -74,8 +74,8 @@ def draw_basins(basins: xr.Dataset, options: Options) -> Drawn:
     ids, retention = basins["basin_id"].values, basins["retention"]
     names, label = [str(i) for i in ids], "Basin"
     if retention.size == len(ids):
-        names = [f"{i}: {100 * share:.1f}%" for i, share in zip(ids, retention.values.ravel(), strict=True)]
-        label = "Basin: share retained per step"
+        names = [f"{i}: {100 * share:.2f}%" for i, share in zip(ids, retention.values.ravel(), strict=True)]
+        label = "Share retained per step"
     layers = [Layer(basins["basin"], colours=classes(ids, names, label, options.cmap or distinct(len(ids))))]
     if "right_eigenvector" in basins and "mode" in basins.dims:
         modes = range(basins.sizes["mode"])[1 : 1 + (_MOST_EIGENVECTORS if len(ids) > 3 else 1)]
@@ -90,13 +90,9 @@ def draw_connectivity(result: xr.Dataset, options: Options) -> Drawn:
     probability = result["probability"]
     rest = {"elsewhere": "(elsewhere)", "exited": "(exited)"}
     rest = {name: label for name, label in rest.items() if name in result}
-    columns = xr.Variable.concat(
-        [
-            probability.variable,
-            *(result[name].variable.set_dims({"to_region": 1, **result[name].sizes}) for name in rest),
-        ],
-        "to_region",
-    )
+    column = {**probability.sizes, "to_region": 1}
+    extra = [result[name].variable.set_dims(column) for name in rest]
+    columns = xr.Variable.concat([probability.variable, *extra], "to_region")
     names = np.array([*probability["to_region"].values, *rest.values()], dtype=object)
     coords = {dim: probability[dim].variable for dim in probability.dims} | {"to_region": names}
     table = xr.DataArray(columns, coords=coords, attrs={"long_name": "Probability"})

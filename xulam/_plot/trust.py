@@ -17,7 +17,7 @@ from xulam._plot.panels import Drawn, facets, lay_out, reduced
 from xulam._plot.paths import headline
 
 _GUIDE = "0.25"
-_SHOWN_PROBABILITY = 0.99
+_SHOWN_PROBABILITY = 0.95
 _MOST_TRAJECTORIES = 10
 
 
@@ -88,7 +88,7 @@ def draw_markov_test(result: xr.Dataset, options: Options) -> Drawn:
     elapsed = labels.in_days(result["elapsed"].squeeze([d for d in result["elapsed"].dims if d != "step"]))
     names = [_region_name(result, "to_region", text) for text in labels.tick_texts(result["to_region"])]
     colours, unit = distinct(len(names)), labels.unit_of(elapsed)
-    panels = lay_out(result.sizes["region"], options, shape=0.8)
+    panels = lay_out(result.sizes["region"], options, shape=0.62)
     for i, (ax, start) in enumerate(zip(panels.axes, labels.tick_texts(result["region"]), strict=True)):
         for j, name in enumerate(names):
             predicted, observed = (a.isel(region=i, to_region=j).transpose("step", ...) for a in arrays)
@@ -126,7 +126,7 @@ def draw_influence(result: xr.Dataset, options: Options) -> Drawn:
     """Where the transition time is sensitive, and the trajectories on which it hangs most."""
     if "polygon" not in result.coords:
         return draw_changes(result["transition_time_change"], options)
-    layer = Layer(result["sensitivity"], style={"root": 2})
+    layer = Layer(result["sensitivity"], skewed=True)
     charts = [lambda ax: draw_changes(result["transition_time_change"], Options(ax=ax))]
     return draw_overview([layer], options, headline(result), charts)
 
@@ -145,7 +145,7 @@ def draw_changes(change: xr.DataArray, options: Options) -> Drawn:
         solved = np.isfinite(top.values)
         colours = np.where(exact, DISTINCT[0], DISTINCT[5])
         ax.barh(np.arange(top.size), np.where(solved, top.values, 0), height=0.7, color=colours, gid="change")
-        for row in np.flatnonzero(~solved):
+        for row in np.flatnonzero(~solved).tolist():
             ax.text(0, row, " no answer without it", va="center", fontsize="small", color=DISTINCT[1])
         if not exact.all():
             panels.entries |= {"Exact": Patch(color=DISTINCT[0]), "First order": Patch(color=DISTINCT[5])}
