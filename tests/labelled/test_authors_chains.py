@@ -16,8 +16,7 @@ import xulam
 def published(request, data):
     folder = data / "gdp_atlantic" / request.param
     tables = {
-        name: pd.read_csv(folder / f"{name}.csv", float_precision="round_trip")
-        for name in ("cells", "counts", "currents", "durations")
+        name: pd.read_csv(folder / f"{name}.csv") for name in ("cells", "counts", "currents", "durations")
     }
     summary = json.loads((folder / "summary.json").read_text())
     closed = np.zeros((len(tables["cells"]) + 1,) * 2, int)  # The outside, -1, comes last.
@@ -63,6 +62,7 @@ def test_the_durations_agree(published):
     )
 
 
+@pytest.mark.filterwarnings("ignore:Using eigenvalues")
 def test_the_timescales_agree_with_deeptime(published):
     msm = pytest.importorskip("deeptime.markov.msm")
     counts = published.counts

@@ -31,6 +31,12 @@ def test_quantiles_are_found_beyond_the_horizon():
     assert_array_equal([spread.median_duration, *spread.duration_quantile], expected)
 
 
+def test_a_quantile_of_a_billion_steps_takes_no_billion_steps():
+    spread = geometric(10**9 - 1).ulam.durations(FIRST, THIRD, horizon="5000D")
+    assert_allclose(spread.median_duration, np.log(2) * 1e9, rtol=1e-8)
+    assert_allclose(spread.probability[-1], 1e-9 * (1 - 1e-9) ** 4999, rtol=1e-10)
+
+
 def test_all_members_go_as_far_as_the_slowest_and_have_an_error_bar():
     spread = joined([geometric(1), geometric(9)], "sample").ulam.durations(FIRST, THIRD, quantiles=0.9)
     steps = np.arange(np.ceil(np.log(0.01) / np.log(0.9)) + 1)
@@ -46,9 +52,10 @@ def test_several_lags_share_one_axis():
 
 def test_a_walk_that_meets_the_limit_on_work_says_so(monkeypatch):
     monkeypatch.setattr(durations, "MOST_STEPS", 100)
+    slow = xulam.from_counts(np.roll(np.eye(300), 1, axis=1), lag=1)
     with pytest.warns(xulam.XulamWarning) as caught:
-        spread = geometric(999).ulam.durations(FIRST, THIRD)
-    assert "0.905 of the probability still to come" in str(caught[0].message)
+        spread = slow.ulam.durations(FIRST, {"cell": [299]})
+    assert "with 1 of the probability still to come" in str(caught[0].message)
     assert "is NaN" in str(caught[1].message)
     assert np.isnan(spread.median_duration)
 

@@ -45,6 +45,19 @@ def test_the_durations_add_up_to_one_and_their_mean_is_the_transition_time(chain
     assert walk.probability @ np.arange(walk.steps + 1) == pytest.approx(paths.time, rel=1e-9)
 
 
+@pytest.mark.parametrize("stay", [0, 1])
+def test_a_long_tail_is_what_dense_products_give_also_if_the_walk_is_periodic(stay):
+    paths = first_to_last(chain_of(ladder(np.ones(12), np.ones(12)) + stay * np.eye(12)))
+    walk = Walk(paths)
+    walk.extend(4000)
+    matrix = paths.chain.matrix.toarray()
+    mass, expected = paths.chain.stationary[0] * matrix[0, 1:-1] / paths.rate, [0]
+    for _ in range(4000):
+        expected.append(mass @ matrix[1:-1, -1])
+        mass = mass @ matrix[1:-1, 1:-1]
+    assert_allclose(walk.probability, expected, rtol=1e-10)
+
+
 def simulate(matrix, steps):
     """The states of one long path."""
     draws = np.random.default_rng(0).random(steps)

@@ -25,9 +25,9 @@ def geography(paths: xr.Dataset, n: int) -> xr.Dataset:
     carried = paths[[name for name in _CARRIED if name in paths]].compute()
     times = carried.variables["remaining_time"].transpose(..., "cell")
     *dims, _ = times.dims
-    rows = times.values.reshape(-1, times.shape[-1])
+    rows = list(times.values.reshape(-1, times.shape[-1]))
     regions, summaries, reasons = zip(
-        *in_threads(lambda row: _partition(row, n), rows, rows.shape[1]), strict=True
+        *in_threads(lambda row: _partition(row, n), rows, times.shape[-1]), strict=True
     )
     _report([reason for reason in reasons if reason], len(rows))
     attrs = {"long_name": "region of like remaining time", "units": "1"}

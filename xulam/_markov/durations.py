@@ -3,7 +3,7 @@
 import numpy as np
 
 from xulam._jit import jit
-from xulam._markov.arrays import Labels, Vector, submatrix
+from xulam._markov.arrays import Labels, Vector, rows_of, submatrix, with_values
 from xulam._markov.tpt import Paths
 
 MOST_STEPS = 10_000_000
@@ -22,20 +22,20 @@ class Walk:
     """
 
     def __init__(self, paths: Paths) -> None:
-        matrix, interior = paths.chain.matrix, paths.interior
+        matrix = paths.chain.matrix
         first = matrix.T @ (paths.departed * paths.source)
-        forward = paths.forward
-        # The walk conditioned on arriving: its mass is the probability that remains, and never overflows.
-        bound = interior & (forward > 1e-300)
+        # The walk is conditioned on arriving, so its mass is the probability that remains.
+        bound = paths.interior & (paths.forward > 1e-300)
+        committor = paths.forward[bound]
         into = submatrix(matrix, bound).T.tocsr()
-        self._starts, self._columns = into.indptr.astype(np.uint64), into.indices.astype(np.uint32)
-        committor = forward[bound]
-        self._values = into.data * (np.repeat(committor, np.diff(into.indptr)) / committor[into.indices])
+        self._into = with_values(into, into.data * (committor[rows_of(into)] / committor[into.indices]))
+        self._arrays = into.indptr.astype(np.uint64), into.indices.astype(np.uint32), self._into.data
         self._arrival = (matrix @ paths.target.astype(float))[bound] / committor
         self._mass = first[bound] * committor / paths.rate
+        self._work = into.nnz + len(committor) + 1
+        self._hazard: float | None = None
         self.probability = np.array([first[paths.target].sum() / paths.rate])
         self.remaining = np.array([self._mass.sum()])
-        self._work = into.nnz + len(committor) + 1
         self.most_steps = min(MOST_STEPS, _MOST_WORK // self._work)
 
     @property
@@ -44,23 +44,48 @@ class Walk:
 
     def extend(self, steps: int, share: float | None = None) -> None:
         """Go on to a duration of ``steps``, or just until the cumulative probability reaches ``share``."""
-        until = -1.0 if share is None else _tail(share)
-        probability, remaining, done = [self.probability], [self.remaining], self.steps
-        while done < steps and remaining[-1][-1] > until:  # In pieces, so that Ctrl-C gets through.
-            piece = np.empty((2, min(steps - done, _WORK_PER_CALL // self._work + 1, 2**14)))
-            taken = _advance(
-                self._starts, self._columns, self._values, self._arrival, self._mass, until, piece
-            )
-            probability.append(piece[0, :taken])
-            remaining.append(piece[1, :taken])
-            done += taken
-        self.probability, self.remaining = np.concatenate(probability), np.concatenate(remaining)
+        self._walk(steps, -1.0 if share is None else _tail(share))
+        if self._hazard is None:
+            return
+        steps = steps if share is None else int(min(steps, self.quantile(share)))
+        left = self.remaining[-1] * np.exp(
+            np.log1p(-self._hazard) * np.arange(max(steps - self.steps, 0) + 1)
+        )
+        self.probability = np.append(self.probability, left[:-1] * self._hazard)
+        self.remaining = np.append(self.remaining, left[1:])
 
     def quantile(self, share: float) -> float:
         """The fewest steps whose cumulative probability is ``share`` or more; NaN if out of reach."""
-        self.extend(self.most_steps, share)
+        self._walk(self.most_steps, _tail(share))
         reached = self.remaining <= _tail(share)
-        return float(np.argmax(reached)) if reached.any() else np.nan
+        if reached.any():
+            return float(np.argmax(reached))
+        if self._hazard is None:
+            return np.nan
+        return self.steps + float(
+            np.ceil(np.log(_tail(share) / self.remaining[-1]) / np.log1p(-self._hazard))
+        )
+
+    def _walk(self, steps: int, until: float) -> None:
+        """Step on, in pieces so that Ctrl-C gets through, until the rest is known to be geometric."""
+        probability, remaining, done = [self.probability], [self.remaining], self.steps
+        while done < steps and remaining[-1][-1] > until and self._hazard is None:
+            piece = np.empty((2, min(steps - done, _WORK_PER_CALL // self._work + 1, max(done // 4, 512))))
+            taken = _advance(*self._arrays, self._arrival, self._mass, until, piece)
+            probability.append(piece[0, :taken])
+            remaining.append(piece[1, :taken])
+            done += taken
+            self._hazard = self._settled_hazard()
+        self.probability, self.remaining = np.concatenate(probability), np.concatenate(remaining)
+
+    def _settled_hazard(self) -> float | None:
+        """The chance to arrive at each step from now on, if the mass keeps its shape to rounding."""
+        total = self._mass.sum()
+        if not total:
+            return 0.5  # All that follows is 0, whatever the rate.
+        hazard = float((self._mass * self._arrival).sum() / total)
+        settled = (self._into @ self._mass <= self._mass * (1 - hazard + 4e-15) + 1e-280).all()
+        return hazard if settled and 1e-12 < hazard < 0.99 else None
 
 
 def _tail(share: float) -> float:

@@ -12,6 +12,7 @@ from xulam._markov.errors import NotConverged
 
 _ALWAYS_DIRECT = 3000
 _DIRECT_FIRST = (1.2e8, 2e11)
+_DIRECT_IF_REPEATED = (5e8, 2e12)
 _DIRECT_AT_MOST = (2e9, 1e13)
 """Bounds on the elements and the work of an LU, as ``_cost`` counts them. The true fill is less."""
 
@@ -22,19 +23,22 @@ class Solver:
     ``leak`` is each row's chance to leave, 1 - Q 1, summed from the jumps that do leave: taken as a
     difference it would lose a small chance to rounding. For a right-hand side of one sign, each
     element of a solution is accurate relative to itself, and is exactly 0 where no path leads.
+    ``repeated`` says that hundreds of solves will follow, which repays a larger LU.
     """
 
-    def __init__(self, matrix: csr_array, leak: Vector | None = None) -> None:
+    def __init__(self, matrix: csr_array, leak: Vector | None = None, *, repeated: bool = False) -> None:
         self._leak = np.maximum(1 - row_sums(matrix), 0) if leak is None else leak
         self.size = len(self._leak)
         self._system = _system(matrix, self._leak)
         self._cost = _cost(self._system) if self.size > _ALWAYS_DIRECT else (0.0, 0.0)
+        self._direct_up_to = _DIRECT_IF_REPEATED if repeated else _DIRECT_FIRST
         self._factors: Any = None
 
     @classmethod
-    def within(cls, matrix: csr_array, exit: Vector, inside: Mask) -> "Solver":
+    def within(cls, matrix: csr_array, exit: Vector, inside: Mask, *, repeated: bool = False) -> "Solver":
         """The solver for paths that stop when they exit or leave ``inside``; vectors lie on ``inside``."""
-        return cls(submatrix(matrix, inside), (exit + matrix @ (~inside).astype(float))[inside])
+        leak = exit + matrix @ (~inside).astype(float)
+        return cls(submatrix(matrix, inside), leak[inside], repeated=repeated)
 
     def solve(self, b: Vector) -> Vector:
         """The x with x = b + Q x. The columns of a 2-D ``b`` are solved for separately."""
@@ -58,7 +62,7 @@ class Solver:
         return self._factors.solve(b, transposed)
 
     def _factorise(self) -> Any:
-        if np.less_equal(self._cost, _DIRECT_FIRST).all():
+        if np.less_equal(self._cost, self._direct_up_to).all():
             return _direct(self._system, self._leak)
         from xulam._markov.multigrid import Multigrid
 
