@@ -47,7 +47,8 @@ def run() -> list[Row]:
             for n, tracks in STAGES
         ]
     )
-    work = f"Error against the simulated {truth:.1f} ± {error:.1f} days, with {', '.join(f'{n:,}' for n, _ in STAGES)} cells"
+    cells = ", ".join(f"{n:,}" for n, _ in STAGES)
+    work = f"Error against the simulated {truth:.1f} ± {error:.1f} days, with {cells} cells"
     return [
         Row(
             f"{work}: {kind}",

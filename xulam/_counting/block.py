@@ -24,7 +24,7 @@ class Padding(IntEnum):
 
 @dataclass(frozen=True)
 class Block:
-    """Columns of one shape: `time`, a `cells-K` for each covering, and maybe `flags`, `groups`, `identity`."""
+    """Columns of one shape: `time`, `cells-K` for each covering, and maybe `flags`, `groups`, `identity`."""
 
     columns: Mapping[str, np.ndarray]
 
@@ -87,9 +87,11 @@ def blank(name: str) -> int:
 def count_lacking(cells: np.ndarray, time: np.ndarray, flags: np.ndarray, padding: int) -> int:
     """Observations that have no position or no time, for no reason that the user or the layout gave."""
     lacking = 0
-    for i in range(cells.size):
+    for i in range(cells.size):  # It vectorises, and is mostly all that runs.
+        lacking += (cells[i] == MISSING) | (not is_time(time[i]))
+    for i in range(cells.size if lacking else 0):
         placed, timed = cells[i] != MISSING, is_time(time[i])
-        pads = (not placed) & ((padding == 2) | ((padding == 1) & (not timed)))
+        pads = not placed and (padding == 2 or (padding == 1 and not timed))
         explained = flags.size > 0 and flags[i] & (ABSORBED_HERE | ABSORBED_AT_END | EXCLUDED) != 0
-        lacking += not ((placed & timed) | pads | explained)
+        lacking -= (pads or explained) and not (placed and timed)
     return lacking

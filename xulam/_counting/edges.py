@@ -20,7 +20,7 @@ def _scramble(bits: np.uint64) -> np.uint64:
 
 
 @jit
-def _slot(table: np.ndarray, key: int, shift: np.uint64) -> int:
+def _slot(table: np.ndarray, key: int, shift: np.uint64) -> np.int64:
     slot = np.int64((np.uint64(key) * _GOLDEN) >> shift)
     while table[slot, 0] != key and table[slot, 0] != -1:
         slot = (slot + 1) & (len(table) - 1)

@@ -3,7 +3,7 @@
 import itertools
 import math
 import operator
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import dask.array as da
@@ -15,7 +15,7 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, Task, TaskRef
 
 from xulam._counting.block import Block, Padding, assemble
-from xulam._counting.keyed import count_buckets, count_keyed, deal
+from xulam._counting.keyed import Piece, count_buckets, count_pieces, deal
 from xulam._counting.ragged import add_partials, count_ragged
 from xulam._counting.rows import count_rows, count_slab
 from xulam._counting.rules import Rules
@@ -40,13 +40,19 @@ class _Graph:
         self.columns, self.rules = columns, rules
         self.chunks = columns["cells-0"].chunks
         self.size = int(columns["cells-0"].size)
-        self.inputs = [*columns.values(), *(value for value in inputs if dask.is_dask_collection(value))]
+        self.inputs: list[Any] = [
+            *columns.values(),
+            *(value for value in inputs if dask.is_dask_collection(value)),
+        ]
         self.token = tokenize(dict(columns), rules, *inputs)
-        self.tasks: dict[Hashable, Task] = {}
+        self.tasks: dict[Any, Task] = {}
         self.numbers: dict[str, itertools.count[int]] = {}
 
+    def name(self, name: str) -> str:
+        return f"{name}-{self.token}"
+
     def task(self, name: str, function: Callable[..., Any], *arguments: Any) -> TaskRef:
-        key = (f"{name}-{self.token}", next(self.numbers.setdefault(name, itertools.count())))
+        key = (self.name(name), next(self.numbers.setdefault(name, itertools.count())))
         self.tasks[key] = Task(key, function, *arguments)
         return TaskRef(key)
 
@@ -68,13 +74,13 @@ class _Graph:
         return parts[0]
 
     def layer(self, name: str) -> HighLevelGraph:
-        graph = HighLevelGraph.from_collections(f"{name}-{self.token}", self.tasks, dependencies=self.inputs)
+        graph = HighLevelGraph.from_collections(self.name(name), self.tasks, dependencies=self.inputs)
         self.tasks = {}
         return graph
 
     def finish(self, total: TaskRef) -> Delayed:
         key = self.task("check-counts", _checked, total, self.size).key
-        return Delayed(key, self.layer("check-counts"), layer=key[0])
+        return Delayed(key, self.layer("check-counts"), layer=self.name("check-counts"))
 
 
 def _assemble(names: tuple[str, ...], rules: Rules, *parts: list) -> Block:
@@ -153,13 +159,14 @@ def tally_keyed(columns: Columns, rules: Rules) -> Delayed:
     graph = _Graph(columns, rules)
     sizes = graph.chunks[0]
     if graph.size <= BUCKET:
-        return graph.finish(graph.task("count-pairs", count_keyed, graph.block(range(len(sizes))), rules))
+        whole = Task(None, deal, graph.block(range(len(sizes))), 0, 1)
+        return graph.finish(graph.task("count-pairs", count_pieces, whole, rules))
     spans = _spans(sizes, max(BLOCK, graph.size / MAX_BUCKETS))
     buckets = min(math.ceil(graph.size / BUCKET), MAX_BUCKETS)
     for number, span in enumerate(spans):
-        name = graph.task("deal-by-trajectory", deal, graph.block(span), number, buckets).key[0]
-    pieces = dask.bag.Bag(graph.layer("deal-by-trajectory"), name, len(spans))
-    shuffled = pieces.groupby(_bucket, npartitions=buckets)
+        graph.task("deal-by-trajectory", deal, graph.block(span), number, buckets)
+    pieces = dask.bag.Bag(graph.layer("deal-by-trajectory"), graph.name("deal-by-trajectory"), len(spans))
+    shuffled = pieces.groupby(_bucket, npartitions=buckets, blocksize=buckets)
     graph.inputs, graph.token = [shuffled], tokenize(graph.token, shuffled.name)
     tallies = [
         graph.task("count-pairs", count_buckets, TaskRef(key), rules) for key in shuffled.__dask_keys__()
@@ -167,5 +174,5 @@ def tally_keyed(columns: Columns, rules: Rules) -> Delayed:
     return graph.finish(graph.tree(tallies, add))
 
 
-def _bucket(piece: tuple[int, int, Block]) -> int:
-    return piece[0]
+def _bucket(piece: Piece) -> int:
+    return piece.bucket

@@ -1,4 +1,8 @@
-"""The pairs of whole trajectories, found in Numba. docs/method.md states the rules."""
+"""The pairs of whole trajectories, found in Numba. docs/method.md states the rules.
+
+A trajectory's usable observations are first copied, in order of time, into three scratch arrays that stay in
+the cache: `at`, `cell` and `group`. Hot loops index with unsigned integers, which need no wrap-around check.
+"""
 
 import math
 from typing import Any
@@ -18,188 +22,211 @@ PLACED = 8
 NEVER = 9_200_000_000_000_000_000
 """Beyond every real time, as an int64 and as a float64."""
 
+GAP_BINS = 2048
+
 # How a trajectory ends.
 _STOPS, _LEAVES_AT_FLAG, _LEAVES_AT_END = 0, 1, 2
-# The end of a start that has no observation for one.
-_NO_END, _EXIT = -2, -1
-
-GAP_BINS = 2048
+_NO_END = MISSING
+_ONE = np.uint64(1)
 
 
 @jit
 def is_time(time: Any) -> bool:
-    return -NEVER < time < NEVER
+    return (time > -NEVER) & (time < NEVER)
+
+
+@jit
+def _is_tidy(cells: np.ndarray, time: np.ndarray, flags: np.ndarray) -> bool:
+    """Whether nothing is missing, flagged or out of order. These loops vectorise."""
+    faults = 0
+    for i in range(cells.size):
+        faults += cells[i] == MISSING
+    later, earlier = time[1:], time[:-1]
+    for i in range(later.size):
+        faults += not later[i] > earlier[i]
+    for i in range(flags.size):
+        faults += flags[i] != 0
+    return faults == 0 and is_time(time[0]) and is_time(time[-1])
 
 
 @jit
 def _gather(
-    cells: np.ndarray,
-    time: np.ndarray,
-    flags: np.ndarray,
-    start: int,
-    stop: int,
-    at: np.ndarray,
-    rows: np.ndarray,
-) -> tuple[int, int]:
-    """Put a trajectory's usable times in order in `at`, and where each is stored in `rows`.
+    cells: np.ndarray, time: np.ndarray, flags: np.ndarray, groups: np.ndarray, track: Any
+) -> tuple[int, bool]:
+    """Copy the usable observations. Returns their number, and whether their times increase strictly."""
+    at, cell, group = track
+    if _is_tidy(cells, time, flags):
+        for i in range(time.size):
+            at[i], cell[i] = time[i], cells[i]
+        for i in range(groups.size):
+            group[i] = groups[i]
+        return time.size, True
+    size, increasing, previous = np.uint64(0), True, at.dtype.type(-NEVER)
+    for i in range(time.size):
+        if cells[i] != MISSING and is_time(time[i]) and not (flags.size and flags[i] & ABSORBED_HERE):
+            increasing &= time[i] > previous
+            at[size], cell[size], previous = time[i], cells[i], time[i]
+            if groups.size:
+                group[size] = groups[i]
+            size += _ONE
+    return np.int64(size), increasing  # type: ignore[return-value]
 
-    Returns their number and how the trajectory ends. If at a flag, that moment follows them in `at`.
-    """
-    size, ordered, ending = 0, True, _STOPS
-    leave, previous = at.dtype.type(NEVER), at.dtype.type(-NEVER)
-    for row in range(start, stop):
-        now = time[row]
-        if flags.size and flags[row] & (ABSORBED_HERE | ABSORBED_AT_END):
-            ending = max(ending, _LEAVES_AT_END)
-            if flags[row] & ABSORBED_HERE:
-                if is_time(now):
-                    leave = min(leave, now)
-                continue
-        if cells[row] != MISSING and is_time(now):
-            ordered &= now >= previous
-            at[size], rows[size], previous = now, row, now
-            size += 1
-    if not ordered:
-        _sort(at, rows, size)
-    if ending == _STOPS:
-        return size, ending
+
+@jit
+def _sort(track: Any, size: int) -> None:
+    """Stably, so that the first stored of two equal times stays first."""
+    at, cell, group = track
+    forward = backward = True
+    for i in range(1, size):
+        forward &= at[i] >= at[i - 1]
+        backward &= at[i] < at[i - 1]
+    if forward:
+        return
+    order = np.arange(size - 1, -1, -1) if backward else np.argsort(at[:size], kind="mergesort")
+    times, cells, groups = at[:size].copy(), cell[:size].copy(), group[:size].copy()
+    for i in range(size):
+        at[i], cell[i], group[i] = times[order[i]], cells[order[i]], groups[order[i]]
+
+
+@jit
+def _absorb(time: np.ndarray, flags: np.ndarray, at: np.ndarray, size: int) -> tuple[int, int, Any]:
+    """Drop what comes once a trajectory has left. Returns the new size, how it ends, and when."""
+    leave, leaves = at.dtype.type(NEVER), False
+    for i in range(flags.size):
+        leaves |= flags[i] & (ABSORBED_HERE | ABSORBED_AT_END) != 0
+        if flags[i] & ABSORBED_HERE and is_time(time[i]):
+            leave = min(leave, time[i])
     while size and at[size - 1] >= leave:
         size -= 1
-    for row in range(start, stop):
-        lost = flags[row] & (EXCLUDED | PLACED | ABSORBED_HERE) == EXCLUDED | PLACED
-        if size and lost and at[size - 1] < time[row] < leave:
-            return size, _STOPS  # It had left the study before: losing a drogue is not beaching.
-    at[size] = leave
-    return size, _LEAVES_AT_FLAG if is_time(leave) else _LEAVES_AT_END
+    if not (leaves and size):
+        return size, _STOPS, leave
+    for i in range(flags.size):
+        lost = flags[i] & (EXCLUDED | PLACED | ABSORBED_HERE) == EXCLUDED | PLACED
+        if lost and at[size - 1] < time[i] < leave:
+            return size, _STOPS, leave  # It had left the study before: losing a drogue is not beaching.
+    return size, _LEAVES_AT_FLAG if is_time(leave) else _LEAVES_AT_END, leave
 
 
 @jit
-def _sort(at: np.ndarray, rows: np.ndarray, size: int) -> None:
-    """Stably, so that the first stored of two equal times stays first."""
-    backward = True
-    for i in range(1, size):
-        backward &= at[i] < at[i - 1]
-    order = np.arange(size - 1, -1, -1) if backward else np.argsort(at[:size], kind="mergesort")
-    times, stored = at[:size].copy(), rows[:size].copy()
-    for i in range(size):
-        at[i], rows[i] = times[order[i]], stored[order[i]]
-
-
-@jit
-def _drop_duplicates(at: np.ndarray, rows: np.ndarray, size: int, low: Any, high: Any) -> tuple[int, int]:
+def _drop_duplicates(track: Any, size: int, low: Any, high: Any) -> tuple[int, int]:
     """Returns the new size, and how many were dropped at times from `low` up to `high`."""
-    kept = 1
-    while kept < size and at[kept] != at[kept - 1]:
-        kept += 1
-    dropped = 0
-    for i in range(kept, size):
+    at, cell, group = track
+    kept, dropped = min(size, 1), 0
+    for i in range(1, size):
         if at[i] == at[kept - 1]:
             dropped += low <= at[i] < high
         else:
-            at[kept], rows[kept] = at[i], rows[i]
+            at[kept], cell[kept], group[kept] = at[i], cell[i], group[i]
             kept += 1
-    at[kept] = at[size]
     return kept, dropped
 
 
 @jit
-def _note_gaps(at: np.ndarray, first: int, last: int, gaps: np.ndarray) -> None:
-    """Add the times between observations to a histogram whose rows are a bin's count, least and greatest."""
-    i = first
-    while i < last:
-        gap, begin = at[i + 1] - at[i], i
-        while i < last and at[i + 1] - at[i] == gap:
-            i += 1
-        mantissa, exponent = math.frexp(float(gap))
-        slot = min(max((exponent + 63) * 16 + int(mantissa * 32), 0), GAP_BINS - 1)
-        gaps[0, slot] += i - begin
-        gaps[1, slot], gaps[2, slot] = min(gaps[1, slot], gap), max(gaps[2, slot], gap)
+def _run_of(earlier: np.ndarray, later: np.ndarray, gap: Any) -> int:
+    """How many of the leading times in the two arrays lie exactly `gap` apart."""
+    size = min(earlier.size, later.size)
+    for i in range(size):
+        if later[i] - earlier[i] != gap:
+            return i
+    return size
 
 
 @jit
-def _mark_stretches(at: np.ndarray, size: int, max_gap: float, rounding: Any, stretch: np.ndarray) -> None:
+def _note_gaps(at: np.ndarray, gaps: np.ndarray) -> None:
+    """Add the times between observations to a histogram whose rows are a bin's count, least and greatest."""
+    i = 0
+    while i < at.size - 1:
+        gap = at[i + 1] - at[i]
+        count = _run_of(at[i:], at[i + 1 :], gap)
+        mantissa, exponent = math.frexp(float(gap))
+        slot = min(max((exponent + 63) * 16 + int(mantissa * 32), 0), GAP_BINS - 1)
+        gaps[0, slot] += count
+        gaps[1, slot], gaps[2, slot] = min(gaps[1, slot], gap), max(gaps[2, slot], gap)
+        i += count
+
+
+@jit
+def _mark_stretches(at: np.ndarray, max_gap: float, rounding: Any, stretch: np.ndarray) -> None:
     """Number the stretches between holes longer than `max_gap`. A pair must stay within one."""
     precision, epoch = rounding
+    longest = max_gap * (1 + 1e-9) if precision else max_gap
     stretch[0] = 0
-    for i in range(1, size):
-        slack = precision * max(abs(at[i] - epoch), abs(at[i - 1] - epoch)) + (
-            1e-9 * max_gap if precision else 0.0
-        )
-        stretch[i] = stretch[i - 1] + (at[i] - at[i - 1] > max_gap + slack)
+    for i in range(1, at.size):
+        slack = precision * max(abs(at[i] - epoch), abs(at[i - 1] - epoch))
+        stretch[i] = stretch[i - 1] + (at[i] - at[i - 1] > longest + slack)
 
 
 @jit
 def _find_ends(
     at: np.ndarray,
-    rows: np.ndarray,
+    cell: np.ndarray,
     stretch: np.ndarray,
-    span: Any,
-    ending: int,
+    starts: Any,
+    leaves: bool,
     lag: Any,
     tolerance: Any,
     rounding: Any,
-    ends: np.ndarray,
-) -> bool:
-    """For each start in the span, where its end is stored. False if the times are too coarse for the lag."""
-    first, last, size = span
+    to_cell: np.ndarray,
+) -> None:
+    """For each of the range of starts, the cell of its end, OUTSIDE or _NO_END."""
+    i, last = starts
     allowed, chosen = tolerance
     precision, epoch = rounding
-    stop = size + (ending == _LEAVES_AT_FLAG)
-    if precision and not chosen and first < last:
-        largest = max(abs(at[first] - epoch), abs(at[last - 1] - epoch))
-        if precision * (largest + lag) >= lag / 2:
-            return False
-    later = first
-    for i in range(first, last):
-        while later < stop and at[later] - at[i] < lag:
+    later = i
+    while i < last:
+        while later < at.size and at[later] - at[i] < lag:
             later += 1
         end = later
-        if later == stop or at[later] - at[i] != lag:
+        if later < at.size and at[later] - at[i] == lag:
+            if not stretch.size:  # Fixes are mostly regular, so the next starts will match as well.
+                count = _run_of(at[i:last], at[later:], lag)
+                for k in range(count):
+                    to_cell[np.uint64(i + k)] = cell[np.uint64(later + k)]
+                i, later = i + count, later + count
+                continue
+        else:
             slack = precision * max(abs(at[i] - epoch), abs(at[i] + lag - epoch))
             if chosen:
                 slack = min(slack, allowed, (lag - allowed) / 2)
             limit = allowed + slack if chosen else max(allowed, slack)
             early = float(lag - (at[later - 1] - at[i]))
-            late = float(at[later] - at[i] - lag) if later < stop else np.inf
+            late = float(at[later] - at[i] - lag) if later < at.size else np.inf
             if early <= limit and early <= late + slack:
                 end = later - 1
-            elif late > limit and not (later == stop and ending != _STOPS):
-                ends[i] = _NO_END
-                continue
-        if stretch.size and stretch[min(end, stop - 1)] != stretch[i]:
-            ends[i] = _NO_END
+            elif late > limit and not (later == at.size and leaves):
+                end = -1
+        if end < 0 or (stretch.size and stretch[min(end, at.size - 1)] != stretch[i]):
+            to_cell[i] = _NO_END
         else:
-            ends[i] = rows[end] if end < size else _EXIT
-    return True
+            to_cell[i] = cell[end] if end < at.size else OUTSIDE
+        i += 1
 
 
 @jit
 def _add_runs(
-    cells: np.ndarray,
-    groups: np.ndarray,
-    rows: np.ndarray,
-    ends: np.ndarray,
-    span: Any,
-    layer: int,
-    side: int,
-    runs: np.ndarray,
-    used: int,
+    cell: np.ndarray, to_cell: np.ndarray, group: np.ndarray, layer: int, side: int, runs: np.ndarray
 ) -> tuple[int, bool]:
-    """Append (key, count) for each run of equal pairs; a slow drifter makes long ones."""
-    previous, length, inside = -1, 0, False
-    for i in range(span[0], span[1]):
-        end = ends[i]
-        group = groups[rows[i]] if groups.size else 0
-        if end == _NO_END or group < 0:
-            continue
-        edge = (cells[rows[i]] + 1) * side + (cells[end] if end >= 0 else OUTSIDE) + 1
-        inside |= edge != 0
-        key = (layer + group) * side * side + edge
-        # Without a branch: where runs break is too random to predict.
-        same = key == previous
-        used += 1 - same
-        length = length * same + 1
-        runs[used - 1, 0], runs[used - 1, 1], previous = key, length, key
+    """Write (key, count) for each run of equal pairs; a slow drifter makes long ones.
+
+    Returns the number of runs, and whether any touches a cell.
+    """
+    # Without a branch, since where runs break is too random to predict: first note where each begins.
+    found, begins = np.uint64(1), runs[:, 1]
+    begins[0] = 0
+    for before in range(cell.size - 1):
+        i = before + 1
+        begins[found] = i
+        found += np.uint64(
+            (cell[i] != cell[before]) | (to_cell[i] != to_cell[before]) | (group[i] != group[before])
+        )
+    begins[found] = cell.size
+    used, inside = 0, False
+    for run in range(np.int64(found)):
+        i = begins[run]
+        if to_cell[i] != _NO_END and group[i] >= 0:
+            edge = (cell[i] + 1) * side + to_cell[i] + 1
+            runs[used, 0], runs[used, 1] = (layer + group[i]) * side * side + edge, begins[run + 1] - i
+            used, inside = used + 1, inside or edge != 0
     return used, inside
 
 
@@ -219,50 +246,60 @@ def pair_up(
     n_groups: int,
     side: int,
     gaps: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, int, int]:
-    """The pairs of the trajectories that `offsets` delimits, for every lag.
+    runs: np.ndarray,
+) -> tuple[int, np.ndarray, np.ndarray, int, int]:
+    """Write to `runs` the pairs of the trajectories that `offsets` delimits, for every lag.
 
     `flags`, `groups` and `windows` may be empty. A window limits the times of a trajectory's starts.
-    Returns the runs of pairs, where each trajectory's runs end, which trajectories touch a cell, the
-    number of starts (-1 if the times are too coarse for a lag), and the number of duplicates.
+    Returns the number of runs (-1 if the times are too coarse for a lag), where each trajectory's runs end,
+    which trajectories touch a cell, the number of starts, and the number of duplicates.
     """
-    tracks = offsets.size - 1
-    longest = 0
-    for track in range(tracks):
-        longest = max(longest, offsets[track + 1] - offsets[track])
-    at = np.empty(longest + 1, time.dtype)
-    rows, ends = np.empty(longest + 1, np.int64), np.empty(longest, np.int64)
-    stretch = np.empty(longest + 1 if max_gap < np.inf else 0, np.int64)
-    # Only the pages that runs are written to take memory.
-    runs = np.empty(((offsets[tracks] - offsets[0]) * lags.size, 2), np.int64)
+    tracks, room = offsets.size - 1, 1
+    for number in range(tracks):
+        room = max(room, offsets[number + 1] - offsets[number] + 1)
+    at, cell, group = track = np.empty(room, time.dtype), np.empty(room, np.int32), np.zeros(room, np.int32)
+    to_cell, stretch = np.empty(room, np.int32), np.empty(room if max_gap < np.inf else 0, np.int64)
     run_ends, paired = np.empty(tracks, np.int64), np.zeros(tracks, np.bool_)
     used = starts = duplicates = 0
     low, high = time.dtype.type(-NEVER), time.dtype.type(NEVER)
-    for track in range(tracks):
-        run_ends[track] = used
-        size, ending = _gather(cells, time, flags, offsets[track], offsets[track + 1], at, rows)
-        if size == 0:
+    for number in range(tracks):
+        run_ends[number] = used
+        a, b = offsets[number], offsets[number + 1]
+        if a == b:
             continue
         if windows.size:
-            low, high = windows[track, 0], windows[track, 1]
-        size, dropped = _drop_duplicates(at, rows, size, low, high)
+            low, high = windows[number, 0], windows[number, 1]
+        size, increasing = _gather(cells[a:b], time[a:b], flags[a:b], groups[a:b], track)
+        if not increasing:
+            _sort(track, size)
+        size, ending, leave = _absorb(time[a:b], flags[a:b], at, size)
+        if not increasing:
+            size, dropped = _drop_duplicates(track, size, low, high)
+            duplicates += dropped
         first, last = 0, size
         while first < last and at[first] < low:
             first += 1
         while first < last and at[last - 1] >= high:
             last -= 1
+        if first == last:
+            continue
         starts += last - first
-        duplicates += dropped
-        _note_gaps(at, first, min(last, size - 1), gaps)
+        _note_gaps(at[first : min(last + 1, size)], gaps)
+        # The flagged moment can be an end like any other.
+        at[size], cell[size] = leave, OUTSIDE
+        moments = at[: size + (ending == _LEAVES_AT_FLAG)]
         if stretch.size:
-            _mark_stretches(at, size + (ending == _LEAVES_AT_FLAG), max_gap, rounding, stretch)
-        span = (first, last, size)
+            _mark_stretches(moments, max_gap, rounding, stretch)
+        largest = max(abs(at[first] - rounding[1]), abs(at[last - 1] - rounding[1]))
         for k in range(lags.size):
-            if not _find_ends(
-                at, rows, stretch, span, ending, lags[k], (tolerances[k], chosen), rounding, ends
-            ):
-                return runs[:0], run_ends, paired, -1, 0
-            used, inside = _add_runs(cells, groups, rows, ends, span, k * n_groups, side, runs, used)
-            paired[track] |= inside
-        run_ends[track] = used
-    return runs[:used], run_ends, paired, starts, duplicates
+            if not chosen and rounding[0] * (largest + lags[k]) >= lags[k] / 2:
+                return -1, run_ends, paired, 0, 0
+            tolerance, leaves = (tolerances[k], chosen), ending != _STOPS
+            _find_ends(moments, cell, stretch, (first, last), leaves, lags[k], tolerance, rounding, to_cell)
+            added, inside = _add_runs(
+                cell[first:last], to_cell[first:last], group[first:last], k * n_groups, side, runs[used:]
+            )
+            used += added
+            paired[number] |= inside
+        run_ends[number] = used
+    return used, run_ends, paired, starts, duplicates

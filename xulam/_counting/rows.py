@@ -49,7 +49,8 @@ def count_slab(
     block = join([carry.block, slab])
     # Copies: Dask may run this task again on the same carry.
     direction, frontier = carry.direction.copy(), carry.frontier.copy()
-    windows, keep = np.empty((rows, 2), dtype), np.zeros(block.cells.shape, bool)
+    windows: np.ndarray = np.empty((rows, 2), dtype)
+    keep = np.zeros(block.cells.shape, bool)
     flags = block.columns.get("flags", NO_FLAGS.reshape(rows, 0))
     state = (direction, frontier, windows, keep)
     widest = _plan(
@@ -63,8 +64,8 @@ def count_slab(
     )
     if widest < 0:
         raise ValueError(
-            "Some trajectory is not stored in order of time, or is a backward run that gets absorbed, and the "
-            "array is too large to sort across its chunks. Give each chunk whole trajectories, as in "
+            "Some trajectory is not stored in order of time, or is a backward run that gets absorbed, and "
+            "the array is too large to sort across its chunks. Give each chunk whole trajectories, as in "
             'ds.chunk({"trajectory": 1000, "obs": -1}).'
         )
     tally, paired = count_windows(*_flat(block), windows, rules)
@@ -116,9 +117,9 @@ def _plan(
         for i in range(cells.shape[1]):
             now, flag = time[row, i], flags[row, i] if flagged else 0
             if flag & ABSORBED_HERE:
-                if i >= carried and (way < 0 or (way > 0 and is_time(now) and now < edge + reach)):
-                    if now < leave if is_time(now) else leaves_at < 0 and untimed_at < 0:
-                        return -1
+                sooner = now < leave if is_time(now) else leaves_at < 0 and untimed_at < 0
+                if i >= carried and sooner and (way < 0 or (way > 0 and is_time(now) and now < edge + reach)):
+                    return -1
                 if not is_time(now):
                     untimed_at = i
                 elif now < leave:
@@ -149,7 +150,7 @@ def _plan(
         for i in range(cells.shape[1]):
             now = time[row, i]
             needed = way == 0 or (now >= edge if way > 0 else now < edge + reach or now == before_leaving)
-            keep[row, i] = (keep[row, i] and needed) or i == leaves_at or i == untimed_at
+            keep[row, i] = (keep[row, i] and needed) or (i == leaves_at) | (i == untimed_at)
             kept += keep[row, i]
         widest = max(widest, kept)
     return widest

@@ -69,9 +69,7 @@ def in_ticks(value: object, name: str, clock: Clock) -> Fraction:
     if is_number(value) and value == 0:
         return Fraction(0)
     if is_number(value) and clock.unit is not None:
-        warn(
-            f'{name}={value} is read in the unit of the times. To say so, write {name}="{value} {clock.unit}".'
-        )
+        warn(f'{name}={value} is read in the unit of time. To say so, write {name}="{value} {clock.unit}".')
         return Fraction(length(value, name, has_units=False))
     return Fraction(nanoseconds(value, name), clock.tick)
 

@@ -101,7 +101,9 @@ def _count_layers(
     block: Block, offsets: np.ndarray, windows: np.ndarray, rules: Rules, covering: int, lags: slice
 ) -> tuple[Tally, np.ndarray]:
     pairing, gaps = rules.pairing, _no_gaps()
-    runs, run_ends, paired, starts, duplicates = pair_up(
+    # Only the pages that runs are written to take memory.
+    runs = np.empty((block.cells.size * len(pairing.lags[lags]) + 1, 2), np.int64)
+    used, run_ends, paired, starts, duplicates = pair_up(
         *map(_read_only, (block[f"cells-{covering}"], block["time"])),
         _read_only(block.columns.get("flags", NO_FLAGS)),
         _read_only(block.columns.get("groups", np.empty(0, np.int32))),
@@ -115,12 +117,14 @@ def _count_layers(
         rules.groups,
         rules.side,
         gaps,
+        runs,
     )
-    if starts < 0:
+    if used < 0:
         raise ValueError(
             "The times are stored as floats whose rounding error is half the lag or more, so pairs cannot be "
             "told apart. Use a longer lag or, if the times are exact all the same, pass tolerance=0."
         )
+    runs = runs[:used]
     keys, counts = sum_runs(runs)
     values = np.zeros((keys.size, 1 + rules.samples), np.int64)
     values[:, 0] = counts

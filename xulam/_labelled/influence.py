@@ -82,8 +82,9 @@ def influence(
     assert found is not None  # A lone member that fails has raised.
     if (lost := np.isnan(found["change"])).any():
         warn(
-            f"Without trajectory {labels.iloc[lost.argmax()]} there is no path from the source to the target, so "
-            f"the whole answer hangs on it. transition_time_change is NaN for such ({lost.sum()} in all)."
+            f"Without trajectory {labels.iloc[lost.argmax()]} there is no path from the source to the "
+            "target, so the whole answer hangs on it. transition_time_change is NaN for each such "
+            f"trajectory ({lost.sum()} in all)."
         )
     described = {
         "transition_time_change": (

@@ -17,10 +17,8 @@ from xulam._labelled.transitions import (
     is_list,
     label_counts,
 )
-from xulam._labelled.transport.connectivity import named_regions as named_regions
-from xulam._labelled.transport.connectivity import region_labels as region_labels
+from xulam._labelled.transport.connectivity import named_regions, region_labels
 from xulam._markov.arrays import Mask
-from xulam._markov.chain import Counts
 from xulam._markov.markov_test import chapman_kolmogorov
 from xulam._markov.transport.basins import basins
 from xulam._messages import warn
@@ -107,8 +105,7 @@ def _regions_of(result: xr.Dataset) -> xr.DataArray:
 
 def _slow_regions(members: Members) -> dict[Any, Mask]:
     """The chain's own basins, on which memory shows most. Replicates are pooled, so that all share them."""
-    parts = [members.counts_at(index) for index in range(members.size)]
-    pooled = Counts(*(sum(getattr(part, name) for part in parts) for name in ("matrix", "exits", "entries")))
+    pooled = Member(Members(members.counts, hold="sample" if members.dims else None), 0).counts
     if not pooled.occupied.any():
         raise ValueError(members.why_no_pairs(0))
     chain = members.options.build(pooled)

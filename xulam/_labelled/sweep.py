@@ -63,8 +63,8 @@ def sweep(
     shape = (*map(len, axes.values()), len(pairing.lags), max(rules.samples, 1))
     if math.prod(shape) > MAX_MEMBERS or math.prod(shape[:-2]) > MAX_COVERINGS:
         raise ValueError(
-            f"This sweep has {math.prod(shape):,} members on {math.prod(shape[:-2]):,} coverings; the limits are "
-            f"{MAX_MEMBERS:,} and {MAX_COVERINGS:,}. Shorten a list."
+            f"This sweep has {math.prod(shape):,} members on {math.prod(shape[:-2]):,} coverings; the "
+            f"limits are {MAX_MEMBERS:,} and {MAX_COVERINGS:,}. Shorten a list."
         )
     if absorbed is not None:
         tracks.stream.mask(absorbed, "absorbed")  # Refused now rather than after the fits.

@@ -94,12 +94,12 @@ def sample_labels(samples: int) -> xr.Variable:
     return xr.Variable("sample", np.arange(samples), {"long_name": "bootstrap replicate", "units": "1"})
 
 
-def in_days(ticks: float, clock: Clock) -> float:
+def in_days(ticks: Any, clock: Clock) -> Any:
     """Or in the axis's own numbers, if it has no units."""
     return ticks if clock.tick is None else ticks * clock.tick / _DAY
 
 
-def bootstrap(resample: Any, seed: Any) -> dict[str, int]:
+def bootstrap(resample: Any, seed: Any) -> dict[str, Any]:
     """The checked `samples` and `seed` of Rules."""
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or not 0 <= seed < 2**64:
         raise ValueError(f"seed must be a whole number from 0 up, not {seed!r}.")
@@ -158,8 +158,8 @@ def label_counts(
     shape = (*(extra[dim].size for dim in dims), n_cells)
     if np.prod(shape, dtype=float) > DENSE_AT_MOST:
         raise ValueError(
-            f"Cells, lags, groups and samples make {np.prod(shape, dtype=float):,.0f} rows of counts, and the "
-            f"limit is {DENSE_AT_MOST:,}. Count fewer at a time."
+            f"Cells, lags, groups and samples make {np.prod(shape, dtype=float):,.0f} rows of counts, and "
+            f"the limit is {DENSE_AT_MOST:,}. Count fewer at a time."
         )
     is_coo = use_sparse((*shape, n_cells), sparse)
     counts = counts_dataset(
@@ -226,7 +226,8 @@ def _lazy(
         )
     name = f"unpack-counts-{dask.base.tokenize(take, tally, arguments, shape)}"
     key = (name, *(0,) * len(shape))
-    layer = {key: Task(key, take, TaskRef(tally.key), *arguments, shape)}
+    layer: dict[Any, Task] = {key: Task(key, take, TaskRef(tally.key), *arguments, shape)}
+    inputs: list[Any] = [tally]
     return da.Array(
-        HighLevelGraph.from_collections(name, layer, [tally]), name, [(size,) for size in shape], meta=meta
+        HighLevelGraph.from_collections(name, layer, inputs), name, [(size,) for size in shape], meta=meta
     )

@@ -11,7 +11,9 @@ CHUNK = 2**20
 def good_chunks(ds: xr.Dataset, dims: Sequence[Hashable]) -> dict[Hashable, int]:
     """About CHUNK observations, in whole chunks of the file. Earlier dimensions are split first."""
     spanning = [variable for variable in ds.variables.values() if set(variable.dims) == set(dims)]
-    stored = next(filter(None, (variable.encoding.get("preferred_chunks") for variable in spanning)), {})
+    stored: dict[Hashable, int] = next(
+        filter(None, (variable.encoding.get("preferred_chunks") for variable in spanning)), {}
+    )
     chunks = {dim: max(1, min(stored.get(dim, 1), ds.sizes[dim])) for dim in dims}
     size = 1
     for length in chunks.values():

@@ -48,7 +48,7 @@ def _facts(ds: xr.Dataset) -> dict[str, str]:
     return {
         "layout": _arrangement(layout),
         "size": size,
-        "position": f"{layout.x!r}, {layout.y!r}, {'longitude and latitude' if layout.geographic else 'planar'}",
+        "position": f"{layout.x!r}, {layout.y!r}, {'degrees' if layout.geographic else 'planar'}",
         "time": _time(ds, layout),
         "trajectory": "no ids" if layout.trajectory is None else repr(layout.trajectory),
     } | facts

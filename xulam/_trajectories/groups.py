@@ -90,8 +90,8 @@ def _found(stream: Stream, variable: xr.Variable, reading: tuple[str, dict] | No
     labels = labels[~(pd.isna(labels) | pd.Index(labels).isin([-1 if reading else ""]))]
     if not 0 < labels.size <= MAX_GROUPS:
         raise ValueError(
-            f"by= must have from 1 to {MAX_GROUPS:,} different labels, but has {'more' if labels.size else 'none'}. "
-            "Bin a continuous variable first, or list the labels that you want in groups=."
+            f"by= must have from 1 to {MAX_GROUPS:,} different labels, but has "
+            f"{'more' if labels.size else 'none'}. Bin a continuous variable first, or list some in groups=."
         )
     return np.sort(labels)
 

@@ -20,7 +20,7 @@ def as_text(ids: np.ndarray) -> np.ndarray:
 def identities(ids: np.ndarray) -> np.ndarray:
     """Whole numbers stand for themselves, and all else is hashed. A missing id gives NO_ID."""
     if ids.dtype.kind in "iub":
-        return ids.astype(np.uint64)
+        return ids.astype(np.uint64, copy=False)
     if ids.dtype.kind == "f":
         known = abs(ids) < 1e30
         whole = known & (ids == np.floor(ids)) & (abs(ids) < 2.0**63)

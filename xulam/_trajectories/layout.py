@@ -226,8 +226,8 @@ def _one_dimensional(ds: xr.Dataset, layout: Layout, asked: TrajectoryArgument) 
         layout = replace(layout, form="indexed", index=index, trajectory_dim=outer)
     elif asked and (asked not in ds.variables or ds[asked].ndim):
         raise ValueError(
-            f"Nothing ties trajectory={asked!r} to the observations on {dim!r}. Name a variable with an id for "
-            "each observation, or call the variable with each trajectory's length 'rowsize'."
+            f"Nothing ties trajectory={asked!r} to the observations on {dim!r}. Name a variable with an id "
+            "for each observation, or call the variable with each trajectory's length 'rowsize'."
         )
     else:
         return _table_or_single(ds, layout, columns, index, declared=bool(asked))

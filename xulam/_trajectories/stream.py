@@ -91,9 +91,9 @@ class Stream:
             if self.layout.form == "by_time"
             else (self.layout.trajectory_dim,)
         )
-        if self.layout.form in ("table", "by_time") and array.ndim == 1 and array.dims[0] not in self.sizes:
-            if array.dims != outer and array.dims[0] in array.indexes:
-                return self._by_id(array, argument)
+        foreign = array.ndim == 1 and array.dims not in (outer, self.layout.dims)
+        if foreign and self.layout.form in ("table", "by_time") and array.dims[0] in array.indexes:
+            return self._by_id(array, argument)
         if not set(array.dims) <= set(self.layout.dims) and array.dims != outer:
             raise ValueError(
                 f"{argument} is on {array.dims}, but the observations are on {self.layout.dims}. "
@@ -196,7 +196,7 @@ class Stream:
         ids = self.variable(self.layout.trajectory)
         if ids.ndim == 2:
             along = self.layout.observation_dim
-            ids = ids.max(along) if ids.dtype.kind in "fiu" else ids.isel({along: 0})
+            ids = ids.max([along]) if ids.dtype.kind in "fiu" else ids.isel({along: 0})
         return _dask(ids, {}).reshape(-1).rechunk(-1)
 
     def _broadcast(self, variable: xr.Variable) -> da.Array:
@@ -276,9 +276,9 @@ def _offsets(sizes: np.ndarray, name: str, observations: int) -> np.ndarray:
     offsets = np.concatenate([[0], np.cumsum(sizes.astype(np.int64))])
     if offsets[-1] != observations:
         raise ValueError(
-            f"{name!r} adds up to {offsets[-1]:,}, but there are {observations:,} observations, so they cannot "
-            "be split into rows. The file is cut short, or a selection (isel, where, dropna) changed one and "
-            "not the other: select with cover(where=...) instead."
+            f"{name!r} adds up to {offsets[-1]:,}, but there are {observations:,} observations, so they "
+            "cannot be split into rows. The file is cut short, or a selection (isel, where, dropna) changed "
+            "one and not the other: select with cover(where=...) instead."
         )
     return offsets
 
@@ -294,8 +294,10 @@ def _is_index(index: np.ndarray) -> np.ndarray:
 
 
 def _index_keys(index: np.ndarray) -> np.ndarray:
-    known = _is_index(index)
-    return np.where(known, np.where(known, index, 0).astype(np.uint64), NO_ID)
+    with np.errstate(invalid="ignore"):
+        keys = index.astype(np.uint64)
+    keys[~_is_index(index)] = NO_ID
+    return keys
 
 
 def _take(index: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -124,7 +124,7 @@ def find_time(ds: xr.Dataset, among: Sequence[Hashable]) -> Hashable | None:
 
 
 def find_trajectory(ds: xr.Dataset, among: Sequence[Hashable], *, decisive: bool) -> Hashable | None:
-    """The id variable. Doubt matters only if it is `decisive`: if ids group observations, not just label them."""
+    """The id variable. Doubt matters only if it is `decisive`: if it groups the observations."""
     found = _best(ds, among, _TRAJECTORY)
     return _only(found if decisive else found[:1], "trajectory")
 
