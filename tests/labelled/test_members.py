@@ -41,6 +41,11 @@ def test_the_lag_may_vary_along_a_dimension_of_the_users():
     assert_allclose(paths.transition_time, [3.4, 6.8])
 
 
+def test_a_dimension_named_like_part_of_the_result_is_refused():
+    with pytest.raises(ValueError, match="needs the name period"):
+        joined([worked()] * 2, "period").ulam.timescales()
+
+
 def test_lazy_counts_are_computed_once():
     calls = []
 

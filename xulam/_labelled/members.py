@@ -108,21 +108,18 @@ class Members:
         if variable.dims != dims:
             variable = variable.set_dims({dim: self.counts.sizes[dim] for dim in dims})
         data = variable.data
-        if is_sparse(data):
-            data = data.asformat("coo")
-            if name == "counts" and data.fill_value == 0:
-                check_values(data.data, name)
-                return data
-            if name == "counts":
-                raise ValueError(
-                    f"The sparse counts hold {data.fill_value} wherever there was no pair. "
-                    "If where or concat put NaN there, use .fillna(0)."
-                )
-        check_values(data := dense(data), name)
+        if name != "counts":
+            check_values(data := dense(data), name)
+        elif is_sparse(data) and data.fill_value != 0:
+            raise ValueError(
+                f"The sparse counts hold {data.fill_value} wherever there was no pair. "
+                "If where or concat put NaN there, use .fillna(0)."
+            )
         return data
 
     def counts_at(self, index: int) -> Counts:
         matrix, exits, entries = self._matrix(index), self._exits[index], self._entries[index]
+        check_values(matrix.data, "counts")  # Here, so that a dense array is scanned only once.
         wide = float if "f" in (matrix.dtype.kind, exits.dtype.kind, entries.dtype.kind) else np.int64
         return Counts(matrix.astype(wide, copy=False), exits.astype(wide), entries.astype(wide))
 
@@ -224,11 +221,11 @@ class Members:
 
     def dataset(self, variables: Mapping[Any, Any], coords: Mapping[Any, Any] | None = None) -> xr.Dataset:
         """A result, with the lag, the covering and whichever of the counts' coordinates fit it."""
-        result = xr.Dataset(variables, coords)
         if clash := [dim for dim in self.dims if dim in variables or dim in (coords or {})]:
             raise ValueError(
                 f"The result needs the name {clash[0]} for itself. Rename that dimension of the counts."
             )
+        result = xr.Dataset(variables, coords)
         dims = {*result.dims, *self.dims}
         inherited = {
             name: self.counts.variables[name]
@@ -285,10 +282,6 @@ def _in_memory(obj: xr.Dataset) -> xr.Dataset:
     text = {
         name: coord.variable.astype(object)
         for name, coord in loaded.coords.items()
-        if coord.dtype.kind == "T"
+        if coord.dtype.kind in "TU" and name not in loaded.dims
     }
-    return (
-        loaded.assign_coords({**text, "lag": loaded.variables["lag"]})
-        if text or "lag" in obj.data_vars
-        else loaded
-    )
+    return loaded.set_coords("lag").assign_coords(text)
