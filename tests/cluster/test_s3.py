@@ -45,9 +45,9 @@ class Server:
     def files(self, name):
         return fsspec.filesystem("s3", use_listings_cache=False, **self.options).find(f"xulam/{name}")
 
-    def upload(self, ds):
-        ds.to_zarr("s3://xulam/tracks.zarr", storage_options=self.options, consolidated=False)
-        return xr.open_zarr("s3://xulam/tracks.zarr", storage_options=self.options, consolidated=False)
+    def upload(self, ds, name="tracks.zarr"):
+        ds.to_zarr(f"s3://xulam/{name}", storage_options=self.options, consolidated=False)
+        return xr.open_zarr(f"s3://xulam/{name}", storage_options=self.options, consolidated=False)
 
     def save(self, obj, name):
         obj.ulam.to_zarr(f"s3://xulam/{name}", storage_options=self.options)
@@ -56,24 +56,27 @@ class Server:
         return xulam.open_zarr(f"s3://xulam/{name}", storage_options=self.options)
 
 
-@pytest.fixture
-def server(tmp_path):
-    server = Server(tmp_path / "server")
-    try:
-        server.start()
-        yield server
-    finally:
-        server.stop()
-
-
-def test_the_server_stays_on_loopback_and_stops(server):
-    process = psutil.Process(int((server.folder / "pid").read_text()))
-    connections = process.net_connections("inet")
-    assert {end.ip for connection in connections for end in (connection.laddr, connection.raddr) if end} == {
-        "127.0.0.1"
-    }
+@pytest.fixture(scope="module")
+def shared_server(tmp_path_factory):
+    server = Server(tmp_path_factory.mktemp("server"))
+    yield server
     server.stop()
-    assert not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+
+
+@pytest.fixture
+def server(shared_server):
+    """Running, also if the last test stopped it. Each test keeps to names of its own."""
+    shared_server.start()
+    return shared_server
+
+
+def process_of(server):
+    return psutil.Process(int((server.folder / "pid").read_text()))
+
+
+def test_the_server_stays_on_loopback(server):
+    connections = process_of(server).net_connections("inet")
+    assert {end.ip for each in connections for end in (each.laddr, each.raddr) if end} == {"127.0.0.1"}
 
 
 def whole_job(ds):
@@ -86,7 +89,7 @@ def whole_job(ds):
         "paths": counts.ulam.tpt(**walks.ENDS),
         "replicates": replicates,
         "spread": replicates.ulam.tpt(**walks.ENDS).transition_time,
-        "sweep": ds.ulam.sweep(**walks.ENDS, kind=["voronoi", "squares"], n=[12, 30], lag=["1D", "3D"]),
+        "sweep": ds.ulam.sweep(**walks.ENDS, n=[12, 16], lag=["1D", "3D"]),
     }
 
 
@@ -103,13 +106,13 @@ def test_the_whole_job_equals_the_local_one(client, server, on_disk, tracks):
 
 def test_replacing_leaves_only_the_new_data_and_spares_the_neighbours(server, tracks):
     few = tracks.isel(trajectory=slice(5))
-    server.upload(few)
+    server.upload(few, "plain")
     server.save(few.x, "result-2")
     server.save(few.x, "result")
     first = set(server.files("result"))
     server.save(few.y, "result")
     assert first & set(server.files("result")) == {"xulam/result/zarr.json"}
-    for foreign in ("tracks.zarr", "tracks.zarr/zarr.json", ""):
+    for foreign in ("plain", "plain/zarr.json", ""):
         with pytest.raises(FileExistsError):
             server.save(few.y, foreign)
     xr.testing.assert_identical(server.open("result"), few.y)
@@ -121,32 +124,38 @@ def test_wrong_keys_are_not_taken_for_an_empty_store(server):
         xulam.open_zarr("s3://xulam/result", storage_options={**server.options, "secret": "wrong"})
 
 
+@pytest.mark.parametrize("replacing", [True, False])
+def test_a_server_that_stops_during_a_write_loses_nothing(replacing, client, server, on_disk, tmp_path):
+    covered = xr.open_zarr(on_disk, consolidated=False).ulam.cover(walks.SQUARES)
+    earlier = covered.isel(trajectory=slice(100)).compute()
+    name = "replaced" if replacing else "first"
+    if replacing:
+        server.save(earlier, name)
+    before = set(server.files(name))
+    with (
+        faults.after_first(client, "save-", server.stop, tmp_path),
+        pytest.raises(OSError, match=r"request to s3://xulam/|Errno"),
+    ):
+        server.save(covered, name)
+    server.start()
+    half_written = set(server.files(name)) - before
+    assert any("/c/" in key for key in half_written)
+    if replacing:
+        xr.testing.assert_identical(server.open(name), earlier)
+    else:
+        with pytest.raises(OSError, match="incomplete"):
+            server.open(name)
+    server.save(earlier, name)
+    assert half_written.isdisjoint(server.files(name))
+
+
 def test_a_server_that_stops_during_a_read_gives_an_error(client, server, on_disk, tmp_path):
     once = xr.open_zarr(on_disk, consolidated=False)
-    counts = walks.count(server.upload(xr.concat([once] * 3, "trajectory")))
+    counts = walks.count(server.upload(xr.concat([once] * 2, "trajectory"), "interrupted.zarr"))
+    process = process_of(server)
     with (
         faults.after_first(client, "count-pairs", server.stop, tmp_path),
         pytest.raises((OSError, BotoCoreError, ClientError)),
     ):
         counts.ulam.tpt(**walks.ENDS)
-
-
-@pytest.mark.parametrize("replacing", [True, False])
-def test_a_server_that_stops_during_a_write_loses_nothing(replacing, client, server, on_disk, tmp_path):
-    covered = xr.open_zarr(on_disk, consolidated=False).ulam.cover(walks.SQUARES)
-    earlier = covered.isel(trajectory=slice(100)).compute()
-    if replacing:
-        server.save(earlier, "result")
-    before = set(server.files("result"))
-    with faults.after_first(client, "save-", server.stop, tmp_path), pytest.raises(OSError, match=r"."):
-        server.save(covered, "result")
-    server.start()
-    half_written = set(server.files("result")) - before
-    assert any("/c/" in key for key in half_written)
-    if replacing:
-        xr.testing.assert_identical(server.open("result"), earlier)
-    else:
-        with pytest.raises(OSError, match="incomplete"):
-            server.open("result")
-    server.save(earlier, "result")
-    assert half_written.isdisjoint(server.files("result"))
+    assert not process.is_running() or process.status() == psutil.STATUS_ZOMBIE

@@ -51,6 +51,29 @@ def test_chunks_of_one_column(in_slabs, client, tracks, tmp_path, monkeypatch):
     walks.assert_counted(walks.count(opened(tmp_path / "columns")).compute(), few)
 
 
+def test_an_absent_input_chunk_shows_as_missing_and_warns(client, tracks, tmp_path):
+    layout = {name: {"chunks": (500, tracks.sizes["obs"])} for name in "xy"}
+    few = tracks.isel(trajectory=slice(1000))
+    few.assign_coords(time=few.time.broadcast_like(few.x)).to_zarr(
+        tmp_path / "holed", encoding=layout, consolidated=False
+    )
+    (tmp_path / "holed/x/c/1/0").unlink()
+    counts = walks.count(opened(tmp_path / "holed")).compute()
+    assert counts.observations.sel(fate="missing") == few.x.size // 2
+    with pytest.warns(xulam.XulamWarning, match="50%"):
+        counts.ulam.tpt(**walks.ENDS)
+
+
+def test_a_sweep_equals_the_one_made_without_a_cluster(client, tracks):
+    def job():
+        return tracks.isel(trajectory=slice(2000)).ulam.sweep(**walks.ENDS, n=[8, 12], lag=["1D", "3D"])
+
+    with dask.config.set(scheduler="threads"):
+        local = job()
+    assert local.transition_time.notnull().all()
+    xr.testing.assert_identical(job(), local)
+
+
 def test_cells_and_replicates_equal_those_made_without_a_cluster(client, on_disk, tracks):
     def job(ds):
         return ds.ulam.cover(n=12).ulam.transitions(["1D", "3D"], resample=3, seed=4).compute()

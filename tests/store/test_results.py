@@ -94,6 +94,14 @@ def test_counts_that_xarray_saved_open_too(zarr_format, consolidated, covered, t
     xr.testing.assert_identical(found.ulam.tpt(**ENDS), counts.ulam.tpt(**ENDS))
 
 
+def test_the_zeros_that_xarray_leaves_of_a_sparse_matrix_are_refused(covered, tmp_path):
+    counts = covered.ulam.transitions("5D", sparse=True).compute()
+    with pytest.raises((RuntimeError, TypeError, ValueError)):
+        counts.to_zarr(tmp_path / "plain", consolidated=False)
+    with pytest.raises(OSError, match="no values of 'counts'"):
+        xulam.open_zarr(tmp_path / "plain")
+
+
 @pytest.mark.parametrize(
     ("name", "lag", "pairs"),
     [

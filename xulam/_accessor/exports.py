@@ -42,7 +42,7 @@ class ExportMethods:
 
         There is a row for each cell, or for each cell and each label of any other dimension. Variables
         that are not on ``cell``, and matrices, are left out. Longitudes and latitudes get the CRS
-        EPSG:4326; planar data gets none.
+        EPSG:4326; planar cells have one only if they came from a GeoDataFrame.
 
         Returns
         -------
@@ -67,7 +67,7 @@ class ExportMethods:
 
         The polygons become the coordinate ``geometry``, which takes the place of ``cell`` as the
         dimension; the labels stay as the coordinate ``cell``. Longitudes and latitudes get the CRS
-        EPSG:4326; planar data gets none.
+        EPSG:4326; planar cells have one only if they came from a GeoDataFrame.
 
         Returns
         -------

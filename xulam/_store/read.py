@@ -165,12 +165,27 @@ def _open_plain(location: Location) -> xr.Dataset | xr.DataArray:
     dataset = xr.open_zarr(location.store, consolidated=consolidated)
     observed = set(dataset["cell_id"].dims) if "cell_id" in dataset else set()
     for name, variable in dataset.variables.items():
+        if {"cell", "to_cell"} <= set(variable.dims):
+            _check_written(location, str(name))
         if name not in dataset.xindexes and not _stays_lazy(variable.dims, variable.shape, observed):
             variable.load()
             if variable.dtype.kind == "T":  # shapely and netCDF take text as objects only.
                 variable.data = variable.data.astype(object)
                 variable.encoding = {}
     return dataset[_UNNAMED].rename(None) if list(dataset.data_vars) == [_UNNAMED] else dataset
+
+
+def _check_written(location: Location, name: str) -> None:
+    try:
+        files = {key.rpartition("/")[2] for key in location.keys_under(name)}
+    except OSError:  # Listing may not be allowed.
+        return
+    if files and files <= {METADATA, ".zarray", ".zattrs"}:
+        raise OSError(
+            f"{location.name} holds no values of {name!r}, which would read as zeros. xarray's to_zarr "
+            "leaves this behind when it fails on a sparse matrix: save to a new name with .ulam.to_zarr. "
+            "If the matrix really is all zeros, open the store with xarray.open_zarr."
+        )
 
 
 def _no_store(location: Location) -> OSError:
