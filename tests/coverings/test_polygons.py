@@ -125,6 +125,14 @@ def test_a_projected_geodataframe_is_brought_to_degrees(crs, west, south):
     assert (covering.locate(inner.to_crs(4326).x, inner.to_crs(4326).y) >= 0).all()
 
 
+def test_cells_that_meet_at_a_pole_leave_no_gap_there():
+    geopandas = pytest.importorskip("geopandas")
+    quarters = [shapely.box(x, y, x + 1e6, y + 1e6) for x in (-1e6, 0) for y in (-1e6, 0)]
+    covering = cover(geopandas.GeoSeries(quarters, crs="EPSG:3413"))
+    labels = covering.locate(np.arange(0.5, 360), np.full(360, 89.999))
+    assert np.bincount(labels).tolist() == [90] * 4
+
+
 def test_planar_positions_share_the_crs_of_a_geodataframe():
     geopandas = pytest.importorskip("geopandas")
     frame = geopandas.GeoDataFrame(geometry=[shapely.box(0, 0, 10, 10)], crs="EPSG:32631")

@@ -40,7 +40,8 @@ def geometries_of(frame: Any, geographic: bool, name: str) -> np.ndarray:
 def _to_degrees(geometries: np.ndarray, crs: Any, name: str) -> np.ndarray:
     from pyproj import Transformer  # Installed with geopandas.
 
-    if not crs.is_geographic:
+    bends = not crs.is_geographic or crs.is_derived  # A rotated pole is in degrees, but not the Earth's.
+    if bends:
         geometries = _bendable(geometries)
     transformer = Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
     moved = shapely.transform(geometries, transformer.transform, interleaved=False)
@@ -49,10 +50,10 @@ def _to_degrees(geometries: np.ndarray, crs: Any, name: str) -> np.ndarray:
             f"Part of the {name} lies off the globe in its CRS, {crs.name}. Is that the right CRS?"
         )
     areas = is_polygonal(moved) & ~shapely.is_empty(moved)
-    if crs.is_geographic or not areas.any():
+    if not bends or not areas.any():
         return moved
     bounds = shapely.bounds(moved)
-    torn = areas & (bounds[:, 2] - bounds[:, 0] > 180)
+    torn = areas & ((bounds[:, 2] - bounds[:, 0] > 180) | (np.abs(bounds[:, 1::2]) == 90).any(axis=1))
     for k in np.flatnonzero(torn):
         moved[k] = shapely.union_all([_mended(part) for part in shapely.get_parts(moved[k])])
     if torn.any():
