@@ -55,6 +55,8 @@ def join(blocks: Sequence[Block]) -> Block:
 def assemble(chunks: Mapping[str, list], rules: Rules) -> Block:
     """A block from the chunks of each column, given as nested lists like those of `np.block`."""
     columns = {name: _stitched(parts) for name, parts in chunks.items()}
+    if len({column.shape for column in columns.values()}) > 1:  # The kernel checks no bounds.
+        raise ValueError("Some Dask chunks are not of the size that they declare. Open the data again.")
     if "time" in columns:
         columns["time"] = columns["time"].astype(rules.pairing.dtype, copy=False)
     for name in (name for name in columns if name.startswith("cells")):

@@ -30,7 +30,9 @@ class Stream:
         lazy = [v for v in map(ds.variables.get, ("cell_id", layout.x)) if v is not None and v.chunks]
         order = sorted(layout.dims, key=lambda dim: dim != layout.trajectory_dim)
         wanted = lazy[0].chunksizes if lazy else good_chunks(ds, order)
-        self.chunks = da.core.normalize_chunks(tuple(wanted[dim] for dim in layout.dims), x.shape)
+        chunks = da.core.normalize_chunks(tuple(wanted[dim] for dim in layout.dims), x.shape)
+        # Without empty ones, which Dask's arithmetic miscounts along a dimension of length 1.
+        self.chunks = tuple(tuple(size for size in sizes if size) or (0,) for sizes in chunks)
 
     def check(self) -> None:
         """Refuse what is wrong whatever the lag. Positions are read only if two variables vie for a part."""
