@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import shapely
 import xarray as xr
-from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.colors import ListedColormap, LogNorm, PowerNorm
 
 import xulam
 from tests.plot import figures
@@ -32,8 +32,8 @@ def test_a_disconnected_cell_that_was_given_a_value_shows_it(paths):
     assert colours_at(ax, (45, 0)) == [BLUE]
 
 
-def test_source_and_target_are_outlined_as_whole_regions():
-    paths = figures.row_counts().ulam.tpt(figures.SOURCE, {"cell": [2, 3]})
+def test_source_and_target_are_outlined_whole_but_for_disconnected_cells():
+    paths = figures.row_counts().ulam.tpt(figures.SOURCE, {"cell": [2, 3, 4]})
     ax = paths.reactive_density.ulam.plot()
     for name, expected in (
         ("in_source", shapely.box(0, -5, 10, 5)),
@@ -123,6 +123,12 @@ def test_times_read_in_the_unit_that_suits_them(largest, label, tick, days):
     bar = array.ulam.plot().collections[0].colorbar
     assert bar.ax.get_ylabel() == f"Remaining time {label}"
     assert ticks(bar.ax.yaxis)[tick] == pytest.approx(days)
+
+
+def test_a_norm_in_days_gets_round_ticks_in_years():
+    array = on_cells(squares(0, 2, 0, 1, 1), [0, 3000], units="day")
+    bar = array.ulam.plot(norm=PowerNorm(0.5, vmax=1500)).collections[0].colorbar
+    assert ticks(bar.ax.yaxis)["4"] == 1461
 
 
 def test_status_is_drawn_as_named_classes(paths):

@@ -100,6 +100,7 @@ def island(natural_earth):
 def test_land_on_disk_is_drawn_over_the_cells(island, projection):
     ax = bare(on_cells([shapely.box(150, -20, 220, 30)]), projection)
     assert colours_at(ax, (195, 5), (170, 5)) == [LAND, RED]
+    assert ax.collections[0].get_gid() == "cells"
 
 
 def test_land_hides_no_cells_if_asked_or_if_it_is_too_coarse_for_the_map(island):

@@ -40,6 +40,9 @@ def test_failed_members_are_marked_where_they_would_be(sweep):
     ax = sweep.isel(lag=0).ulam.plot()
     assert [list(tagged(ax, gid)[0].get_xdata()) for gid in ("failed", "some failed")] == [[40], [60]]
     assert {"squares", "voronoi", "Failed", "Some failed"} <= set(words(ax))
+    marks = tagged(ax, "some failed")[0]
+    height = (marks.get_transform() - ax.transData).transform(marks.get_xydata())[0, 1]
+    assert height < min(ticks(ax.yaxis).values()) == 0  # Below the scale, so it is no value.
 
 
 def test_a_sweep_in_which_all_failed_shows_that(sweep):

@@ -63,10 +63,10 @@ class Colours:
             bar.minorticks_off()
             if self.tick_labels is None:
                 bar.formatter = TickLabels(self.unit)
-        elif type(self.norm) in (Normalize, LogNorm):
+        elif isinstance(self.norm, BoundaryNorm):
+            bar.formatter = TickLabels(self.unit, digits=3 if self.unit.size != 1 else 7)
+        elif type(self.norm) in (Normalize, LogNorm) or self.unit.size != 1:
             set_ticks(bar.ax.yaxis, self.unit)
-        elif self.unit.size != 1:
-            bar.formatter = TickLabels(self.unit)
         bar.ax.tick_params(labelsize="small")
 
 
@@ -181,8 +181,8 @@ def _even_ticks(norm: Normalize, unit: Unit) -> list[float]:
     low, high = norm.vmin / unit.size, norm.vmax / unit.size  # type: ignore[operator]
     top = np.floor(np.log10(max(abs(low), abs(high))))
     ticks = [0.0] if low <= 0 <= high else []
-    for factors in ((1,), (5, 2), (3,)):
-        for value in np.outer(np.outer(10.0 ** np.arange(top, top - 12, -1), factors), (1, -1)).ravel():
+    for factors, decades in (((1,), 12), ((5, 2), 3), ((3,), 2)):
+        for value in np.outer(np.outer(10.0 ** np.arange(top, top - decades, -1), factors), (1, -1)).ravel():
             room = np.abs(norm(np.array(ticks) * unit.size) - norm(value * unit.size)).min() if ticks else 1
             if low <= value <= high and room >= 0.11:
                 ticks.append(value)

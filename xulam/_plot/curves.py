@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
@@ -25,6 +25,7 @@ BAND, BAND_LABEL = (0.05, 0.95), "90% of samples"
 _MOST_CURVES = 24
 _MARKERS = "osD^vP<>"
 _GREY = "0.35"
+_ROW = 0.04  # Of the height of the axes, for the failures of one curve.
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,7 @@ def draw_curves(chart: Chart, options: Options) -> Panels:
             ax.set_title(title, fontsize="medium")
     for ax in panels.axes:
         _frame(ax, chart)
+    _set_failures_apart(panels.axes, labels.unit_of(chart.values))
     panels.outer_labels_only()
     return panels
 
@@ -150,23 +152,33 @@ def _mark_failures(
     ax: Axes, at: NDArray[np.float64], failed: NDArray[np.bool_], colour: Any, panels: Panels
 ) -> None:
     """Marks along the foot of the axes, in a row for each curve."""
-    height = 0.03 + 0.035 * len(
-        {np.ravel(line.get_ydata())[0] for line in ax.lines if "failed" in (line.get_gid() or "")}
-    )
+    height = min(_strip([ax]) + _ROW, 0.3) - _ROW / 2
     every, some = failed.all(axis=1), failed.any(axis=1)
     for label, marker, where in (("Failed", "x", every), ("Some failed", "+", some & ~every)):
         if where.any():
-            look: dict[str, Any] = {"linestyle": "", "marker": marker, "markersize": 6, "mew": 1.3}
-            heights = np.full(where.sum(), min(height, 0.3))
-            ax.plot(
-                at[where],
-                heights,
-                color=colour,
-                transform=ax.get_xaxis_transform(),
-                gid=label.lower(),
-                **look,
-            )
+            look: dict[str, Any] = {"linestyle": "", "marker": marker, "markersize": 5, "mew": 1.3}
             panels.notes[label] = Line2D([], [], color=_GREY, **look)
+            look |= {"color": colour, "transform": ax.get_xaxis_transform(), "gid": label.lower()}
+            ax.plot(at[where], np.full(where.sum(), height), **look)
+
+
+def _strip(axes: Sequence[Axes]) -> float:
+    """The share of the height that the marks of failures take."""
+    marks = [line for ax in axes for line in ax.lines if line.get_gid() in ("failed", "some failed")]
+    return max((np.ravel(line.get_ydata())[0] + _ROW / 2 for line in marks), default=0.0)
+
+
+def _set_failures_apart(axes: Sequence[Axes], unit: labels.Unit) -> None:
+    """Give the marks a grey strip below the scale, so that nobody reads them as values."""
+    if not (strip := _strip(axes)):
+        return
+    for ax, (low, high) in zip(axes, [ax.get_ylim() for ax in axes], strict=True):
+        scale = ax.yaxis.get_transform()
+        foot, top = scale.transform(np.array([low, high]))
+        bottom = scale.inverted().transform(np.array([foot - (top - foot) * strip / (1 - strip)]))[0]
+        ax.set_ylim(bottom, high)
+        ax.add_artist(Rectangle((0, 0), 1, strip, transform=ax.transAxes, color="0.93", lw=0, zorder=1))
+        labels.set_ticks(ax.yaxis, unit, floor=low)
 
 
 def _is_numeric(x: xr.DataArray) -> bool:

@@ -104,7 +104,7 @@ def tick_texts(coordinate: xr.DataArray) -> list[str]:
 def member_titles(array: xr.DataArray, dim: Hashable) -> list[str]:
     """A title for each member along a dimension. Names such as "DJF" need no prefix."""
     texts = tick_texts(array[dim])
-    if dim == "elapsed":
+    if dim == "elapsed" and array[dim].attrs.get("units") == "day":
         return [f"After {text}" for text in texts]
     return texts if array[dim].dtype.kind in "OUTS" else [f"{plain(dim)} = {text}" for text in texts]
 
@@ -112,8 +112,8 @@ def member_titles(array: xr.DataArray, dim: Hashable) -> list[str]:
 class _InUnit(Locator):
     """Ticks that are round numbers in another unit than the data's."""
 
-    def __init__(self, base: Locator, size: float) -> None:
-        self.base, self.size = base, size
+    def __init__(self, base: Locator, size: float, floor: float) -> None:
+        self.base, self.size, self.floor = base, size, floor
 
     def set_axis(self, axis: Any) -> None:
         super().set_axis(axis)
@@ -126,30 +126,31 @@ class _InUnit(Locator):
         return self.tick_values(*self.axis.get_view_interval())  # type: ignore[union-attr]
 
     def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
-        return [tick * self.size for tick in self.base.tick_values(vmin / self.size, vmax / self.size)]
+        ticks = self.size * np.asarray(self.base.tick_values(vmin / self.size, vmax / self.size))
+        return ticks[ticks >= self.floor].tolist()
 
 
 class TickLabels(Formatter):
     """Tick labels in a unit. If all the ticks are small, all get a power of ten."""
 
-    def __init__(self, unit: Unit) -> None:
-        self.size = unit.size
+    def __init__(self, unit: Unit, digits: int = 7) -> None:
+        self.size, self.digits = unit.size, digits
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         small = self.axis is not None and np.abs(self.axis.get_view_interval()).max() < 0.005 * self.size
-        return number(x / self.size, 7, 0.01 if small else 1e-3)
+        return number(x / self.size, self.digits, 0.01 if small else 1e-3)
 
 
-def set_ticks(axis: Axis, unit: Unit) -> None:
-    """Make a linear or logarithmic axis read in the unit."""
+def set_ticks(axis: Axis, unit: Unit, floor: float = -np.inf) -> None:
+    """Make a linear or logarithmic axis read in the unit, with no ticks below ``floor``."""
     if axis.get_scale() == "log":
         low, high = sorted(axis.get_view_interval())
         subs = (1.0, 2.0, 5.0) if high < 300 * low else (1.0,)
-        axis.set_major_locator(_InUnit(LogLocator(subs=subs), unit.size))
-        axis.set_minor_locator(_InUnit(LogLocator(subs="auto"), unit.size))
+        axis.set_major_locator(_InUnit(LogLocator(subs=subs), unit.size, floor))
+        axis.set_minor_locator(_InUnit(LogLocator(subs="auto"), unit.size, floor))
         axis.set_minor_formatter(NullFormatter())
     else:
-        axis.set_major_locator(_InUnit(AutoLocator(), unit.size))
+        axis.set_major_locator(_InUnit(AutoLocator(), unit.size, floor))
     axis.set_major_formatter(TickLabels(unit))
 
 

@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
+from numpy.typing import NDArray
 
 from xulam._labelled.matrices import dense
 from xulam._plot import arrows
@@ -25,7 +26,7 @@ from xulam._plot.shapes import one_path
 
 TIMES = {"robust": True, "cmap": ramp("YlGnBu", 0.06, 0.85)}
 CHANCES = {"vmin": 0, "vmax": 1}
-HALO = [withStroke(linewidth=2.8, foreground="white")]
+_HALO = [withStroke(linewidth=2.8, foreground="white")]
 _START, _END = "#009e73", "#0072b2"
 _REGIONS = {
     "in_source": ("Source", _START, "-"),
@@ -150,8 +151,8 @@ def _draw_layer(
     options: Options,
 ) -> PathCollection:
     member = values.isel(index)
+    cells = _draw_cells(ax, basemap, member, colours)  # First, so that users find it as ax.collections[0].
     basemap.frame(ax, options.coastlines)
-    cells = _draw_cells(ax, basemap, member, colours)
     _draw_regions(ax, basemap, member, panels)
     _draw_disconnected(ax, basemap, member, panels)
     if layer.current is not None:
@@ -186,11 +187,15 @@ def _draw_cells(ax: Axes, basemap: Basemap, member: xr.DataArray, colours: Colou
     return cells
 
 
-def _draw_disconnected(ax: Axes, basemap: Basemap, member: xr.DataArray, panels: Panels) -> None:
+def _disconnected(member: xr.DataArray) -> NDArray[np.bool_]:
     if "disconnected" not in member.coords or member["disconnected"].dims != ("cell",):
-        return
+        return np.zeros(member.size, dtype=bool)
     # A cell that has a value shows it: after a concat or a fillna, the flag may be another member's.
-    black = np.flatnonzero(member["disconnected"].values.astype(bool) & member.isnull().values)
+    return member["disconnected"].values.astype(bool) & member.isnull().values
+
+
+def _draw_disconnected(ax: Axes, basemap: Basemap, member: xr.DataArray, panels: Panels) -> None:
+    black = np.flatnonzero(_disconnected(member))
     if len(black):
         path = Path.make_compound_path(*(basemap.paths[i] for i in black))
         ax.add_artist(PathPatch(path, color="black", lw=0.3, zorder=1.5, gid="disconnected", in_layout=False))
@@ -201,18 +206,21 @@ def _draw_regions(ax: Axes, basemap: Basemap, member: xr.DataArray, panels: Pane
     for name, (label, colour, dashes) in _REGIONS.items():
         if name not in member.coords or member[name].dims != ("cell",):
             continue
-        area = basemap.outline(member[name].values.astype(bool))
+        inside = member[name].values.astype(bool)
+        # The chain never saw a region's disconnected cells, which may lie in another ocean.
+        used = inside & ~_disconnected(member)
+        area = basemap.outline(used if used.any() else inside)
         if area.is_empty:
             continue
         style: dict[str, Any] = {"fill": False, "edgecolor": colour, "linewidth": 1.4, "linestyle": dashes}
         ax.add_artist(
-            PathPatch(one_path(area), **style, path_effects=HALO, zorder=4, gid=name, in_layout=False)
+            PathPatch(one_path(area), **style, path_effects=_HALO, zorder=4, gid=name, in_layout=False)
         )
         panels.entries[label] = Patch(**style)
         west, south, east, north = shapely.bounds(area)
         if max(east - west, north - south) < _SMALLEST_OUTLINE * np.ptp(ax.get_xlim()):
             ring = Line2D([(west + east) / 2], [(south + north) / 2], marker="o", ms=10, mfc="none", mew=1.4)
-            ring.set(color=colour, path_effects=HALO, zorder=4, gid=f"{name}_ring")
+            ring.set(color=colour, path_effects=_HALO, zorder=4, gid=f"{name}_ring")
             ax.add_artist(ring)
 
 
@@ -222,4 +230,5 @@ def _shrink(panels: Panels, shape: float, ax: Axes | None = None) -> float:
         stacked = ax is None and len(panels.axes) > panels.columns
         return 0.6 if stacked else 0.7 if shape > 0.75 else 1.0
     ax = ax or panels.axes[0]
-    return min(1.0, ax.get_position().height / ax.get_position(original=True).height)
+    filled = ax.get_position().height / ax.get_position(original=True).height
+    return 1.0 if filled > 0.99 else 0.85 * filled  # The bar takes some of the width, so a wide map shrinks.

@@ -66,7 +66,7 @@ class Panels:
             figure.legend(
                 loc="outside lower center", ncols=_fitting(entries, figure.get_figwidth()), **style, **below
             )
-        elif figure.get_layout_engine() is None:
+        elif figure.get_layout_engine() is None and _inches_spare_below(last) < 0.5:
             # Nothing makes room around the user's axes, so a legend outside could fall off the page.
             last.legend(
                 loc="best" if last.get_aspect() == "auto" else "upper right", framealpha=0.85, **style
@@ -94,6 +94,11 @@ class Panels:
             )
         for ax, aspect in zip(self.axes, aspects, strict=True):
             ax.set_aspect(aspect)
+
+
+def _inches_spare_below(ax: Axes) -> float:
+    """The part of its slot that a wide map leaves empty."""
+    return (ax.get_position().y0 - ax.get_position(original=True).y0) * ax.figure.bbox.height / ax.figure.dpi
 
 
 def _fitting(labels: Collection[str], inches: float) -> int:

@@ -23,7 +23,7 @@ def draw_forecast(forecast: xr.Dataset, options: Options) -> Drawn:
         options = options.but(col="elapsed")
     density, title = forecast["density"], ""
     last = forecast.isel(elapsed=[-1]) if "elapsed" in forecast.dims else forecast
-    if last["exited"].size == 1:
+    if last["exited"].size == 1 and last["exited"].item() > 0:
         share = last["exited"].item() / (last["exited"].item() + float(last["density"].sum()))
         (when,) = labels.tick_texts(last["elapsed"])
         title = f"After {when}, {labels.number(100 * share, 2)}% has left the domain"

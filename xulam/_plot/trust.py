@@ -72,7 +72,7 @@ def draw_timescales(result: xr.Dataset, options: Options) -> Drawn:
         lags = np.linspace(max(limits["xlim"][0], 0), limits["xlim"][1], 200)
         if lags[-1] > limits["ylim"][0] + 0.02 * np.ptp(limits["ylim"]) * (ax.get_yscale() == "linear"):
             unresolved = ax.fill_between(
-                lags, 0, lags, color="0.85", linewidth=0, zorder=0.5, gid="unresolved"
+                lags, 0, lags, fc="none", ec="0.7", hatch="///", lw=0.5, gid="unresolved"
             )
             panels.notes["Shorter than the lag"] = unresolved
             ax.set(**limits)
