@@ -13,7 +13,8 @@ from xulam._coverings.build import Positions, build_covering
 from xulam._labelled.cells import cell_coords, covering_of
 from xulam._positions import MISSING
 from xulam._trajectories.layout import detect, record
-from xulam._trajectories.stream import Stream, graph_node
+from xulam._trajectories.lazy import graph_node
+from xulam._trajectories.stream import Stream
 from xulam._trajectories.variables import listing
 
 _ADDED = ("cell_id", "included", "cell", "covering", "polygon", "cell_lon", "cell_lat", "cell_x", "cell_y")

@@ -22,7 +22,7 @@ from xulam._labelled.tallies import warn_of_tallies
 from xulam._labelled.transitions import as_list, bootstrap, is_list, lag_labels, sample_labels
 from xulam._messages import warn
 from xulam._progress import compute
-from xulam._trajectories.stream import graph_node
+from xulam._trajectories.lazy import graph_node
 
 MAX_MEMBERS = 10_000_000
 MAX_COVERINGS = 10_000

@@ -11,7 +11,8 @@ import xarray as xr
 
 from xulam._trajectories.clock import calendar_field, has_calendar
 from xulam._trajectories.identity import as_text
-from xulam._trajectories.stream import Stream, distinct_values
+from xulam._trajectories.lazy import distinct_values
+from xulam._trajectories.stream import Stream
 
 MAX_GROUPS = 10_000
 _SEASONS = np.array(["DJF", "MAM", "JJA", "SON"], object)

@@ -15,6 +15,8 @@ from xulam._trajectories.chunks import good_chunks
 from xulam._trajectories.clock import Clock, clock_of, ticks
 from xulam._trajectories.identity import NO_ID, as_text, distinct_identities, identities
 from xulam._trajectories.layout import Layout
+from xulam._trajectories.lazy import as_dask, blockwise, distinct_values, graph_node
+from xulam._trajectories.spreading import index_keys, repeat_rows, row_offsets, take_rows, value_of_id
 
 _UNDECODED = {"_FillValue", "missing_value", "scale_factor", "add_offset"}
 
@@ -40,13 +42,7 @@ class Stream:
         if self.layout.form in ("ragged", "by_time"):
             _ = self.offsets
         for chosen, rival in self.layout.rivals:
-            a, b = self.column(chosen), self.column(rival)
-            apart = (
-                abs((a - b + 180) % 360 - 180)
-                if self.layout.geographic
-                else abs(a - b) * 1e3 / (abs(a) + 1e-300)
-            )
-            if ((apart > 1e-3) & (abs(a) < 998 if self.layout.geographic else abs(a) < 1e30)).any().compute():
+            if _differ(self.column(chosen), self.column(rival), self.layout.geographic):
                 x, y = self.layout.x, self.layout.y
                 other = (rival, y) if chosen == x else (x, rival)
                 raise ValueError(
@@ -69,9 +65,9 @@ class Stream:
             return self._broadcast(variable)
         whole = self._whole(variable)
         if self.layout.form == "indexed":
-            return _lookup(_take, self.column(self.layout.index), whole, dtype=variable.dtype)
+            return blockwise(take_rows, self.column(self.layout.index), whole, dtype=variable.dtype)
         return da.map_blocks(
-            _repeat,
+            repeat_rows,
             whole,
             self.offsets,
             chunks=self.chunks,
@@ -135,8 +131,8 @@ class Stream:
         sizes = self.variable(self.layout.index)
         known = (str(self.layout.index), int(self.sizes[self.layout.dims[0]]))
         if sizes.chunks is None:  # Cheap to check at once.
-            return graph_node(_offsets(sizes.values, *known), "row-offsets")
-        return dask.delayed(_offsets, pure=True)(self._whole(sizes), *known)
+            return graph_node(row_offsets(sizes.values, *known), "row-offsets")
+        return dask.delayed(row_offsets, pure=True)(self._whole(sizes), *known)
 
     @cached_property
     def clock(self) -> Clock:
@@ -160,8 +156,8 @@ class Stream:
         self, variable: xr.Variable, function: Callable[..., np.ndarray], *arguments: object, dtype: Any
     ) -> da.Array:
         """The column of a function of a variable, applied before spreading so that it runs once a value."""
-        lazy = _dask(variable, {dim: self._chunks_of[dim] for dim in variable.dims if dim in self.sizes})
-        return self.column(xr.Variable(variable.dims, _lookup(function, lazy, *arguments, dtype=dtype)))
+        lazy = as_dask(variable, {dim: self._chunks_of[dim] for dim in variable.dims if dim in self.sizes})
+        return self.column(xr.Variable(variable.dims, blockwise(function, lazy, *arguments, dtype=dtype)))
 
     @property
     def _chunks_of(self) -> dict[Hashable, tuple[int, ...]]:
@@ -170,15 +166,15 @@ class Stream:
     def keys(self) -> da.Array:
         """For layouts in no order of trajectories: a number that is the same along each one."""
         if self.layout.form == "indexed":
-            return _lookup(_index_keys, self.column(self.layout.index), dtype=np.uint64)
-        return _lookup(identities, self.column(self.layout.trajectory), dtype=np.uint64)
+            return blockwise(index_keys, self.column(self.layout.index), dtype=np.uint64)
+        return blockwise(identities, self.column(self.layout.trajectory), dtype=np.uint64)
 
     def identity(self) -> da.Array:
         """For each observation, a number that stands for its trajectory's id."""
         if self.layout.form in ("table", "by_time"):
             return self.keys()
         ids = self._ids()
-        numbers = _lookup(distinct_identities, ids, dtype=np.uint64)
+        numbers = blockwise(distinct_identities, ids, dtype=np.uint64)
         dim = self.layout.trajectory_dim
         return self.column(xr.Variable((), numbers[0]) if dim is None else xr.Variable([dim], numbers))
 
@@ -199,18 +195,18 @@ class Stream:
         if ids.ndim == 2:
             along = self.layout.observation_dim
             ids = ids.max([along]) if ids.dtype.kind in "fiu" else ids.isel({along: 0})
-        return _dask(ids, {}).reshape(-1).rechunk(-1)
+        return as_dask(ids, {}).reshape(-1).rechunk(-1)
 
     def _broadcast(self, variable: xr.Variable) -> da.Array:
         chunks = self._chunks_of
-        lazy = xr.Variable(variable.dims, _dask(variable, {dim: chunks[dim] for dim in variable.dims}))
+        lazy = xr.Variable(variable.dims, as_dask(variable, {dim: chunks[dim] for dim in variable.dims}))
         if variable.ndim == len(chunks):
             return lazy.transpose(*chunks).data
         widened = lazy.data[tuple(slice(None) if dim in variable.dims else None for dim in chunks)]
         return da.broadcast_to(widened, tuple(self.sizes.values()), self.chunks)
 
     def _whole(self, variable: xr.Variable) -> Delayed:
-        (block,) = _dask(variable, {}).reshape(-1).rechunk(-1).to_delayed(optimize_graph=False)
+        (block,) = as_dask(variable, {}).reshape(-1).rechunk(-1).to_delayed(optimize_graph=False)
         # A task of its own: Dask would try to fuse the bare block into each task that takes it, and fail.
         return dask.delayed(np.asarray, pure=True)(block)
 
@@ -222,7 +218,7 @@ class Stream:
             )
         table = graph_node(pd.Series(array.values, known), "values-by-id")
         return xr.Variable(
-            self.layout.dims, _lookup(_value_of_id, self.keys(), table, argument, dtype=array.dtype)
+            self.layout.dims, blockwise(value_of_id, self.keys(), table, argument, dtype=array.dtype)
         )
 
 
@@ -236,86 +232,13 @@ def plain(variable: xr.Variable) -> xr.Variable:
     return xr.Variable(variable.dims, np.asarray(values.to_numpy()), variable.attrs)
 
 
-def distinct_values(array: da.Array, most: int | None = None) -> np.ndarray:
-    """The values that occur, in one streaming pass; the first `most` of them if there are more."""
-    find = dask.delayed(_distinct, pure=True)
-    parts = dask.compute(*(find(block, most) for block in array.to_delayed().ravel()))
-    return _distinct(np.concatenate(parts), most)
-
-
-def _distinct(block: np.ndarray, most: int | None) -> np.ndarray:
-    return pd.unique(block.ravel().astype(object) if block.dtype.kind in "SUT" else block.ravel())[:most]
-
-
-def graph_node(value: object, name: str) -> Delayed:
-    """A value as one node of the graph, which goes to each worker once rather than with each task."""
-    return dask.delayed(value, name=f"{name}-{dask.base.tokenize(value)}", traverse=False)
-
-
-def _dask(variable: xr.Variable, chunks: dict[Hashable, Any]) -> da.Array:
-    if variable.chunks is not None:
-        return variable.data.rechunk({variable.get_axis_num(dim): sizes for dim, sizes in chunks.items()})
-    bare = xr.Dataset({"column": variable.to_base_variable()})
-    return bare.chunk({dim: chunks.get(dim, -1) for dim in variable.dims}, name_prefix="read-")["column"].data
-
-
-def _lookup(function: Callable[..., np.ndarray], array: da.Array, *arguments: object, dtype: Any) -> da.Array:
-    name = function.__name__.strip("_").replace("_", "-")
-    return da.map_blocks(function, array, *arguments, meta=np.empty((0,) * array.ndim, dtype), token=name)
-
-
 def _tidy(ids: np.ndarray) -> np.ndarray:
     """Integer ids come back as floats from a file that gives them a fill value."""
     return ids.astype(np.int64) if ids.dtype.kind == "f" and (ids % 1 == 0).all() else as_text(ids)
 
 
-def _offsets(sizes: np.ndarray, name: str, observations: int) -> np.ndarray:
-    sizes = np.nan_to_num(np.ravel(sizes))
-    if (sizes < 0).any() or (sizes % 1 != 0).any():
-        raise ValueError(
-            f"{name!r} holds negative or fractional lengths, so the file is damaged. Fetch it again."
-        )
-    offsets = np.concatenate([[0], np.cumsum(sizes.astype(np.int64))])
-    if offsets[-1] != observations:
-        raise ValueError(
-            f"{name!r} adds up to {offsets[-1]:,}, but there are {observations:,} observations, so they "
-            "cannot be split into rows. The file is cut short, or a selection (isel, where, dropna) changed "
-            "one and not the other: select with cover(where=...) instead."
-        )
-    return offsets
-
-
-def _repeat(values: np.ndarray, offsets: np.ndarray, block_info: Any = None) -> np.ndarray:
-    ((start, stop),) = block_info[None]["array-location"]
-    first, last = np.searchsorted(offsets, start, "right") - 1, np.searchsorted(offsets, stop, "left")
-    return np.repeat(values[first:last], np.diff(np.clip(offsets[first : max(first, last) + 1], start, stop)))
-
-
-def _is_index(index: np.ndarray) -> np.ndarray:
-    return (index >= 0) & (index < 2**31 - 1)  # Anything else is a fill.
-
-
-def _index_keys(index: np.ndarray) -> np.ndarray:
-    with np.errstate(invalid="ignore"):
-        keys = index.astype(np.uint64)
-    keys[~_is_index(index)] = NO_ID
-    return keys
-
-
-def _take(index: np.ndarray, values: np.ndarray) -> np.ndarray:
-    index = np.where(_is_index(index), index, 0).astype(np.int64)
-    if index.size and index.max() >= len(values):
-        raise ValueError(
-            f"An observation belongs to trajectory number {index.max()}, but there are only {len(values)}. "
-            "The index must count from 0; to select trajectories, use cover(where=...), not isel."
-        )
-    return values[index]
-
-
-def _value_of_id(keys: np.ndarray, table: pd.Series, argument: str) -> np.ndarray:
-    rows = table.index.get_indexer(keys)
-    if ((rows < 0) & (keys != NO_ID)).any():
-        raise ValueError(
-            f"{argument} has no value for some trajectories. Label it with every id in the Dataset."
-        )
-    return table.to_numpy()[rows]
+def _differ(a: da.Array, b: da.Array, geographic: bool) -> bool:
+    """By more than float32 rounding or a turn of the globe, anywhere that the first is no fill."""
+    if geographic:
+        return bool(((abs((a - b + 180) % 360 - 180) > 1e-3) & (abs(a) < 998)).any())
+    return bool(((abs(a - b) > 1e-6 * abs(a)) & (abs(a) < 1e30)).any())
