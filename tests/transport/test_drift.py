@@ -105,7 +105,7 @@ def test_a_bad_density_is_refused(initial, message):
 
 
 def test_a_result_that_is_too_large_is_refused_with_a_way_to_thin_it():
-    counts = xulam.from_counts(eye_array(50_000, dtype=int, format="csr"), lag="1D")
+    counts = xulam.from_counts(eye_array(20_000, dtype=int, format="csr"), lag="1D")
     with pytest.raises(ValueError, match='every="3653D"'):
         counts.ulam.push_forward("uniform", "100 years")
 

@@ -26,6 +26,17 @@ def test_pathways_agree_with_deeptime(seed):
     assert_allclose(ours.share, np.array(rates) / flux.total_flux, rtol=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore:Maximum number of iterations")
+def test_long_winding_pathways_agree_with_deeptime():
+    counts = xulam.datasets.double_gyre().ulam.cover("squares", n=200).ulam.transitions("1D").compute()
+    ours = counts.ulam.pathways({"x": 0.45, "y": 0.45}, {"x": 1.55, "y": 0.55}, 6)
+    model = MarkovStateModel(normalised(counts.counts.values))
+    flux = model.reactive_flux(np.flatnonzero(ours.in_source), np.flatnonzero(ours.in_target))
+    routes, rates = flux.pathways(maxiter=5)
+    assert listed(ours.pathway_cell) == [route.tolist() for route in routes]
+    assert_allclose(ours.pathway_rate, rates, rtol=1e-8)
+
+
 def test_all_pathways_together_carry_the_whole_current_and_keep_clear_of_avoid():
     counts = xulam.from_counts(random_pairs(1, size=20), lag="5D")
     assert 13 in counts.ulam.pathways(cells(0), cells(10), 1000).pathway_cell

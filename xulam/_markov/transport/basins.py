@@ -40,7 +40,7 @@ def basins(chain: Chain, k: int) -> Basins:
         raise Unsolvable(f"{k} basins need as many active cells, and the chain has {size}. Ask for fewer.")
     solver = None
     if size > max(_DENSE_UP_TO, 3 * k):
-        solver = Solver((1 - _DAMPING) * chain.matrix, _DAMPING + (1 - _DAMPING) * chain.exit)
+        solver = Solver((1 - _DAMPING) * chain.matrix, _DAMPING + (1 - _DAMPING) * chain.exit, repeated=True)
     eigenvalues, right = _nearest_to_one(chain.matrix, solver, k, transposed=False)
     _, left = _nearest_to_one(chain.matrix, solver, k, transposed=True)
     labels = _partition(right)

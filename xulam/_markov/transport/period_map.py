@@ -32,7 +32,7 @@ class MeanChain:
 
     def __init__(self, cycle: Cycle, inside: Mask) -> None:
         self._inside, self._period = inside, cycle.period
-        self._solver = Solver.within(cycle.mean(), np.zeros(len(inside)), inside)
+        self._solver = Solver.within(cycle.mean(), np.zeros(len(inside)), inside, repeated=True)
 
     def solve(self, b: Vector, transposed: bool) -> Vector:
         solve = self._solver.solve_transposed if transposed else self._solver.solve
@@ -104,7 +104,7 @@ def _iterate(period: Operator, slow: Operator, b: Vector, support: Mask) -> tupl
         system = LinearOperator(shape, lambda y: y - period(scale * y) / scale, dtype=float)
         # (1 - exp(-z))^-1 is close to 1 + 1/z for fast and for slow modes alike.
         inverse = LinearOperator(shape, lambda y: y + slow(guess * y) / guess, dtype=float)
-        y, failed = gcrotmk(system, residual, M=inverse, rtol=reduction, m=50, k=20, maxiter=4)
+        y, failed = gcrotmk(system, residual, M=inverse, rtol=reduction, m=100, k=20, maxiter=4)
         return y, not failed
 
     x, previous, failures = guess * support, np.inf, 0

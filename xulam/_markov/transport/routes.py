@@ -1,12 +1,13 @@
 """Single routes through the cells: those that carry the most current, and the most likely one."""
 
-from bisect import bisect_left
+import heapq
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
-from scipy.sparse.csgraph import breadth_first_order, dijkstra
+from scipy.sparse.csgraph import dijkstra
 
+from xulam._jit import jit
 from xulam._markov.arrays import Labels, Mask, Vector
 
 # What subtracting one route from another leaves of an edge through rounding is no route.
@@ -27,15 +28,15 @@ def dominant_routes(current: csr_array, source: Mask, target: Mask, n: int) -> l
     """
     tails, heads, width = _with_terminals(current, source, target, np.inf, np.inf)
     floor = _ROUNDING * np.where(np.isfinite(width), width, 0)
+    network = _Network(tails, heads, width, source.size + 2)
     routes: list[Route] = []
     while len(routes) < n:
-        order = np.argsort(-width, kind="stable")
-        order = order[width[order] > floor[order]]
-        edges = order[_widest_path(tails[order], heads[order], source.size, source.size + 1)]
+        edges = network.widest_path(source.size, source.size + 1)
         if not edges.size:
             break
         rate = width[edges].min()
-        width[edges] -= rate
+        left = width[edges] - rate
+        width[edges] = np.where(left > floor[edges], left, 0)
         routes.append(Route(heads[edges[:-1]], float(rate)))
     return routes
 
@@ -66,63 +67,93 @@ def _with_terminals(
     return tails, heads, np.r_[edges.data, np.full(first.size, leaving), np.full(last.size, arriving)]
 
 
-def _widest_path(tails: Labels, heads: Labels, start: int, end: int) -> Labels:
-    """Positions of the path's edges, among edges sorted from widest to narrowest; none if there is no path.
+class _Network:
+    """Edges whose ``width`` the caller may narrow between searches. One of width 0 is gone."""
 
-    The path takes the widest possible bottleneck, and so do its two parts on either side of that.
+    def __init__(self, tails: Labels, heads: Labels, width: Vector, size: int) -> None:
+        self._width = width
+        self._ends = tails.astype(np.int64), heads.astype(np.int64)
+        self._by_end = [
+            (np.r_[0, np.bincount(ends, minlength=size).cumsum()], np.argsort(ends, kind="stable"))
+            for ends in self._ends
+        ]
+        # A search keeps to one part of the nodes, and splits it. The last element counts the parts.
+        self._parts, self._via = np.zeros((2, size + 1), np.int64)
+
+    def widest_path(self, start: int, end: int) -> Labels:
+        """The edges of the path with the widest bottleneck, and likewise on either side of that.
+
+        A search from one end finds the widest way to each node that it passes. So every edge on its
+        path that is narrower than all before is settled, and only the gaps between those are left.
+        They are searched from the other end, so that a stretch that widens is as quick as one that narrows.
+        """
+        self._parts[:] = 0
+        path: list[int] = []
+        pieces: list[int | tuple[int, int, bool]] = [(start, end, False)]
+        tails, heads = self._ends
+        while pieces:
+            piece = pieces.pop()
+            if isinstance(piece, int):
+                path.append(piece)
+                continue
+            first, last, backward = piece
+            for edge in self._settled(first, last, backward)[::-1]:
+                if heads[edge] != last:
+                    pieces.append((heads[edge], last, not backward))
+                pieces.append(int(edge))
+                last = tails[edge]
+            if last not in (first, end):
+                pieces.append((first, last, not backward))
+        return np.array(path, np.intp)
+
+    def _settled(self, first: int, last: int, backward: bool) -> Labels:
+        order = -1 if backward else 1
+        near, far = self._ends[::order]
+        origin, goal = (first, last)[::order]
+        _grow(*self._by_end[backward], far, self._width, self._parts, self._via, origin, goal)
+        edges = []
+        while goal != origin and self._parts[goal]:
+            edge = self._via[goal]
+            if self._parts[near[edge]] != self._parts[goal]:
+                edges.append(edge)
+            goal = near[edge]
+        return np.array(edges[::-order], np.intp)
+
+
+@jit
+def _grow(
+    starts: Labels,
+    leaving: Labels,
+    far: Labels,
+    width: Vector,
+    parts: Labels,
+    via: Labels,
+    origin: int,
+    goal: int,
+) -> None:
+    """Grow a tree by its widest way out until the goal's part is whole.
+
+    Each edge that is narrower than all before it begins a new part. ``via`` notes how each node joins.
     """
-    path: list[int] = []
-    # Each piece is an edge that is settled, or a stretch to find among some edges.
-    pieces: list[int | tuple[Labels, int, int]] = [(np.arange(tails.size), start, end)]
-    while pieces:
-        piece = pieces.pop()
-        if isinstance(piece, int):
-            path.append(piece)
-            continue
-        edges, first, last = piece
-        if first == last:
-            continue
-        nodes, local = np.unique(np.r_[first, last, tails[edges], heads[edges]], return_inverse=True)
-        graph = _Graph(local[2 : 2 + edges.size], local[2 + edges.size :], nodes.size)
-        if edges.size == nodes.size - 1 and (only := graph.single_file(local[0], local[1])) is not None:
-            path.extend(edges[only])
-            continue
-        k = graph.bottleneck(local[0], local[1])
-        if k == edges.size:
-            break
-        before = edges[graph.between(local[0], graph.tails[k], k)]
-        after = edges[graph.between(graph.heads[k], local[1], k)]
-        pieces += [(after, heads[edges[k]], last), int(edges[k]), (before, first, tails[edges[k]])]
-    return np.array(path, np.intp)
-
-
-class _Graph:
-    """Edges from widest to narrowest, searched using only the first so many of them."""
-
-    def __init__(self, tails: Labels, heads: Labels, size: int) -> None:
-        self.tails, self.heads, self.size = tails, heads, size
-
-    def _search(self, node: int, count: int, *, backward: bool = False) -> Labels:
-        ends = (self.tails[:count], self.heads[:count])
-        graph = csr_array((np.ones(count), ends[::-1] if backward else ends), shape=(self.size, self.size))
-        return breadth_first_order(graph, node, return_predecessors=False)
-
-    def bottleneck(self, first: int, last: int) -> int:
-        """The edge whose addition joins two nodes, or the number of edges if none does."""
-        return bisect_left(range(self.tails.size), True, key=lambda k: last in self._search(first, k + 1))
-
-    def between(self, first: int, last: int, count: int) -> Labels:
-        """The edges that lie on some way from one node to the other."""
-        reached, reaching = np.zeros((2, self.size), bool)
-        reached[self._search(first, count)] = True
-        reaching[self._search(last, count, backward=True)] = True
-        return np.flatnonzero(reached[self.tails[:count]] & reaching[self.heads[:count]])
-
-    def single_file(self, first: int, last: int) -> Labels | None:
-        """The edges in order if they are one path already, which spares a search for each."""
-        order = self._search(first, self.tails.size)
-        if order.size < self.size or order[-1] != last or np.unique(self.tails).size < self.tails.size:
-            return None
-        leaving = np.empty(self.size, np.intp)
-        leaving[self.tails] = np.arange(self.tails.size)
-        return leaving[order[:-1]]
+    unseen = parts[origin]
+    parts[-1] += 1
+    parts[origin] = parts[-1]
+    narrowest = (-np.inf, -1)
+    frontier = [narrowest][:0]
+    node = origin
+    while True:
+        for edge in leaving[starts[node] : starts[node + 1]]:
+            if width[edge] > 0 and parts[far[edge]] == unseen:
+                heapq.heappush(frontier, (-width[edge], edge))
+        while len(frontier) and parts[far[frontier[0][1]]] != unseen:
+            heapq.heappop(frontier)
+        if not len(frontier):
+            return
+        widest = heapq.heappop(frontier)
+        if widest > narrowest:
+            if parts[goal] != unseen:
+                return
+            narrowest = widest
+            parts[-1] += 1
+        node = far[widest[1]]
+        parts[node], via[node] = parts[-1], widest[1]
