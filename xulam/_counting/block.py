@@ -52,9 +52,9 @@ def join(blocks: Sequence[Block]) -> Block:
     return Block({name: np.concatenate([block[name] for block in blocks], -1) for name in blocks[0].columns})
 
 
-def assemble(chunks: Mapping[str, list], rules: Rules) -> Block:
-    """A block from the chunks of each column, given as nested lists like those of `np.block`."""
-    columns = {name: _stitched(parts) for name, parts in chunks.items()}
+def assemble(chunks: Sequence[Sequence[Mapping[str, np.ndarray]]], rules: Rules) -> Block:
+    """A block from rows of chunks, each of which holds every column. Flat chunks come as one row."""
+    columns = {name: _stitched([[chunk[name] for chunk in row] for row in chunks]) for name in chunks[0][0]}
     if len({column.shape for column in columns.values()}) > 1:  # The kernel checks no bounds.
         raise ValueError("Some Dask chunks are not of the size that they declare. Open the data again.")
     if "time" in columns:
@@ -68,16 +68,17 @@ def assemble(chunks: Mapping[str, list], rules: Rules) -> Block:
     return Block(columns)
 
 
-def _stitched(parts: list) -> np.ndarray:
-    rows = parts if isinstance(parts[0], list) else [parts]
+def _stitched(rows: list[list[np.ndarray]]) -> np.ndarray:
     if len(rows) == len(rows[0]) == 1:
         return np.ascontiguousarray(rows[0][0])
-    if rows[0][0].ndim == 2 and rows[0][0].shape[1] < 16:
+    if rows[0][0].ndim == 1:
+        return np.concatenate(rows[0])
+    if rows[0][0].shape[1] < 16:
         # Parcels' chunks are single columns. Written side by side, each would touch every cache line.
         return np.ascontiguousarray(
             np.block([[part.T for part in column] for column in zip(*rows, strict=True)]).T
         )
-    return np.ascontiguousarray(np.block(parts))
+    return np.ascontiguousarray(np.block(rows))
 
 
 def blank(name: str) -> int:

@@ -4,6 +4,7 @@ import itertools
 import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import dask.array as da
@@ -37,14 +38,13 @@ class _Graph:
     """Tasks over columns that have one shape and chunking."""
 
     def __init__(self, columns: Columns, rules: Rules, *inputs: Any) -> None:
-        self.columns, self.rules = columns, rules
-        self.chunks = columns["cells-0"].chunks
-        self.size = int(columns["cells-0"].size)
-        self.inputs: list[Any] = [
-            *columns.values(),
-            *(value for value in inputs if dask.is_dask_collection(value)),
-        ]
-        self.token = tokenize(dict(columns), rules, *inputs)
+        # As one blockwise step, which Dask fuses with the reads: no column travels between workers alone.
+        meta = np.empty((0,) * columns["cells-0"].ndim, object)
+        bundle = partial(_bundle, tuple(columns))
+        self.source = da.map_blocks(bundle, *columns.values(), meta=meta, token="read-and-locate")
+        self.rules, self.chunks, self.size = rules, self.source.chunks, int(self.source.size)
+        self.inputs: list[Any] = [self.source, *(value for value in inputs if dask.is_dask_collection(value))]
+        self.token = tokenize(self.source, rules, *inputs)
         self.tasks: dict[Any, Task] = {}
         self.numbers: dict[str, itertools.count[int]] = {}
 
@@ -59,13 +59,9 @@ class _Graph:
     def block(self, *spans: range) -> Task:
         """The chunks in these spans as a Block. It is made inside the task that takes it."""
 
-        def chunks(array: da.Array, index: tuple[int, ...]) -> Any:
-            if len(index) == len(spans):
-                return TaskRef((array.name, *index))
-            return List(*(chunks(array, (*index, i)) for i in spans[len(index)]))
-
-        parts = (chunks(array, ()) for array in self.columns.values())
-        return Task(None, _assemble, tuple(self.columns), self.rules, *parts)
+        *rows, along = spans
+        keys = [[(self.source.name, *row, i) for i in along] for row in itertools.product(*rows)]
+        return Task(None, assemble, List(*(List(*map(TaskRef, row)) for row in keys)), self.rules)
 
     def tree(self, parts: Sequence[TaskRef], merge: Callable[..., Any], *arguments: Any) -> TaskRef:
         while len(parts) > 1:
@@ -83,8 +79,8 @@ class _Graph:
         return Delayed(key, self.layer("check-counts"), layer=self.name("check-counts"))
 
 
-def _assemble(names: tuple[str, ...], rules: Rules, *parts: list) -> Block:
-    return assemble(dict(zip(names, parts, strict=True)), rules)
+def _bundle(names: tuple[str, ...], *chunks: np.ndarray) -> dict[str, np.ndarray]:
+    return dict(zip(names, chunks, strict=True))
 
 
 def _checked(tally: Tally, size: int) -> Tally:

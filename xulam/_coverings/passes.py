@@ -93,7 +93,7 @@ class Positions:
             partial(_add_chunks, add),
             keepdims=True,
             dtype=object,
-            split_every=4,
+            split_every=dict.fromkeys(range(self.x.ndim), 4),
             name=f"cover-{name}-sum",
             meta=np.empty((0,) * self.x.ndim, object),
         )

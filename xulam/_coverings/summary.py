@@ -16,9 +16,11 @@ from xulam._jit import jit
 
 SLOT, COUNT, SUM_X, SUM_Y, WEST, SOUTH, EAST, NORTH = range(8)
 """The columns of a tally. The first four hold whole numbers, which floats add exactly up to 2**53."""
-_STEPS = 4096
+_BITS = 12
+_STEPS = 2**_BITS
 """Offsets in a slot are counted in this many steps."""
 _STRIPS = 1024
+_RUN = 2048
 
 
 @dataclass(frozen=True)
@@ -62,30 +64,48 @@ def _tally(
     where: np.ndarray,
     rows: np.ndarray,
 ) -> int:
-    used = 0
-    for k in range(xs.size):
-        x, y, g = xs[k], ys[k], 0
-        if decimals:
-            x, y = np.rint(x * decimals) / decimals, np.rint(y * decimals) / decimals
-        while True:
-            i = int(min(max((x - grids[g, 0]) * grids[g, 2] * _STEPS, 0.0), grids[g, 4] * _STEPS - 1))
-            j = int(min(max((y - grids[g, 1]) * grids[g, 3] * _STEPS, 0.0), grids[g, 5] * _STEPS - 1))
-            slot = np.uint32(grids[g, 6] + (j // _STEPS) * grids[g, 4] + i // _STEPS)
-            x, y, g = xs[k], ys[k], finer[slot]
-            if g == 0:
-                break
-        if where[slot] == 0:
-            rows[used, SLOT], rows[used, COUNT], rows[used, SUM_X], rows[used, SUM_Y] = slot, 0.0, 0.0, 0.0
-            rows[used, WEST], rows[used, SOUTH], rows[used, EAST], rows[used, NORTH] = x, y, x, y
-            used += 1
-            where[slot] = used
-        r = np.uint32(where[slot] - 1)
-        rows[r, COUNT] += 1
-        rows[r, SUM_X] += i % _STEPS
-        rows[r, SUM_Y] += j % _STEPS
-        rows[r, WEST], rows[r, EAST] = min(rows[r, WEST], x), max(rows[r, EAST], x)
-        rows[r, SOUTH], rows[r, NORTH] = min(rows[r, SOUTH], y), max(rows[r, NORTH], y)
+    used, columns, lines = 0, np.empty(_RUN, np.int64), np.empty(_RUN, np.int64)
+    for start in range(0, xs.size, _RUN):
+        run_x, run_y = xs[start : start + _RUN], ys[start : start + _RUN]
+        _steps_of(run_x, grids[0, 0], grids[0, 2], grids[0, 4], decimals, columns)
+        _steps_of(run_y, grids[0, 1], grids[0, 3], grids[0, 5], decimals, lines)
+        for k in range(run_x.size):
+            x, y, i, j = run_x[k], run_y[k], columns[k], lines[k]
+            slot = np.uint32((j >> _BITS) * int(grids[0, 4]) + (i >> _BITS))
+            while finer[slot]:
+                g = finer[slot]
+                i = _step(x, grids[g, 0], grids[g, 2], grids[g, 4])
+                j = _step(y, grids[g, 1], grids[g, 3], grids[g, 5])
+                slot = np.uint32(grids[g, 6] + (j >> _BITS) * grids[g, 4] + (i >> _BITS))
+            if where[slot] == 0:
+                rows[used, SLOT], rows[used, COUNT], rows[used, SUM_X], rows[used, SUM_Y] = slot, 0, 0, 0
+                rows[used, WEST], rows[used, SOUTH], rows[used, EAST], rows[used, NORTH] = x, y, x, y
+                used += 1
+                where[slot] = used
+            r = np.uint32(where[slot] - 1)
+            rows[r, COUNT] += 1
+            rows[r, SUM_X] += i & (_STEPS - 1)
+            rows[r, SUM_Y] += j & (_STEPS - 1)
+            rows[r, WEST], rows[r, EAST] = min(rows[r, WEST], x), max(rows[r, EAST], x)
+            rows[r, SOUTH], rows[r, NORTH] = min(rows[r, SOUTH], y), max(rows[r, NORTH], y)
     return used
+
+
+@jit
+def _step(value: float, origin: float, scale: float, slots: float) -> int:
+    """Along one axis of a grid: the slot in the high bits, and the offset within it in the low ones."""
+    return int(min(max((value - origin) * scale * _STEPS, 0.0), slots * _STEPS - 1))
+
+
+@jit
+def _steps_of(
+    values: np.ndarray, origin: float, scale: float, slots: float, decimals: float, out: np.ndarray
+) -> None:
+    """A loop of its own, so that it vectorises."""
+    for k in range(values.size):
+        out[k] = _step(
+            np.rint(values[k] * decimals) / decimals if decimals else values[k], origin, scale, slots
+        )
 
 
 def add_tallies(tallies: list[np.ndarray]) -> np.ndarray:
