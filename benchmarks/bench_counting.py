@@ -6,7 +6,7 @@ import sys
 import tempfile
 from functools import partial
 
-from benchmarks.harness import Row, seconds
+from benchmarks.harness import Row, in_turn, seconds
 from benchmarks.stores import locate_and_count, read_and_sum, store, voronoi_cells
 
 MILLIONS = 50
@@ -34,32 +34,21 @@ def _first_call() -> Row:
     )
 
 
+def _counting(layout: str) -> partial:
+    return partial(locate_and_count, store(layout, MILLIONS), voronoi_cells())
+
+
 def run() -> list[Row]:
-    rows, times = [_first_call()], {}
-    for layout in (
-        "ragged",
-        "2-D",
-        "(n, 1) chunks",
-        "shared time",
-        "(obs, trajectory)",
-        "indexed",
-        "ragged by time",
-    ):
-        path = store(layout, MILLIONS)
-        times[layout] = count = seconds(partial(locate_and_count, path, voronoi_cells()))
+    rows = [_first_call()]
+    for layout in ("ragged", "2-D", "(n, 1) chunks"):
+        count, read = in_turn(_counting(layout), partial(read_and_sum, store(layout, MILLIONS)), repeat=3)
         work = f"Locate and count {MILLIONS} million, {layout}"
-        if len(times) <= 3:
-            read = seconds(partial(read_and_sum, path))
-            measured = f"{count / read:.2f} times ({count:.2f} s against {read:.2f} s)"
-            rows.append(Row(work, "At most 2 times the read", measured, count <= 2 * read))
-        if len(times) > 3:
-            ratio = count / min(times["ragged"], times["2-D"])
-            rows.append(
-                Row(
-                    work,
-                    "At most 3 times the faster of ragged and 2-D",
-                    f"{ratio:.2f} times ({count:.2f} s)",
-                    ratio <= 3,
-                )
-            )
+        measured = f"{count / read:.2f} times ({count:.2f} s against {read:.2f} s)"
+        rows.append(Row(work, "At most 2 times the read", measured, count <= 2 * read))
+    others = ("shared time", "(obs, trajectory)", "indexed", "ragged by time")
+    ragged, array, *times = in_turn(*map(_counting, ("ragged", "2-D", *others)), repeat=3)
+    for layout, count in zip(others, times, strict=True):
+        ratio = count / min(ragged, array)
+        goal = "At most 3 times the faster of ragged and 2-D"
+        rows.append(Row(f"The same, {layout}", goal, f"{ratio:.2f} times ({count:.2f} s)", ratio <= 3))
     return rows

@@ -6,9 +6,10 @@ from functools import partial
 from pathlib import Path
 
 import distributed
+import numpy as np
 import xarray as xr
 
-from benchmarks.harness import Row, in_fresh_process, peak_memory, seconds
+from benchmarks.harness import Row, in_fresh_process, in_turn, peak_memory, seconds
 from benchmarks.stores import DOMAIN, SOURCE, TARGET, locate_and_count, read_and_sum, store, voronoi_cells
 
 
@@ -23,8 +24,8 @@ def _hold_to(core: int) -> None:
         os.sched_setaffinity(int(thread), {core})
 
 
-def _on_cluster(path: Path, warm_up: Path, workers: int) -> tuple[float, float]:
-    """The time of the whole job, and the sum of the workers' peak memory in GB."""
+def _on_cluster(path: Path, warm_up: Path, workers: int) -> tuple[float, float, float]:
+    """The time of the whole job and of the bare read, and the sum of the workers' peak memory in GB."""
     options = {"threads_per_worker": 1, "memory_limit": "2GB", "host": "127.0.0.1", "dashboard_address": None}
     with (
         distributed.LocalCluster(n_workers=workers, **options) as cluster,
@@ -35,27 +36,27 @@ def _on_cluster(path: Path, warm_up: Path, workers: int) -> tuple[float, float]:
             for core, worker in zip(sorted(os.sched_getaffinity(0)), cluster.scheduler.workers, strict=False):
                 client.run(_hold_to, core, workers=[worker])
         _whole_job(warm_up)
-        return seconds(partial(_whole_job, path), 2), sum(client.run(peak_memory).values())
+        job, memory = seconds(partial(_whole_job, path), 1), sum(client.run(peak_memory).values())
+        return job, seconds(partial(read_and_sum, path), 1), memory
 
 
-def _measure(layout: str, millions: int, workers: int) -> tuple[float, float]:
-    (time, of_workers), of_client = in_fresh_process(
+def _measure(layout: str, millions: int, workers: int) -> tuple[float, float, float]:
+    (job, read, of_workers), of_client = in_fresh_process(
         _on_cluster, store(layout, millions), store(layout, 4), workers
     )
-    return time, of_workers + of_client
+    return job, read, of_workers + of_client
 
 
 def run() -> list[Row]:
     rows = []
     for layout in ("ragged", "2-D"):
         path = store(layout, 200)
-        count, read = (
-            seconds(partial(locate_and_count, path, voronoi_cells())),
-            seconds(partial(read_and_sum, path)),
+        count, read = in_turn(partial(locate_and_count, path, voronoi_cells()), partial(read_and_sum, path))
+        rounds = np.array(
+            [[_measure(layout, *run) for run in ((20, 2), (200, 2), (200, 1))] for _ in range(2)]
         )
-        (small, low), (large, high), (alone, _) = (
-            _measure(layout, *run) for run in ((20, 2), (200, 2), (200, 1))
-        )
+        (small, large, alone), (_, read_by_two, read_by_one) = rounds.min(axis=0).T[:2]
+        low, high, _ = rounds[..., 2].max(axis=0)
         rows += [
             Row(
                 f"Locate and count 200 million, {layout}",
@@ -80,6 +81,12 @@ def run() -> list[Row]:
                 "At least 1.7 times faster",
                 f"{alone / large:.2f} times ({large:.1f} s against {alone:.1f} s)",
                 alone >= 1.7 * large,
+            ),
+            Row(
+                f"The bare read on two workers against one, {layout}",
+                "",
+                f"{read_by_one / read_by_two:.2f} times ({read_by_two:.1f} s against {read_by_one:.1f} s)",
+                None,
             ),
         ]
     return rows

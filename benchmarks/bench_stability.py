@@ -17,7 +17,8 @@ OFFSHORE = {"lon": -25, "lat": 12}
 def _spread(years: np.ndarray) -> str:
     solved = years[np.isfinite(years)]
     failed = f"; {years.size - solved.size} of {years.size} unsolvable" if solved.size < years.size else ""
-    return f"{solved.min():.1f} to {solved.max():.1f} years, median {np.median(solved):.1f}{failed}"
+    least, lower, upper, most = np.percentile(solved, [0, 25, 75, 100])
+    return f"{least:.1f} to {most:,.1f} years, the middle half {lower:.1f} to {upper:.1f}{failed}"
 
 
 def run() -> list[Row]:

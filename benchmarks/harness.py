@@ -31,6 +31,12 @@ def seconds(work: Callable[[], Any], repeat: int = 3) -> float:
     return best
 
 
+def in_turn(*works: Callable[[], Any], repeat: int = 5) -> list[float]:
+    """The best wall time of each, run in turn so that a slow spell of the machine hits all alike."""
+    rounds = [[seconds(work, 1) for work in works] for _ in range(repeat)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
 def peak_memory() -> float:
     """Of this process, in GB."""
     if sys.platform != "linux":
