@@ -12,6 +12,11 @@ import xarray as xr
 from benchmarks.harness import Row, in_fresh_process, in_turn, peak_memory, seconds
 from benchmarks.stores import DOMAIN, SOURCE, TARGET, locate_and_count, read_and_sum, store, voronoi_cells
 
+REUSE_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**28), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
+"""By default Dask's workers hand every freed array back to the system, and fault its pages in again."""
+# Millions of observations, workers, and the workers' environment.
+RUNS = ((20, 2, {}), (200, 2, {}), (200, 1, {}), (200, 2, REUSE_MEMORY), (200, 1, REUSE_MEMORY))
+
 
 def _whole_job(path: Path) -> None:
     counts = xr.open_zarr(path).ulam.cover(n=500, domain=DOMAIN).ulam.transitions("5D")
@@ -24,8 +29,9 @@ def _hold_to(core: int) -> None:
         os.sched_setaffinity(int(thread), {core})
 
 
-def _on_cluster(path: Path, warm_up: Path, workers: int) -> tuple[float, float, float]:
+def _on_cluster(path: Path, warm_up: Path, workers: int, environment: dict) -> tuple[float, float, float]:
     """The time of the whole job and of the bare read, and the sum of the workers' peak memory in GB."""
+    os.environ.update(environment)
     options = {"threads_per_worker": 1, "memory_limit": "2GB", "host": "127.0.0.1", "dashboard_address": None}
     with (
         distributed.LocalCluster(n_workers=workers, **options) as cluster,
@@ -40,11 +46,16 @@ def _on_cluster(path: Path, warm_up: Path, workers: int) -> tuple[float, float, 
         return job, seconds(partial(read_and_sum, path), 1), memory
 
 
-def _measure(layout: str, millions: int, workers: int) -> tuple[float, float, float]:
-    (job, read, of_workers), of_client = in_fresh_process(
-        _on_cluster, store(layout, millions), store(layout, 4), workers
-    )
+def _measure(layout: str, millions: int, workers: int, environment: dict) -> tuple[float, float, float]:
+    paths = store(layout, millions), store(layout, 4)
+    (job, read, of_workers), of_client = in_fresh_process(_on_cluster, *paths, workers, environment)
     return job, read, of_workers + of_client
+
+
+def _ratio(work: str, a: float, b: float, unit: str = "s", *, most: float = 0, least: float = 0) -> Row:
+    goal = f"At most {most} times" if most else f"At least {least} times" if least else ""
+    met = least <= a / b <= (most or np.inf) if goal else None
+    return Row(work, goal, f"{a / b:.2f} times ({a:.3g} {unit} against {b:.3g} {unit})", met)
 
 
 def run() -> list[Row]:
@@ -52,41 +63,20 @@ def run() -> list[Row]:
     for layout in ("ragged", "2-D"):
         path = store(layout, 200)
         count, read = in_turn(partial(locate_and_count, path, voronoi_cells()), partial(read_and_sum, path))
-        rounds = np.array(
-            [[_measure(layout, *run) for run in ((20, 2), (200, 2), (200, 1))] for _ in range(2)]
-        )
-        (small, large, alone), (_, read_by_two, read_by_one) = rounds.min(axis=0).T[:2]
-        low, high, _ = rounds[..., 2].max(axis=0)
+        rounds = np.array([[_measure(layout, *settings) for settings in RUNS] for _ in range(2)])
+        (job, bare, _), memory = rounds.min(axis=0).T, rounds[..., 2].max(axis=0)
         rows += [
-            Row(
-                f"Locate and count 200 million, {layout}",
-                "At most 1.5 times the read",
-                f"{count / read:.2f} times ({count:.1f} s against {read:.1f} s)",
-                count <= 1.5 * read,
+            _ratio(f"Locate and count 200 million, {layout}, against the read", count, read, most=1.5),
+            _ratio(
+                "The whole job on a cluster, 200 against 20 million: memory",
+                memory[1],
+                memory[0],
+                "GB",
+                most=1.3,
             ),
-            Row(
-                f"Peak memory of the whole job on a cluster, 200 against 20 million, {layout}",
-                "At most 1.3 times",
-                f"{high / low:.2f} times ({high:.2f} GB against {low:.2f} GB)",
-                high <= 1.3 * low,
-            ),
-            Row(
-                f"Time of that job, 200 against 20 million, {layout}",
-                "At most 11 times",
-                f"{large / small:.1f} times ({large:.1f} s against {small:.1f} s)",
-                large <= 11 * small,
-            ),
-            Row(
-                f"That job on two workers against one, {layout}",
-                "At least 1.7 times faster",
-                f"{alone / large:.2f} times ({large:.1f} s against {alone:.1f} s)",
-                alone >= 1.7 * large,
-            ),
-            Row(
-                f"The bare read on two workers against one, {layout}",
-                "",
-                f"{read_by_one / read_by_two:.2f} times ({read_by_two:.1f} s against {read_by_one:.1f} s)",
-                None,
-            ),
+            _ratio("The same: time", job[1], job[0], most=11),
+            _ratio("That job on one worker against two", job[2], job[1], least=1.7),
+            _ratio("The bare read on one worker against two", bare[2], bare[1]),
+            _ratio("That job on one worker against two, if workers reuse memory", job[4], job[3]),
         ]
     return rows
