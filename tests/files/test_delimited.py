@@ -246,3 +246,17 @@ def test_the_limit_applies_to_the_unpacked_size(read, monkeypatch):
     monkeypatch.setattr(sources, "MAX_BYTES", len(CLEAN) - 1)
     with pytest.raises(ValueError, match="the most that is read into memory"):
         read(SAVED["gzip"])
+
+
+def test_a_hemisphere_in_the_next_column_gives_the_sign(read):
+    rows = ROWS.assign(lon=ROWS.lon.abs(), NS="N")
+    rows.insert(3, "EW", "W")
+    assert_same_rows(read(rows.to_csv(index=False)), ROWS)
+
+
+@pytest.mark.parametrize("name", ["date", "seen"])
+def test_a_temperature_called_t_leaves_the_dates_their_hours(read, name):
+    rows = ROWS.assign(time=ROWS.time.dt.floor("D"), hour=6, T=21.5).rename(columns={"time": name})
+    ds = read(rows.to_csv(index=False))
+    np.testing.assert_array_equal(ds[name], ROWS.time)
+    assert pairs(ds, "1D") == 9

@@ -1,5 +1,6 @@
 """What makes a pair, in the ticks of the time axis."""
 
+import datetime
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -64,6 +65,11 @@ class Rules:
 
 
 def in_ticks(value: object, name: str, clock: Clock) -> Fraction:
+    if clock.absent and isinstance(value, str | datetime.timedelta | np.timedelta64):
+        raise ValueError(
+            f"No time variable was found, so {name} counts observations and must be a plain number, not "
+            f"{value!r}. If the Dataset has a time, name it with cover(time=...)."
+        )
     if clock.tick is None:
         return Fraction(length(value, name, has_units=False))
     if is_number(value) and value == 0:

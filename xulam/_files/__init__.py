@@ -23,6 +23,7 @@ from xulam._files.tables import read_frame
 from xulam._files.variables import decoded
 from xulam._messages import XulamWarning
 from xulam._trajectories.chunks import chunked
+from xulam._trajectories.squeezing import squeezed
 
 Location = str | os.PathLike[str]
 MAX_FILES = 100_000
@@ -120,7 +121,7 @@ def _read(source: Source, hints: Hints) -> tuple[xr.Dataset, bool]:
                 ds = read_parquet(source, hints)
             case _:
                 return decoded(_read_text(source, hints), source.name).load(), False
-        return decoded(ds, source.name), True
+        return decoded(squeezed(ds, hints.position), source.name), True
 
 
 def _read_text(source: Source, hints: Hints) -> xr.Dataset:

@@ -38,6 +38,7 @@ def to_dataset(
     for name in columns:
         if standard_name := degrees_of(name):
             attrs.setdefault(name, {})["standard_name"] = standard_name
+            columns[name] = _signed(columns[name], table, name)
     used, times = set(), read_times(table, hints)
     for time in times:
         used.update(time.used)
@@ -50,6 +51,19 @@ def to_dataset(
     columns |= {name: cells.plain(table[name]) for name in table.columns if name not in {*columns, *used}}
     dim = next(name for name in ("obs", "row", "observation", "table_row") if name not in columns)
     return xr.Dataset({name: (dim, _masked(values), attrs.get(name)) for name, values in columns.items()})
+
+
+def _signed(degrees: np.ndarray, table: pd.DataFrame, name: str) -> np.ndarray:
+    """Logs and GPS receivers write the hemisphere as a letter in the next column."""
+    following = table.columns[table.columns.get_loc(name) + 1 :]
+    if following.empty or table[following[0]].dtype.kind != "O":
+        return degrees
+    letters = cells.tidy(table[following[0]]).str.upper()
+    positive, negative = "EW" if degrees_of(name) == "longitude" else "NS"
+    if not letters.isin([positive, negative]).all():
+        return degrees
+    flipped = (letters == negative).reindex(table.index, fill_value=False).to_numpy()
+    return np.where(flipped, -abs(degrees), degrees)
 
 
 def _masked(values: np.ndarray) -> np.ndarray:

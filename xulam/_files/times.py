@@ -36,13 +36,19 @@ def read_times(table: pd.DataFrame, hints: Hints) -> list[Time]:
     named = hints.times(table.columns)
     text = [name for name in table.columns if _is_text(table[name])]
     clocks = [name for name in text if dates.looks_like_clocks(table[name])]
+    parts = {part: name for part, known in _PARTS.items() for name in table.columns if normal(name) in known}
+    if "T" in named and hints.time is None and table["T"].dtype.kind in "iuf":
+        dated = {"year", "month", "day"} <= parts.keys() or any(
+            dates.looks_like_dates(table[n]) for n in text
+        )
+        if dated or len(named) > 1 or any(dtype.kind == "M" for dtype in table.dtypes):
+            named.remove("T")  # Beside another time, it is the temperature.
     candidates = [name for name in named if name not in clocks]
     if not candidates:
         days = [name for name in table.columns if normal(name) == "date"]
         days = days or [name for name in text if dates.looks_like_dates(table[name])]
         candidates = days if len(days) == 1 else []
     times = [_column(table[name], hints.date_format) for name in candidates]
-    parts = {part: name for part, known in _PARTS.items() for name in table.columns if normal(name) in known}
     if not times and {"year", "month", "day"} <= parts.keys():
         year, month, day = (cells.numbers(table[parts[part]]) for part in ("year", "month", "day"))
         times = [Time("time", from_calendar(year, month, day, table.index), [])]

@@ -14,6 +14,7 @@ from xulam._labelled.cells import cell_coords, covering_of
 from xulam._positions import MISSING
 from xulam._trajectories.layout import detect, record
 from xulam._trajectories.lazy import graph_node
+from xulam._trajectories.squeezing import squeezed
 from xulam._trajectories.stream import Stream
 from xulam._trajectories.variables import listing
 
@@ -34,7 +35,7 @@ class Tracks:
     def of(
         cls, ds: xr.Dataset, *, where: Any, position: Any, time: Any, trajectory: Any, many_passes: bool
     ) -> "Tracks":
-        ds = _uncovered(ds)
+        ds = squeezed(_uncovered(ds), position)
         stream = Stream(ds, detect(ds, position, time, trajectory))
         stream.check()
         layout = stream.layout

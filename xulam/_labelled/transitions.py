@@ -67,7 +67,9 @@ def covered_stream(covered: xr.Dataset) -> Stream:
 
 
 def covered_tally(stream: Stream, rules: Rules, absorbed: Any, groups: da.Array | None = None) -> Delayed:
-    included = stream.column(stream.mask("included", "where")) if "included" in stream.ds else None
+    included = stream.column("included") if "included" in stream.ds else None
+    if included is not None and included.dtype != bool:
+        included = included != 0  # Dataset.where and concat leave NaN where no where= has spoken.
     return tally_pairs(
         stream, [stream.column("cell_id")], rules, included=included, absorbed=absorbed, groups=groups
     )

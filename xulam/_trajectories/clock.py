@@ -25,15 +25,18 @@ class Clock:
     """The tick from which such floats count."""
     unit: str | None = None
     """The unit in which a user sees the times as numbers, if they do."""
+    absent: bool = False
+    """Whether there is no time, so that a tick is an observation."""
 
 
 def clock_of(time: xr.Variable | None) -> Clock:
     if time is None:
-        return Clock(None)
+        return Clock(None, absent=True)
     kind = time.dtype.kind
     if kind in "fiu":
         unit = str(time.attrs.get("units", "")).lower().partition(" since ")[0].strip()
-        tick = unit_nanoseconds(unit)
+        thirty_days = unit.startswith("month") and str(time.attrs.get("calendar")).lower() == "360_day"
+        tick = 30 * 86_400 * 10**9 if thirty_days else unit_nanoseconds(unit)
         stored = np.dtype(time.encoding.get("dtype", time.dtype))
         precision = max((float(np.finfo(d).eps) for d in (time.dtype, stored) if d.kind == "f"), default=0.0)
         return Clock(tick, kind != "f", precision, unit=unit if tick else None)

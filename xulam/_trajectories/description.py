@@ -6,6 +6,7 @@ import warnings
 import xarray as xr
 
 from xulam._trajectories.layout import Layout, detect, recorded
+from xulam._trajectories.squeezing import squeezed
 
 
 def _arrangement(layout: Layout) -> str:
@@ -39,7 +40,7 @@ def _facts(ds: xr.Dataset) -> dict[str, str]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            layout = recorded(ds) if "cell_id" in ds else detect(ds)
+            layout = recorded(ds) if "cell_id" in ds else detect(squeezed(ds))
     except ValueError as error:
         return facts | {"no trajectories detected": str(error)}
     size = f"{ds[layout.x].size:,} observations"

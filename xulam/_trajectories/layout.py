@@ -89,6 +89,11 @@ def recorded(covered: xr.Dataset) -> Layout:
         for role in _ROLES
     )
     one_row = covered["cell_id"].ndim == 1 and attrs.get("layout") == "array"
+    if one_row and dim in covered["cell_id"].dims:
+        raise ValueError(
+            f"Only one observation of each trajectory on {dim!r} is left since cover ran, and a pair takes "
+            "two. Select a range of them, with a slice."
+        )
     layout = detect(covered, (x, y) if x and y else None, time, False if one_row else dim or ids)
     if "time_name" in attrs and layout.time is None:
         raise ValueError(
@@ -249,9 +254,28 @@ def _table_or_single(
     if not declared and (ids := index or find_trajectory(ds, columns, decisive=True)):
         return replace(layout, form="table", trajectory=ids)
     singles = [name for name, variable in ds.variables.items() if variable.size == 1 and name not in columns]
-    if (label := find_trajectory(ds, singles, decisive=False)) or declared:
+    label = find_trajectory(ds, singles, decisive=False)
+    if declared or (label and _names_one_track(ds, label)):
         return replace(layout, trajectory=label)
-    # Joining several tracks into one would give wrong counts, so look for any sign of an id.
+    _check_one_track(ds, layout, columns)
+    return replace(layout, trajectory=label)
+
+
+def _names_one_track(ds: xr.Dataset, label: Hashable) -> bool:
+    """A lone `platform` or `name` may as well describe a whole fleet."""
+    certain = attribute(ds.variables[label], "cf_role") == "trajectory_id"
+    return certain or names.normal(label) not in names.TRAJECTORY_RANKS[-1]
+
+
+def _check_one_track(ds: xr.Dataset, layout: Layout, columns: list[Hashable]) -> None:
+    """Joining several tracks into one would give wrong counts, so look for any sign of an id."""
+    wide = [name for name, other in ds.variables.items() if other.ndim > 1 and layout.dims[0] in other.dims]
+    if ids := find_trajectory(ds, wide, decisive=False):
+        raise ValueError(
+            f"The id {ids!r} is on {ds[ids].dims}, but the positions are on {layout.dims}. Give it one value "
+            "for each observation: use ds.squeeze() after a concat, or xr.decode_cf(ds) to join characters. "
+            "If this is one track, pass trajectory=False."
+        )
     labels = [
         name
         for name in columns
@@ -265,7 +289,8 @@ def _table_or_single(
         dim for dim in ds.dims if names.normal(dim) in names.TRAJECTORY_DIMENSION and ds.sizes[dim] > 1
     ]
     advice = (
-        "Name the id of each observation with trajectory=, or pass trajectory=False if this is one track."
+        "Name the id of each observation with trajectory=, call the variable with each track's length "
+        "'rowsize', or pass trajectory=False if this is one track."
     )
     if suspects:
         raise ValueError(
@@ -273,4 +298,3 @@ def _table_or_single(
         )
     if labels:
         warn(f"All observations are read as one track, though {listing(labels)} could be an id. {advice}")
-    return layout

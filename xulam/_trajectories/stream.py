@@ -17,6 +17,7 @@ from xulam._trajectories.identity import NO_ID, as_text, distinct_identities, id
 from xulam._trajectories.layout import Layout
 from xulam._trajectories.lazy import as_dask, blockwise, distinct_values, graph_node
 from xulam._trajectories.spreading import index_keys, repeat_rows, row_offsets, take_rows, value_of_id
+from xulam._trajectories.variables import warn_of_units
 
 _UNDECODED = {"_FillValue", "missing_value", "scale_factor", "add_offset"}
 
@@ -41,6 +42,9 @@ class Stream:
         _ = self.clock
         if self.layout.form in ("ragged", "by_time"):
             _ = self.offsets
+        self._check_single_row()
+        for name in (self.layout.x, self.layout.y) if self.layout.geographic else ():
+            warn_of_units(self.ds, name)
         for chosen, rival in self.layout.rivals:
             if _differ(self.column(chosen), self.column(rival), self.layout.geographic):
                 x, y = self.layout.x, self.layout.y
@@ -49,6 +53,19 @@ class Stream:
                     f"Both {chosen!r} and {rival!r} look like the position, and they differ. "
                     f"Say which to use: position={(x, y)!r} or position={other!r}."
                 )
+
+    def _check_single_row(self) -> None:
+        """Files of one drifter each, joined along their observations, make one row of many ids."""
+        name, dim = self.layout.trajectory, self.layout.trajectory_dim
+        if self.layout.form != "array" or name is None or self.sizes.get(dim) != 1 or self.ds[name].ndim != 2:
+            return
+        placed = abs(self.column(self.layout.x)) < 1e30
+        found = identities(distinct_values(self.column(name).ravel()[placed.ravel()], most=3))
+        if (found != NO_ID).sum() > 1:
+            raise ValueError(
+                f"{name!r} changes along the only row of {dim!r}, so that row holds several tracks. "
+                f"Make it a table with ds.squeeze({dim!r})."
+            )
 
     def variable(self, name: Hashable) -> xr.Variable:
         """A variable in NumPy's types, with fills and scale applied if the file was opened without."""
@@ -84,6 +101,9 @@ class Stream:
                 f"{argument} takes a DataArray over the observations or the trajectories, or the name of one "
                 f"in the Dataset, not {array!r:.60}."
             )
+        array = array.squeeze(
+            [dim for dim in array.dims if array.sizes[dim] == 1 and self._was_squeezed(array, dim)]
+        )
         outer = (
             self.ds[self.layout.index].dims
             if self.layout.form == "by_time"
@@ -107,6 +127,10 @@ class Stream:
                     f"{self.ds.sizes[dim]}, or other labels). Build it from this same Dataset."
                 )
         return plain(array.variable)
+
+    def _was_squeezed(self, array: xr.DataArray, dim: Hashable) -> bool:
+        """Whether `cover` took this dimension off an array of trajectories, as it does a single depth."""
+        return self.layout.form == "array" and dim not in self.ds.dims and array.ndim > 1
 
     def mask(self, array: object, argument: str) -> xr.Variable:
         """Like `aligned`, for a boolean argument."""

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 
 import xarray as xr
 
+from xulam._messages import warn
 from xulam._trajectories import names
 
 Evidence = Callable[[Hashable, xr.Variable], bool]
@@ -112,6 +113,19 @@ def is_geographic(ds: xr.Dataset, x: Hashable, y: Hashable) -> bool:
     return _fits(ds, x, _LONGITUDE) and not flat and not _fits(ds, x, [_LENGTH])
 
 
+def warn_of_units(ds: xr.Dataset, name: Hashable) -> None:
+    """For a longitude or latitude that is labelled as other than degrees east or north."""
+    bracketed = "".join(re.findall(r"[(\[](.*)[)\]]", str(name).lower()))
+    units = attribute(ds.variables[name], "units") or bracketed.strip()
+    if re.fullmatch(r"rad(ians?)?", units):
+        remedy = "Convert it with numpy.degrees"
+    elif re.fullmatch(r"(deg(rees?)?|°)?[_ .]*(w(est)?|s(outh)?)", units):
+        remedy = "If its positive values lie west or south, negate them"
+    else:
+        return
+    warn(f"{name!r} is labelled {units!r}, but is read as degrees east or north. {remedy}, and relabel it.")
+
+
 def find_time(ds: xr.Dataset, among: Sequence[Hashable]) -> Hashable | None:
     found = _best(ds, among, _TIME)
     most = max((ds.variables[name].ndim for name in found), default=0)
@@ -120,6 +134,9 @@ def find_time(ds: xr.Dataset, among: Sequence[Hashable]) -> Hashable | None:
     if len(found) == 1 and found[0] in ds.dims and not _fits(ds, found[0], (*_TIME[:2], *_TIME[3:])):
         others = [name for name in among if name != found[0] and found[0] in ds.variables[name].dims]
         found = _best(ds, others, _TIME[3:4]) or found
+    if "T" in found and not _fits(ds, "T", (*_TIME[:2], *_TIME[3:])):  # It may well be the temperature.
+        rivals = [name for name in found if name != "T"]
+        found = rivals or [*_best(ds, among, _TIME[3:4]), "T"]
     return _only(found, "time")
 
 
