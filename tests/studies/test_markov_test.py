@@ -32,6 +32,24 @@ def test_a_markov_chain_passes_though_it_leaves_and_returns():
     assert test.elapsed.values.tolist() == [2, 7]
 
 
+@pytest.mark.parametrize("beach", [1, -1])
+def test_what_is_absorbed_never_returns_though_what_is_outside_does(beach):
+    cells = simulate(6000, 30)
+    stranded = (cells[:, :-1] == beach) & (np.random.default_rng(1).random((6000, 30)) < 0.2)
+    absorbed = xr.DataArray(np.pad(stranded, [(0, 0), (1, 0)]), dims=("trajectory", "obs"))
+    regions = {cell: {"cell": [cell]} for cell in range(4)}
+    test = covered_of(cells).ulam.markov_test(1, [7], regions, absorbed=absorbed)
+    leaky = MATRIX * np.where(np.arange(5) == beach + 1, 0.8, 1)[:, None]
+    np.testing.assert_allclose(test.predicted[0], np.linalg.matrix_power(leaky, 7)[1:, 1:], atol=0.01)
+    np.testing.assert_allclose(test.observed, test.predicted, atol=0.015)
+
+
+def test_steps_beyond_the_longest_lag_are_refused():
+    covered = xulam.datasets.double_gyre(5, 20).ulam.cover("squares", n=8)
+    with pytest.raises(ValueError, match="50,000 steps of the lag are beyond"):
+        covered.ulam.markov_test("5D", [1, 50_000])
+
+
 def test_memory_fails_it():
     # West, west, east, east: one step ahead is a coin toss, but two steps ahead is certain.
     test = covered_of(np.tile([0, 0, 3, 3], (5, 500))).ulam.markov_test(1, 2, HALVES)
@@ -55,6 +73,13 @@ def test_regions_may_be_a_geography_or_the_basins():
     np.testing.assert_allclose(test.observed.sum("to_region"), 1)
     default = covered.ulam.markov_test("5D", 2)
     np.testing.assert_array_equal(default.in_region.argmax("region"), counts.ulam.basins(3).basin)
+
+
+def test_regions_that_differ_between_replicates_are_refused():
+    covered = covered_of(simulate(50, 20))
+    basins = covered.ulam.transitions(1, resample=2).ulam.basins(2)
+    with pytest.raises(ValueError, match=r"regions lie on \('sample', 'cell'\)"):
+        covered.ulam.markov_test(1, 2, basins)
 
 
 def test_steps_longer_than_the_tracks_are_nan_with_a_warning():

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.sparse import block_array
 
-from xulam._counting.rules import MAX_LAGS, Rules, make_pairing
+from xulam._counting.rules import MAX_LAGS, Pairing, Rules, make_pairing
+from xulam._counting.unpack import replicates
 from xulam._labelled.members import Member, Members
 from xulam._labelled.options import whole_number
 from xulam._labelled.transitions import (
@@ -19,9 +21,12 @@ from xulam._labelled.transitions import (
 )
 from xulam._labelled.transport.connectivity import named_regions, region_labels
 from xulam._markov.arrays import Mask
+from xulam._markov.chain import Counts
 from xulam._markov.markov_test import chapman_kolmogorov
 from xulam._markov.transport.basins import basins
 from xulam._messages import warn
+from xulam._positions import OUTSIDE
+from xulam._trajectories.clock import Clock
 
 MOST_STEPS = 100_000
 DEFAULT_REGIONS = 3
@@ -52,25 +57,23 @@ def markov_test(
     named = None if regions is None else {name: r.mask for name, r in named_regions(covered, regions).items()}
     one = make_pairing([lag], tolerance, max_gap, stream.clock)
     multiples = sorted({1, *steps})
-    pairing = replace(
-        one,
-        lags=tuple(one.lags[0] * k for k in multiples),
-        tolerances=tuple(one.tolerances[0] * (1 if one.chosen_tolerance else k) for k in multiples),
+    rules = Rules(
+        _multiplied(one, multiples, stream.clock), covered.sizes["cell"] + 1, **bootstrap(resample, seed)
     )
-    rules = Rules(pairing, covered.sizes["cell"] + 1, **bootstrap(resample, seed))
     counts = label_counts(covered_tally(stream, rules, absorbed), rules, stream, several_lags=True).compute()
     members = Members(counts.isel(lag=0), reinjection=reinjection, component=component)
     longer = Members(counts)
     named = named or _slow_regions(members)
     members.check_size((len(steps), len(named), len(named)), "Use fewer regions, steps or replicates.")
     masks = np.array(list(named.values()))
-    stays_out = float(counts["observations"].sel(fate="outside")[0])
-    entering = float(np.mean([members.counts_at(i).entries.sum() for i in range(members.size)]))
+    if absorbed is None:
+        wholes = _joined_to_outside(members)
+    else:
+        wholes = _counted_with_outside(covered, replace(rules, pairing=one, side=rules.side + 1), absorbed)
 
     def analyse(member: Member) -> dict[str, Any]:
         later = [longer.counts_at(multiples.index(k) * members.size + member.index) for k in steps]
-        returning = entering / max(entering + stays_out, 1)
-        predicted, observed = chapman_kolmogorov(member.chain, returning, later, steps, masks)
+        predicted, observed = chapman_kolmogorov(member.chain, wholes[member.index], later, steps, masks)
         return {"predicted": predicted, "observed": observed}
 
     results = members.map(analyse)
@@ -84,12 +87,45 @@ def markov_test(
     return result
 
 
+def _multiplied(one: Pairing, multiples: list[int], clock: Clock) -> Pairing:
+    if clock.tick and one.lags[0] * multiples[-1] * clock.tick >= 2**63:
+        raise ValueError(
+            f"{multiples[-1]:,} steps of the lag are beyond the limit of 292 years. "
+            "Use steps that fit within the tracks."
+        )
+    return replace(
+        one,
+        lags=tuple(one.lags[0] * k for k in multiples),
+        tolerances=tuple(one.tolerances[0] * (1 if one.chosen_tolerance else k) for k in multiples),
+    )
+
+
+def _joined_to_outside(members: Members) -> list[Counts]:
+    """Each member's counts with the outside as a last cell, if every exit leads there."""
+    stays_out = members.counts["observations"].sel(fate="outside").item()
+    none = np.zeros(members.n_cells + 1)
+    return [
+        Counts(
+            block_array([[c.matrix, c.exits[:, None]], [c.entries[None], [[stays_out]]]]).tocsr(), none, none
+        )
+        for c in map(members.counts_at, range(members.size))
+    ]
+
+
+def _counted_with_outside(covered: xr.Dataset, rules: Rules, absorbed: Any) -> list[Counts]:
+    """The same by a second count, in which the only exits left are the absorbed."""
+    cell_id, n_cells = covered.variables["cell_id"], covered.sizes["cell"]
+    moved = cell_id.copy(deep=False, data=cell_id.where(cell_id != OUTSIDE, np.int32(n_cells)).data)
+    tally = covered_tally(covered_stream(covered.assign(cell_id=moved)), rules, absorbed).compute()
+    return [Counts(*parts) for parts in replicates(tally, rules, 0, 0, n_cells + 1)]
+
+
 def _steps(steps: Any) -> list[int]:
     if not is_list(steps):
         return list(range(1, whole_number(steps, "steps", MAX_LAGS) + 1))
-    if not 0 < len(steps) < MAX_LAGS:
+    if not 0 < len(steps) <= MAX_LAGS:
         raise ValueError(
-            f"steps must list from 1 to {MAX_LAGS - 1} multiples of the lag, as in steps=[1, 2, 4, 8]."
+            f"steps must list from 1 to {MAX_LAGS:,} multiples of the lag, as in steps=[1, 2, 4, 8]."
         )
     return sorted({whole_number(step, "steps", MOST_STEPS) for step in as_list(steps)})
 

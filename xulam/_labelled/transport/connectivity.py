@@ -76,7 +76,12 @@ def region_labels(names: list[Any]) -> np.ndarray:
 
 def named_regions(counts: xr.Dataset, regions: Any) -> dict[Any, Region]:
     """From a dict of regions, a list of them, or a label for each cell."""
-    if isinstance(regions, xr.DataArray) and regions.dims == ("cell",):
+    if isinstance(regions, xr.DataArray):
+        if regions.dims != ("cell",):
+            raise ValueError(
+                f"The regions lie on {regions.dims}, but need one label a cell and no other dimension. "
+                "Pick one member with .isel, or make them from counts with one lag and no by= or resample=."
+            )
         labels = regions.compute()
         names = labels.to_series().dropna().drop_duplicates().sort_values().tolist()
         _check_number(len(names))
