@@ -82,6 +82,35 @@ def test_a_member_that_fails_gives_its_reason_and_the_rest_go_on(ds, tmp_path):
     xr.testing.assert_identical(xulam.open_zarr(tmp_path / "sweep.zarr").compute(), study)
 
 
+@pytest.mark.parametrize(
+    "by_cell", [{"source": {"cell": [3]}}, {"avoid": np.arange(18) == 3}, {"reinjection": [1.0] * 18}]
+)
+@pytest.mark.parametrize("varied", [{"n": [18, 30]}, {"n": 18, "seed": [0, 1]}])
+def test_cell_numbers_are_refused_where_the_cells_change(ds, by_cell, varied):
+    with pytest.raises(ValueError, match="another place in each covering"):
+        ds.ulam.sweep(**{"source": LEFT, "target": RIGHT} | by_cell, lag="5D", **varied)
+
+
+def test_cell_numbers_serve_one_covering(ds):
+    ends, cells = ({"cell": [0]}, {"cell": [7]}), {"kind": "squares", "size": 0.5, "domain": BOX}
+    study = ds.ulam.sweep(*ends, lag=["2D", "5D"], seed=[0, 1], **cells)
+    paths = ds.ulam.cover(**cells).ulam.transitions(["2D", "5D"]).ulam.tpt(*ends)
+    np.testing.assert_allclose(study.transition_time.sel(seed=1), paths.transition_time)
+
+
+def test_the_coordinates_of_a_sweep_repeat_it(ds):
+    study = ds.ulam.sweep(LEFT, RIGHT, kind=["squares", "hexagons"], n=[18, 32], lag=["5D"])
+    for kind in (study.kind, study.get_index("kind")):
+        xr.testing.assert_identical(ds.ulam.sweep(LEFT, RIGHT, kind=kind, n=study.n, lag=study.lag), study)
+
+
+def test_a_median_out_of_reach_warns(ds, monkeypatch):
+    monkeypatch.setattr("xulam._markov.durations.MOST_STEPS", 2)
+    with pytest.warns(xulam.XulamWarning, match="median duration lies beyond"):
+        study = ds.ulam.sweep(LEFT, RIGHT, n=18, lag="5D")
+    assert study.median_duration.isnull()
+
+
 def test_the_reads_do_not_grow_with_the_members(ds):
     def reads(n, lag):
         seen = []

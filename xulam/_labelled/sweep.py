@@ -56,6 +56,7 @@ def sweep(
 ) -> xr.Dataset:
     """`cells` holds kind, n, size, resolution and seed, each one value or a list."""
     axes = {name: _axis(name, value) for name, value in cells.items()}
+    _refuse_cell_numbers(question, axes)
     tracks = Tracks.of(ds, **detection, many_passes=True)
     clock = tracks.stream.clock
     pairing = make_pairing(as_list(lag), tolerance, max_gap, clock)
@@ -93,18 +94,37 @@ def sweep(
 def _is_axis(name: str, value: Any) -> bool:
     if name != "kind":
         return is_list(value)
+    if isinstance(value, xr.DataArray):  # Such as the kind coordinate of an earlier sweep.
+        return value.ndim == 1 and "cell" not in value.dims
     # A list of polygons, like a GeoDataFrame or an earlier result, is one covering.
-    return isinstance(value, list | tuple | np.ndarray) and not any(hasattr(v, "geom_type") for v in value)
+    return (
+        is_list(value) and getattr(value, "ndim", 1) == 1 and not any(hasattr(v, "geom_type") for v in value)
+    )
 
 
 def _axis(name: str, value: Any) -> list:
     if not _is_axis(name, value):
         return [np.asarray(value)[()] if name != "kind" and hasattr(value, "shape") else value]
-    values = list(value) if name == "kind" else as_list(value)
+    values = as_list(value)
     plain = [v for v in values if np.isscalar(v)]
     if not values or len(set(plain)) < len(plain) or any(v is None for v in values):
         raise ValueError(f"{name}={values!r:.80} must list at least one value, and each only once.")
     return values
+
+
+def _refuse_cell_numbers(question: Question, axes: Mapping[str, list]) -> None:
+    """Among coverings that the sweep makes, one cell number means a different place in each."""
+    names = {kind for kind in axes["kind"] if isinstance(kind, str)}
+    varied = [name for name in axes if name != "seed" or names & set(SEEDED_KINDS)]
+    if not names or all(len(axes[name]) == 1 for name in varied):
+        return
+    for name, value in vars(question).items():
+        per_cell = np.ndarray | xr.DataArray | list if name == "reinjection" else np.ndarray | xr.DataArray
+        if isinstance(value, per_cell) or (isinstance(value, Mapping) and "cell" in value):
+            raise ValueError(
+                f"{name}= is given by cell, but a cell's number means another place in each covering of this "
+                "sweep. Give a place: a point, a box or a shapely geometry."
+            )
 
 
 def _labels(name: str, values: list) -> xr.Variable:
@@ -184,6 +204,11 @@ def _warn(result: xr.Dataset, rows: list[Outcome]) -> None:
         warn(
             f"{len(failures)} of the {result['failure'].size} members cannot be solved and hold NaN; "
             f"failure gives each reason. The first: {failures[0]}"
+        )
+    if beyond := int((result["median_duration"].isnull() & result["transition_time"].notnull()).sum()):
+        warn(
+            f"In {beyond} members the median duration lies beyond the limit on work, and is NaN. "
+            "A longer lag takes fewer steps."
         )
     if tallies := next((row.tallies for row in rows if row.tallies is not None), None):
         warn_of_tallies(tallies)
