@@ -201,6 +201,12 @@ def test_pathways_run_from_source_to_target(counts):
     assert {"Route 1: 100%", "Likeliest path"} <= set(words(ax))
 
 
+def test_averaged_pathways_have_no_routes_to_draw(counts):
+    routes = xr.concat([counts, counts], "sample", data_vars="all").ulam.pathways(SOURCE, TARGET, 2)
+    with pytest.raises(ValueError, match="routes cannot be averaged"):
+        routes.mean("sample").ulam.plot()
+
+
 ANALYSES = {
     "tpt": lambda c: c.ulam.tpt(SOURCE, TARGET),
     "geography": lambda c: c.ulam.tpt(SOURCE, TARGET).ulam.geography(2),

@@ -84,6 +84,11 @@ def draw_geography(geography: xr.Dataset, options: Options) -> Drawn:
 
 def draw_pathways(result: xr.Dataset, options: Options) -> Drawn:
     """The dominant routes, as wide as their share, and the likeliest path, over the reactive density."""
+    if "polygon" in result.coords and "line" not in result.coords:
+        raise ValueError(
+            "These pathways have lost their lines, as after mean or quantile: routes cannot be averaged. "
+            'Pick one member, as with .isel(sample=0), or draw .ulam.plot("reactive_density").'
+        )
 
     def overlay(ax: Axes, basemap: Basemap, panels: Panels, index: dict) -> None:
         member = result.isel(index)
