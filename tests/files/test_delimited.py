@@ -260,3 +260,18 @@ def test_a_temperature_called_t_leaves_the_dates_their_hours(read, name):
     ds = read(rows.to_csv(index=False))
     np.testing.assert_array_equal(ds[name], ROWS.time)
     assert pairs(ds, "1D") == 9
+
+
+@pytest.mark.parametrize("ids", [("007", "7"), ("1.1", "1.10"), ("9" * 21, "9" * 20 + "8")])
+def test_ids_stay_apart_when_all_of_them_look_like_numbers(read, ids):
+    assert_same_rows(read(table(ids).to_csv(index=False)), table(ids))
+
+
+def test_rounded_ids_are_refused_when_all_of_them_are(read):
+    with pytest.raises(ValueError, match="rounded by a spreadsheet"):
+        read(table(("3.00234E+14", "3.00234E+14")).to_csv(index=False))
+
+
+def test_dates_in_parts_may_be_padded_with_zeros(read):
+    ds = read("id,year,month,day,hour,lon,lat\n1,2020,01,02,06,0,0\n1,2020,01,03,06,1,0\n")
+    np.testing.assert_array_equal(ds.time, np.array(["2020-01-02T06", "2020-01-03T06"], "M8[us]"))

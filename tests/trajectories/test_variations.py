@@ -97,3 +97,47 @@ def test_degrees_west_and_radians_are_not_misread_silently():
         t.cover(ds.rename(lat="Latitude (°S)"))
     with pytest.warns(xulam.XulamWarning, match="numpy.degrees"):
         t.cover(ds.assign(lat=ds.lat.assign_attrs(units="radians")))
+
+
+def test_row_sizes_beside_an_index_do_not_group_the_observations():
+    assert pairs(t.as_indexed(TRACKS).assign(rowsize=("traj", [4, 4]))) == EXPECTED
+
+
+def test_an_index_whose_dimension_is_gone_is_an_id():
+    assert pairs(t.as_indexed(TRACKS).drop_dims("traj")) == EXPECTED
+
+
+def test_particle_counts_are_never_the_lengths_of_tracks():
+    ds = t.as_by_time([t.track(range(4), [0, 1, 2, 3]), t.track(range(4), [3, 3, 1, 0])])
+    assert t.pairs_of(t.cover(ds.drop_vars("time")).ulam.transitions(1)) == EXPECTED
+    spread = ds.drop_vars("time").assign(when=("data", np.repeat(ds.time.values, 2)))
+    assert pairs(spread) == pairs(spread, time="when") == EXPECTED
+    renamed = ds.drop_vars(["time", "particle_count"]).assign(
+        time=("nt", ds.time.values), n=("nt", [2] * 4, {"ragged_row_count": "particles"})
+    )
+    assert pairs(renamed) == EXPECTED
+
+
+@pytest.mark.parametrize("dropped", ["id", "nobs"])
+def test_rows_under_unknown_names_are_not_one_track(dropped):
+    ds = t.as_ragged(TRACKS).rename(traj="instance", rowsize="nobs").drop_vars(dropped)
+    with pytest.raises(ValueError, match=r"suggests several tracks.*'rowsize'"):
+        pairs(ds)
+
+
+@pytest.mark.parametrize("drop", [False, True])
+def test_a_ragged_array_broken_by_where_is_refused(drop):
+    ds = t.as_ragged(TRACKS)
+    for mask in (ds.id == 100, ds.lon < 3):
+        with pytest.raises(ValueError, match=r"cover\(where="):
+            pairs(ds.where(mask, drop=drop))
+
+
+def test_an_array_may_carry_the_lengths_of_its_rows():
+    assert pairs(t.as_array(TRACKS).assign(rowsize=("trajectory", [4.0, 4.0]))) == EXPECTED
+
+
+def test_a_time_on_another_dimension_is_not_ignored_silently():
+    ds = t.as_array(TRACKS).drop_vars("time").assign_coords(time=np.arange(4) / 2)
+    with pytest.warns(xulam.XulamWarning, match="'time' is on .* lag counts observations"):
+        t.cover(ds)

@@ -70,20 +70,20 @@ def _parse(body: bytes, header: Header, sample: list[list[str]], hints: Hints) -
     names = header.names
     width = max(len(row) for row in [names, *sample]) + 1
     ids = hints.ids(names)
-    kinds: dict[int, str] = {i: "category" for i, name in enumerate(names) if name in ids}
+    verbatim = {i for i, name in enumerate(names) if name in ids}
     # Any column may hold the ids, for the user to name later.
     padded = {i for row in sample for i, field in enumerate(row) if re.fullmatch(r"0\d+", field)}
     typed = hints.positions(names) + hints.times(names)
-    kinds |= {i: "category" for i in padded if i < len(names) and names[i] not in typed}
+    verbatim |= {i for i in padded if i < len(names) and names[i] not in typed}
     try:
         table = pd.read_csv(
             io.BytesIO(header.separator.join(["-"] * width).encode() + body),
             sep=r"\s+" if header.separator == " " else header.separator,
             header=0,
             names=range(width),
-            dtype=kinds,
+            dtype=dict.fromkeys(verbatim, object),  # As "category", pandas would make 007 a number.
             keep_default_na=False,
-            na_values={i: [""] if i in kinds else list(cells.BLANKS) for i in range(width)},
+            na_values={i: [""] if i in verbatim else list(cells.BLANKS) for i in range(width)},
             skipinitialspace=True,
             skip_blank_lines=False,
             low_memory=False,
@@ -95,6 +95,7 @@ def _parse(body: bytes, header: Header, sample: list[list[str]], hints: Hints) -
             "A quotation mark is never closed, so the file is cut short or a cell holds a stray one. "
             "Export it again, or remove the mark."
         ) from error
+    table = table.astype(dict.fromkeys(verbatim, "category"))
     table.index = pd.RangeIndex(header.end + 1, header.end + 1 + len(table), name="line")
     last = max(i for i, name in enumerate(names) if name)
     if (overflows := table.iloc[:, last + 1 :].notna().any(axis=1)).any():

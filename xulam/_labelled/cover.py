@@ -12,6 +12,7 @@ from xulam._coverings.base import Covering
 from xulam._coverings.build import Positions, build_covering
 from xulam._labelled.cells import cell_coords, covering_of
 from xulam._positions import MISSING
+from xulam._trajectories.checks import check
 from xulam._trajectories.layout import detect, record
 from xulam._trajectories.lazy import graph_node
 from xulam._trajectories.squeezing import squeezed
@@ -37,7 +38,7 @@ class Tracks:
     ) -> "Tracks":
         ds = squeezed(_uncovered(ds), position)
         stream = Stream(ds, detect(ds, position, time, trajectory))
-        stream.check()
+        check(stream)
         layout = stream.layout
         mask = None if where is None else stream.mask(where, "where")
         x, y = stream.column(layout.x), stream.column(layout.y)

@@ -223,12 +223,14 @@ def _one_dimensional(ds: xr.Dataset, layout: Layout, asked: TrajectoryArgument) 
             )
         return replace(layout, form="by_time", time=time, trajectory=ids, index=sizes)
     index = next((name for name in columns if "instance_dimension" in ds[name].attrs), None)
-    if asked in columns and asked != index:
+    indexed = index is not None and ds[index].attrs["instance_dimension"] in set(ds.dims) - {dim}
+    if asked in columns and not (indexed and asked == index):
         return replace(layout, form="table", trajectory=asked)
-    if sizes is not None:
-        layout = replace(layout, form="ragged", index=sizes, trajectory_dim=outer)
-    elif index is not None and (outer := ds[index].attrs["instance_dimension"]) in set(ds.dims) - {dim}:
+    if indexed:  # Row sizes beside an index are only a summary.
+        outer = ds[index].attrs["instance_dimension"]
         layout = replace(layout, form="indexed", index=index, trajectory_dim=outer)
+    elif sizes is not None and not _counts_particles(sizes, outer):
+        layout = replace(layout, form="ragged", index=sizes, trajectory_dim=outer)
     elif asked and (asked not in ds.variables or ds[asked].ndim):
         raise ValueError(
             f"Nothing ties trajectory={asked!r} to the observations on {dim!r}. Name a variable with an id "
@@ -243,9 +245,14 @@ def _runs_over_time(ds: xr.Dataset, layout: Layout, sizes: Hashable, outer: Hash
     """Whether the rows are GNOME's time steps rather than trajectories."""
     if layout.time is not None:
         return ds[layout.time].dims == (outer,)
-    if names.normal(outer) in names.TIME or names.normal(sizes) == "particle_count":
+    undated = "ragged_row_count" in ds[sizes].attrs and not find_time(ds, _within(ds, layout, layout.dims))
+    if undated or _counts_particles(sizes, outer):
         return find_time(ds, _within(ds, layout, [outer])) is not None
     return False
+
+
+def _counts_particles(sizes: Hashable, outer: Hashable) -> bool:
+    return names.normal(outer) in names.TIME or names.normal(sizes) == "particle_count"
 
 
 def _table_or_single(
@@ -274,6 +281,7 @@ def _check_one_track(ds: xr.Dataset, layout: Layout, columns: list[Hashable]) ->
         raise ValueError(
             f"The id {ids!r} is on {ds[ids].dims}, but the positions are on {layout.dims}. Give it one value "
             "for each observation: use ds.squeeze() after a concat, or xr.decode_cf(ds) to join characters. "
+            "Dataset.where breaks a ragged array so: select with cover(where=...) instead. "
             "If this is one track, pass trajectory=False."
         )
     labels = [
@@ -287,6 +295,13 @@ def _check_one_track(ds: xr.Dataset, layout: Layout, columns: list[Hashable]) ->
     suspects = [name for name in columns if _ID_LIKE.search(names.normal(name))]
     suspects += [
         dim for dim in ds.dims if names.normal(dim) in names.TRAJECTORY_DIMENSION and ds.sizes[dim] > 1
+    ]
+    suspects += [
+        name
+        for name, variable in ds.variables.items()
+        if name not in (*columns, *ds.dims)
+        and variable.size > 1
+        and names.normal(name) in (*names.TRAJECTORY_RANKS[0], *names.TRAJECTORY_RANKS[1], *names.ROW_COUNT)
     ]
     advice = (
         "Name the id of each observation with trajectory=, call the variable with each track's length "

@@ -27,6 +27,8 @@ TRAJECTORY = tuple(name for rank in TRAJECTORY_RANKS for name in rank)
 TRAJECTORY_DIMENSION = (*TRAJECTORY, *(thing + "s" for thing in _THINGS), "trajectories", "ntraj", "n_traj")
 OBSERVATION_DIMENSION = (*TIME, "obs", "observation", "observations", "nobs", "step", "steps", "timestep")
 ROW_SIZE = ("rowsize", "row_size", "rowsizes", "row_sizes", "particle_count")
+ROW_COUNT = (*ROW_SIZE, "count", "counts", "nobs", "n_obs", "num_obs", "length", "lengths")
+"""Too vague to be taken for the row sizes, but a sign that there are rows."""
 
 
 def normal(name: Hashable) -> str:

@@ -17,7 +17,6 @@ from xulam._trajectories.identity import NO_ID, as_text, distinct_identities, id
 from xulam._trajectories.layout import Layout
 from xulam._trajectories.lazy import as_dask, blockwise, distinct_values, graph_node
 from xulam._trajectories.spreading import index_keys, repeat_rows, row_offsets, take_rows, value_of_id
-from xulam._trajectories.variables import warn_of_units
 
 _UNDECODED = {"_FillValue", "missing_value", "scale_factor", "add_offset"}
 
@@ -36,36 +35,6 @@ class Stream:
         chunks = da.core.normalize_chunks(tuple(wanted[dim] for dim in layout.dims), x.shape)
         # Without empty ones, which Dask's arithmetic miscounts along a dimension of length 1.
         self.chunks = tuple(tuple(size for size in sizes if size) or (0,) for sizes in chunks)
-
-    def check(self) -> None:
-        """Refuse what is wrong whatever the lag. Positions are read only if two variables vie for a part."""
-        _ = self.clock
-        if self.layout.form in ("ragged", "by_time"):
-            _ = self.offsets
-        self._check_single_row()
-        for name in (self.layout.x, self.layout.y) if self.layout.geographic else ():
-            warn_of_units(self.ds, name)
-        for chosen, rival in self.layout.rivals:
-            if _differ(self.column(chosen), self.column(rival), self.layout.geographic):
-                x, y = self.layout.x, self.layout.y
-                other = (rival, y) if chosen == x else (x, rival)
-                raise ValueError(
-                    f"Both {chosen!r} and {rival!r} look like the position, and they differ. "
-                    f"Say which to use: position={(x, y)!r} or position={other!r}."
-                )
-
-    def _check_single_row(self) -> None:
-        """Files of one drifter each, joined along their observations, make one row of many ids."""
-        name, dim = self.layout.trajectory, self.layout.trajectory_dim
-        if self.layout.form != "array" or name is None or self.sizes.get(dim) != 1 or self.ds[name].ndim != 2:
-            return
-        placed = abs(self.column(self.layout.x)) < 1e30
-        found = identities(distinct_values(self.column(name).ravel()[placed.ravel()], most=3))
-        if (found != NO_ID).sum() > 1:
-            raise ValueError(
-                f"{name!r} changes along the only row of {dim!r}, so that row holds several tracks. "
-                f"Make it a table with ds.squeeze({dim!r})."
-            )
 
     def variable(self, name: Hashable) -> xr.Variable:
         """A variable in NumPy's types, with fills and scale applied if the file was opened without."""
@@ -259,10 +228,3 @@ def plain(variable: xr.Variable) -> xr.Variable:
 def _tidy(ids: np.ndarray) -> np.ndarray:
     """Integer ids come back as floats from a file that gives them a fill value."""
     return ids.astype(np.int64) if ids.dtype.kind == "f" and (ids % 1 == 0).all() else as_text(ids)
-
-
-def _differ(a: da.Array, b: da.Array, geographic: bool) -> bool:
-    """By more than float32 rounding or a turn of the globe, anywhere that the first is no fill."""
-    if geographic:
-        return bool(((abs((a - b + 180) % 360 - 180) > 1e-3) & (abs(a) < 998)).any())
-    return bool(((abs(a - b) > 1e-6 * abs(a)) & (abs(a) < 1e30)).any())

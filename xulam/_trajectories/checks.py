@@ -1,0 +1,82 @@
+"""Faults of a Dataset that would make its counts wrong whatever the lag."""
+
+import dask.array as da
+
+from xulam._messages import warn
+from xulam._trajectories import names
+from xulam._trajectories.identity import NO_ID, identities
+from xulam._trajectories.lazy import distinct_values
+from xulam._trajectories.stream import Stream
+from xulam._trajectories.variables import warn_of_units
+
+
+def check(stream: Stream) -> None:
+    """Positions are read only if two variables vie for a part, or a lone row may hold several tracks."""
+    layout = stream.layout
+    _ = stream.clock
+    if layout.form in ("ragged", "by_time"):
+        _ = stream.offsets
+    if len(layout.dims) == 2:
+        _check_single_row(stream)
+        _check_not_broadcast(stream)
+    _check_rivals(stream)
+    _warn_of_unused_time(stream)
+    for name in (layout.x, layout.y) if layout.geographic else ():
+        warn_of_units(stream.ds, name)
+
+
+def _check_single_row(stream: Stream) -> None:
+    """Files of one drifter each, joined along their observations, make one row of many ids."""
+    name, dim = stream.layout.trajectory, stream.layout.trajectory_dim
+    if name is None or stream.sizes[dim] != 1 or stream.ds[name].ndim != 2:
+        return
+    placed = abs(stream.column(stream.layout.x)) < 1e30
+    found = identities(distinct_values(stream.column(name).ravel()[placed.ravel()], most=3))
+    if (found != NO_ID).sum() > 1:
+        raise ValueError(
+            f"{name!r} changes along the only row of {dim!r}, so that row holds several tracks. "
+            f"Make it a table with ds.squeeze({dim!r})."
+        )
+
+
+def _check_not_broadcast(stream: Stream) -> None:
+    """A mask over the rows of a ragged array copies every observation into every row."""
+    width = stream.sizes[stream.layout.observation_dim]
+    for name, variable in stream.ds.variables.items():
+        is_sizes = names.normal(name) in names.ROW_SIZE or "sample_dimension" in variable.attrs
+        if is_sizes and variable.dims == (stream.layout.trajectory_dim,) and variable.dtype.kind == "f":
+            sizes = variable.compute()
+            if sizes.sum() <= width and sizes.max() < width:
+                raise ValueError(
+                    f"{name!r} describes a ragged array, but the positions are on {stream.layout.dims}, as "
+                    "after Dataset.where, which copies them into every row. Select with cover(where=...) "
+                    f"instead or, if each row is one track, drop {name!r}."
+                )
+
+
+def _check_rivals(stream: Stream) -> None:
+    x, y = stream.layout.x, stream.layout.y
+    for chosen, rival in stream.layout.rivals:
+        if _differ(stream.column(chosen), stream.column(rival), stream.layout.geographic):
+            other = (rival, y) if chosen == x else (x, rival)
+            raise ValueError(
+                f"Both {chosen!r} and {rival!r} look like the position, and they differ. "
+                f"Say which to use: position={(x, y)!r} or position={other!r}."
+            )
+
+
+def _differ(a: da.Array, b: da.Array, geographic: bool) -> bool:
+    """By more than float32 rounding or a turn of the globe, anywhere that the first is no fill."""
+    if geographic:
+        return bool(((abs((a - b + 180) % 360 - 180) > 1e-3) & (abs(a) < 998)).any())
+    return bool(((abs(a - b) > 1e-6 * abs(a)) & (abs(a) < 1e30)).any())
+
+
+def _warn_of_unused_time(stream: Stream) -> None:
+    layout = stream.layout
+    for name, variable in stream.ds.variables.items() if layout.time is None else ():
+        if names.normal(name) == "time" and set(variable.dims) - {layout.trajectory_dim}:
+            warn(
+                f"{name!r} is on {variable.dims} and the positions are on {layout.dims}, so it is not used, "
+                "and the lag counts observations. To use it, put it on the positions' dimensions."
+            )
