@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xulam._labelled.cells import check_same_covering
+from xulam._labelled.cells import centres_of, check_same_covering
 from xulam._labelled.regions import region_mask
 from xulam._markov.arrays import Vector
 from xulam._markov.chain import COMPONENTS, REINJECTIONS, Chain, Counts, Reinjection, build_chain
@@ -90,8 +90,7 @@ def _reinjection(obj: xr.Dataset, reinjection: Any) -> Reinjection:
 def _weights(obj: xr.Dataset, weights: Any) -> Vector:
     size = obj.sizes["cell"]
     if isinstance(weights, xr.DataArray):
-        if "covering" in weights.coords:
-            check_same_covering(obj, weights, "the counts and the reinjection")
+        check_amounts_fit(obj, weights, "the counts and the reinjection")
         if weights.dims == ("cell",):
             if not np.isin(weights["cell"].values, np.arange(size)).all():
                 raise ValueError(
@@ -108,6 +107,17 @@ def _weights(obj: xr.Dataset, weights: Any) -> Vector:
     if not (np.isfinite(values).all() and values.min() >= 0 and values.any()):
         raise ValueError("The weights of the reinjection must be finite, not negative, and not all zero.")
     return values.astype(float)
+
+
+def check_amounts_fit(obj: xr.Dataset, amounts: xr.DataArray, what: str) -> None:
+    """Refuse amounts from another covering. They may lack cells, and after quantile the ``covering``."""
+    if "covering" not in amounts.coords:
+        if amounts.dims != ("cell",) or centres_of(amounts) is None:
+            return
+        labels = amounts["cell"].values
+        if np.isin(labels, np.arange(obj.sizes["cell"])).all():
+            obj = obj.coords.to_dataset().isel(cell=labels.astype(int))
+    check_same_covering(obj, amounts, what)
 
 
 def whole_number(value: Any, name: str, most: int) -> int:

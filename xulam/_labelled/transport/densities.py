@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xulam._labelled.cells import check_same_covering
 from xulam._labelled.members import Member, Members
+from xulam._labelled.options import check_amounts_fit
 from xulam._labelled.regions import nearest_cell_hint, region_mask
 from xulam._markov.arrays import Mask, Vector
 from xulam._markov.chain import Chain
@@ -113,8 +113,7 @@ def _amounts(counts: xr.Dataset, density: Any, name: str) -> Vector:
     if isinstance(density, xr.DataArray):
         if density.dims != ("cell",):
             raise ValueError(f"{name} must lie on cell alone, not {density.dims}. Pick one with .sel.")
-        if "covering" in density.coords:
-            check_same_covering(counts, density, f"the counts and {name}")
+        check_amounts_fit(counts, density, f"the counts and {name}")
         if "cell" in density.coords:
             labels = density.get_index("cell")
             if not (labels.is_unique and labels.isin(range(size)).all()):
