@@ -32,6 +32,11 @@ def test_an_impossible_number_of_regions_is_refused(n, message):
         worked().ulam.tpt(FIRST, FOURTH).ulam.geography(n)
 
 
+def test_a_dimension_called_region_is_refused_by_name():
+    with pytest.raises(ValueError, match="needs the name region"):
+        joined([worked(), worked()], "region").ulam.tpt(FIRST, FOURTH).ulam.geography()
+
+
 def test_counts_have_no_geography():
     with pytest.raises(ValueError, match="result of tpt"):
         worked().ulam.geography()

@@ -230,6 +230,16 @@ def test_an_extra_dimension_is_refused_or_gets_panels(counts, name):
     assert [ax.get_title() for ax in result.ulam.plot(col="depth").axes[:2]] == ["top", "deep"]
 
 
+@pytest.mark.parametrize("name", ["forecast", "pathways"])
+def test_a_lazy_result_is_drawn_as_one_in_memory(counts, name):
+    for result, options in [
+        (ANALYSES[name](counts), {}),
+        (ANALYSES[name](counts.expand_dims(depth=["top", "deep"])), {"col": "depth"}),
+    ]:
+        lazy, loaded = (each.ulam.plot(**options).figure for each in (result.chunk(), result))
+        assert [words(ax) for ax in lazy.axes] == [words(ax) for ax in loaded.axes]
+
+
 def test_real_drifters_are_mapped_alike_before_and_after_a_store(data, tmp_path):
     tracks = xr.open_dataset(data / "gdp_indian_2007.nc")
     chain = tracks.ulam.cover("hexagons", n=60).ulam.transitions("5D").ulam.chain()

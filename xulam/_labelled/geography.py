@@ -23,6 +23,11 @@ def geography(paths: xr.Dataset, n: int) -> xr.Dataset:
             "Call it on a result of tpt: counts.ulam.tpt(source, target).ulam.geography()."
         )
     carried = paths[[name for name in _CARRIED if name in paths]].compute()
+    if clash := sorted({"region", "region_id"} & {*carried.dims, *carried.coords}, key=str):
+        raise ValueError(
+            f"A geography needs the name {clash[0]} for itself. Rename that label of the paths, as in "
+            f'.rename({clash[0]}="group").'
+        )
     times = carried.variables["remaining_time"].transpose(..., "cell")
     *dims, _ = times.dims
     rows = list(times.values.reshape(-1, times.shape[-1]))

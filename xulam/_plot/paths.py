@@ -101,7 +101,7 @@ def draw_pathways(result: xr.Dataset, options: Options) -> Drawn:
             if drawn is not None:
                 share = "" if index else f": {labels.number(100 * shares[i], 2)}%"
                 panels.entries[f"Route {i + 1}{share}" if named else "Other routes"] = drawn
-        line = member["likeliest_line"].item()
+        line = member["likeliest_line"].values.item()
         if drawn := _draw_route(ax, basemap, line, color="black", lw=1.1, linestyle=(0, (3, 2)), zorder=3.9):
             drawn.set_path_effects([])
             panels.entries["Likeliest path"] = drawn

@@ -23,8 +23,8 @@ def draw_forecast(forecast: xr.Dataset, options: Options) -> Drawn:
         options = options.but(col="elapsed")
     density, title = forecast["density"], ""
     last = forecast.isel(elapsed=[-1]) if "elapsed" in forecast.dims else forecast
-    if last["exited"].size == 1 and last["exited"].item() > 0:
-        share = last["exited"].item() / (last["exited"].item() + float(last["density"].sum()))
+    if last["exited"].size == 1 and (exited := last["exited"].values.item()) > 0:
+        share = exited / (exited + float(last["density"].sum()))
         (when,) = labels.tick_texts(last["elapsed"])
         title = f"After {when}, {labels.number(100 * share, 2)}% has left the domain"
     style: dict[str, float] = {}
@@ -81,7 +81,7 @@ def draw_basins(basins: xr.Dataset, options: Options) -> Drawn:
         modes = range(basins.sizes["mode"])[1 : 1 + (_MOST_EIGENVECTORS if len(ids) > 3 else 1)]
         for i in modes:
             vector = basins["right_eigenvector"].isel(mode=i)
-            layers.append(Layer(vector.assign_attrs(long_name=f"Right eigenvector {vector['mode'].item()}")))
+            layers.append(Layer(vector.assign_attrs(long_name=f"Right eigenvector {vector['mode'].values}")))
     return draw_overview(layers, options)
 
 
