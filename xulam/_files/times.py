@@ -149,7 +149,7 @@ def from_calendar(year: np.ndarray, month: np.ndarray, day: np.ndarray, rows: pd
     known = np.isfinite(year + month + day)
     valid = (year % 1 == 0) & (year >= 1000) & (year <= 9999) & np.isin(month, range(1, 13))
     months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64).astype("datetime64[M]")
-    length = ((months + 1).astype("datetime64[D]") - months).astype(np.int64)
+    length = ((months + np.timedelta64(1, "M")).astype("datetime64[D]") - months).astype(np.int64)
     valid &= (day >= 1) & (day < length + 1)
     if (wrong := known & ~valid).any():
         at = wrong.argmax()

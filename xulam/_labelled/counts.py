@@ -15,6 +15,7 @@ from xulam._labelled.cells import (
     check_same_covering,
     polygon_covering,
 )
+from xulam._labelled.checksum import checksum
 from xulam._labelled.lags import lag_coordinate, read_lag
 from xulam._labelled.matrices import dense, is_sparse, stack
 from xulam._messages import warn
@@ -26,7 +27,7 @@ _LONG_NAMES = {
     "exits": "pairs from the cell to the outside",
     "entries": "pairs from the outside to the cell",
 }
-_TALLIES = ("observations", "lacking", "n_trajectories")
+_TALLIES = ("observations", "lacking", "n_trajectories", "checksum")
 
 
 def counts_dataset(
@@ -38,7 +39,9 @@ def counts_dataset(
         for name, data in zip(CELL_DIMS, (counts, exits, entries), strict=True)
     }
     to_cell = ("to_cell", np.arange(counts.shape[-1]), {"long_name": "cell at the pair's end", "units": "1"})
-    return xr.Dataset(variables, {**coords, "to_cell": to_cell})
+    labelled = xr.Dataset(variables, {**coords, "to_cell": to_cell})
+    check = checksum(labelled)
+    return labelled.assign(checksum=check.chunk() if labelled["counts"].chunks else check)
 
 
 def check_layout(obj: object) -> None:

@@ -19,6 +19,7 @@ import dask.system
 import numpy as np
 import xarray as xr
 
+from xulam._labelled.checksum import check_unmixed
 from xulam._labelled.counts import CELL_DIMS, check_layout, check_values
 from xulam._labelled.lags import read_lag
 from xulam._labelled.matrices import dense, is_sparse, unstack
@@ -90,6 +91,7 @@ class Members:
         self.n_held = 1 if hold is None else obj.sizes[hold]
         self.lags = self._per_member(_one_lag_along(lag, hold))
         self.counts = _in_memory(obj)
+        check_unmixed(self.counts)
         self._matrix = unstack(self._ordered("counts"))
         self._exits, self._entries = (
             self._ordered(name).reshape(-1, self.n_cells) for name in ("exits", "entries")

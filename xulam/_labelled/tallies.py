@@ -9,6 +9,7 @@ from xulam._durations import as_argument, describe
 from xulam._messages import warn
 
 MOST_LACKING = 0.2
+MOST_DUPLICATES = 0.2
 FEWEST_TRAJECTORIES = 20
 
 
@@ -54,7 +55,7 @@ def _other_lag(lag: float, spacing: float, has_units: bool) -> str:
 
 
 def warn_of_tallies(counts: xr.Dataset) -> None:
-    """Warn of many observations without a position, and of replicates drawn from few trajectories."""
+    """Warn of many lacking or duplicate observations, and of replicates drawn from few trajectories."""
     if "lacking" in counts and "fate" in counts.dims and "observations" in counts:
         fates = counts["fate"].isin(["paired", "unpaired", "outside"]).variable
         present = (counts.variables["observations"] * fates).sum("fate")
@@ -65,6 +66,14 @@ def warn_of_tallies(counts: xr.Dataset) -> None:
                 f"{share:.0%} of the observations have no position or no time. That is harmless for late "
                 "releases. But if particles stranded, mark them with absorbed=, or they count as never "
                 "leaving; and if the input is a store, check that none of its chunks is lost."
+            )
+        repeats = (counts["observations"] * (counts["fate"] == "duplicate")).sum("fate").variable
+        share = float((repeats / (present + repeats).clip(min=1)).values.max())
+        if share > MOST_DUPLICATES:
+            warn(
+                f"{share:.0%} of the observations repeat a time of their trajectory and are dropped. If "
+                "several tracks were read as one, name their id with trajectory=; if the times lack their "
+                "hour, name a finer time with time=."
             )
     if "sample" in counts.dims and "n_trajectories" in counts:
         fewest = counts.variables["n_trajectories"].values.min()

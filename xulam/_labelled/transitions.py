@@ -39,6 +39,8 @@ _RESERVED = (
     "observations",
     "spacing",
     "lacking",
+    "n_trajectories",
+    "checksum",
 )
 
 
