@@ -7,7 +7,7 @@ from benchmarks.harness import Row
 
 LAG = 5
 SOURCE, TARGET = {"x": (0.3, 0.7), "y": (0.3, 0.7)}, {"x": (1.3, 1.7), "y": (0.3, 0.7)}
-STAGES = ((200, 250), (2_000, 2_000), (20_000, 16_000), (80_000, 48_000))
+STAGES = ((200, 250), (2_000, 2_000), (20_000, 16_000))
 """Cells, and tracks of 1,000 days."""
 
 
