@@ -277,3 +277,11 @@ def test_the_authors_chains_through_the_whole_pipeline(data, name, steps):
     for statistic in ("stationary_density", "forward_committor", "backward_committor", "reactive_density"):
         np.testing.assert_allclose(paths[statistic], cells[statistic], rtol=1e-8, atol=1e-15)
     np.testing.assert_allclose(paths.remaining_time / 5, cells.remaining_steps, rtol=1e-8)
+
+
+@pytest.mark.parametrize("stray", [4, -3])
+def test_a_cell_id_that_is_no_cell_is_refused(stray):
+    covered = t.cover(t.as_ragged(TRACKS)).compute()
+    covered["cell_id"][7] = stray
+    with pytest.raises(ValueError, match="not cells of its covering"):
+        covered.ulam.transitions("1D").compute()

@@ -60,11 +60,8 @@ def assemble(chunks: Sequence[Sequence[Mapping[str, np.ndarray]]], rules: Rules)
     if "time" in columns:
         columns["time"] = columns["time"].astype(rules.pairing.dtype, copy=False)
     for name in (name for name in columns if name.startswith("cells")):
-        cells = columns[name]
-        if cells.dtype != np.int32:  # Dataset.where turns cell_id into floats.
-            cells = columns[name] = np.nan_to_num(cells, nan=MISSING).astype(np.int32)
-        if cells.size and not MISSING <= cells.min() <= cells.max() < rules.side - 1:
-            raise ValueError("cell_id holds numbers that are not cells of its covering. Run cover again.")
+        if columns[name].dtype != np.int32:  # Dataset.where turns cell_id into floats.
+            columns[name] = np.nan_to_num(columns[name], nan=MISSING).astype(np.int32)
     return Block(columns)
 
 
@@ -87,11 +84,14 @@ def blank(name: str) -> int:
 
 
 @jit
-def count_lacking(cells: np.ndarray, time: np.ndarray, flags: np.ndarray, padding: int) -> int:
+def count_lacking(cells: np.ndarray, time: np.ndarray, flags: np.ndarray, padding: int, n_cells: int) -> int:
     """Observations that have no position or no time, for no reason that the user or the layout gave."""
-    lacking = 0
+    lacking = strays = 0
     for i in range(cells.size):  # It vectorises, and is mostly all that runs.
         lacking += (cells[i] == MISSING) | (not is_time(time[i]))
+        strays += (cells[i] < MISSING) | (cells[i] >= n_cells)
+    if strays:
+        raise ValueError("cell_id holds numbers that are not cells of its covering. Run cover again.")
     for i in range(cells.size if lacking else 0):
         placed, timed = cells[i] != MISSING, is_time(time[i])
         pads = not placed and (padding == 2 or (padding == 1 and not timed))

@@ -100,4 +100,4 @@ def count_pieces(pieces: Sequence[Piece], rules: Rules) -> Tally:
         for covering in range(rules.coverings):
             columns[f"cells-{covering}"][offsets[nameless] : offsets[nameless + 1]] = MISSING
     grouped = Block(columns)
-    return with_census(count(grouped, offsets, rules), grouped, Padding.NONE)
+    return with_census(count(grouped, offsets, rules), grouped, Padding.NONE, rules)

@@ -47,7 +47,7 @@ def count_ragged(block: Block, start: int, offsets: np.ndarray, rules: Rules) ->
         part = block.part(max(begin, start) - start, min(end, stop) - start)
         fragments.append(Fragment(int(trajectory), int(end - begin), part))
     whole = offsets[first : last + 1] - start if first <= last else np.zeros(1, np.int64)
-    return Partial(with_census(count(block, whole, rules), block, Padding.NONE), tuple(fragments))
+    return Partial(with_census(count(block, whole, rules), block, Padding.NONE, rules), tuple(fragments))
 
 
 def add_partials(partials: Sequence[Partial], rules: Rules) -> Partial:

@@ -36,7 +36,7 @@ def _flat(block: Block) -> tuple[Block, np.ndarray]:
 
 
 def count_rows(block: Block, padding: Padding, rules: Rules) -> Tally:
-    return with_census(count(*_flat(block), rules), block, padding)
+    return with_census(count(*_flat(block), rules), block, padding, rules)
 
 
 def count_slab(
@@ -69,7 +69,7 @@ def count_slab(
             'ds.chunk({"trajectory": 1000, "obs": -1}).'
         )
     tally, paired = count_windows(*_flat(block), windows, rules)
-    tally, paired = with_census(tally, slab, padding), paired | carry.paired
+    tally, paired = with_census(tally, slab, padding, rules), paired | carry.paired
     if final:
         return replace(tally, trajectories=int(paired.sum())), None
     kept = {

@@ -65,10 +65,12 @@ def add(tallies: Sequence[Tally]) -> Tally:
     )
 
 
-def with_census(tally: Tally, block: Block, padding: Padding) -> Tally:
+def with_census(tally: Tally, block: Block, padding: Padding, rules: Rules) -> Tally:
     """Note a block's observations as seen. Each must pass here exactly once."""
     flags = block.columns.get("flags", NO_FLAGS)
-    lacking = count_lacking(block.cells.ravel(), block["time"].ravel(), flags.ravel(), int(padding))
+    lacking = count_lacking(
+        block.cells.ravel(), block["time"].ravel(), flags.ravel(), int(padding), rules.side - 1
+    )
     return replace(tally, seen=tally.seen + block.cells.size, lacking=tally.lacking + lacking)
 
 

@@ -54,22 +54,23 @@ def _other_lag(lag: float, spacing: float, has_units: bool) -> str:
     return advice + "."
 
 
+def _largest_share(part: xr.Variable, rest: xr.Variable) -> float:
+    return float((part / (rest + part).clip(min=1)).values.max())
+
+
 def warn_of_tallies(counts: xr.Dataset) -> None:
     """Warn of many lacking or duplicate observations, and of replicates drawn from few trajectories."""
     if "lacking" in counts and "fate" in counts.dims and "observations" in counts:
         fates = counts["fate"].isin(["paired", "unpaired", "outside"]).variable
         present = (counts.variables["observations"] * fates).sum("fate")
-        lacking = counts.variables["lacking"]
-        share = float((lacking / (present + lacking).clip(min=1)).values.max())
-        if share > MOST_LACKING:
+        if (share := _largest_share(counts.variables["lacking"], present)) > MOST_LACKING:
             warn(
                 f"{share:.0%} of the observations have no position or no time. That is harmless for late "
                 "releases. But if particles stranded, mark them with absorbed=, or they count as never "
                 "leaving; and if the input is a store, check that none of its chunks is lost."
             )
         repeats = (counts["observations"] * (counts["fate"] == "duplicate")).sum("fate").variable
-        share = float((repeats / (present + repeats).clip(min=1)).values.max())
-        if share > MOST_DUPLICATES:
+        if (share := _largest_share(repeats, present)) > MOST_DUPLICATES:
             warn(
                 f"{share:.0%} of the observations repeat a time of their trajectory and are dropped. If "
                 "several tracks were read as one, name their id with trajectory=; if the times lack their "

@@ -1,6 +1,7 @@
 """Transition Path Theory on one chain, in steps."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +16,9 @@ from xulam._markov.solve import Solver
 Directions = Callable[[Labels, Labels], tuple[Vector, Vector]]
 Hint = Callable[[Mask, Mask], str]
 """Says, for a region and the active cells, which of those is nearest."""
+
+_SIDE_BY_SIDE = range(1000, 50_000)
+"""Numbers of cells for which a second thread repays its start, and two factorisations fit in memory."""
 
 _SMALLEST = 1e-300
 """Below this, float64 starts to lose digits, so a ratio means nothing."""
@@ -70,10 +74,13 @@ def transition_paths(
     source = active_part(chain, source, "source", hint)
     target = active_part(chain, target, "target", hint)
     interior = ~(source | target) if avoid is None else ~(source | target | avoid[chain.active])
-    departed = chain.stationary * source
-    solver = Solver.within(chain.matrix, chain.exit, interior)
-    forward = target.astype(float)
-    forward[interior] = np.minimum(solver.solve((chain.matrix @ forward)[interior]), 1.0)
+    with ThreadPoolExecutor(1) as pool:
+        # The two factorisations do not depend on each other, and SuperLU releases the GIL.
+        pending = pool.submit(getattr, chain, "stationary") if len(source) in _SIDE_BY_SIDE else None
+        solver = Solver.within(chain.matrix, chain.exit, interior)
+        forward = target.astype(float)
+        forward[interior] = np.minimum(solver.solve((chain.matrix @ forward)[interior]), 1.0)
+    departed = (pending.result() if pending else chain.stationary) * source
     first = chain.matrix.T @ departed
     rate = float((first * forward).sum())
     if not rate > _SMALLEST:
