@@ -28,7 +28,7 @@ WHOLE_ROWS = 2**23
 """Up to this many observations, the chunks along some rows are counted together, in any order of time."""
 SLAB, SLAB_WIDTH = 2**21, 24
 """The least observations and columns of a slab, so that the carry is a small part of the work."""
-BUCKET, MAX_BUCKETS = 2**21, 1024
+BUCKET, MAX_BUCKETS = 2**22, 1024
 FAN_IN = 8
 
 Columns = Mapping[str, da.Array]

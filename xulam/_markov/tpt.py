@@ -77,6 +77,8 @@ def transition_paths(
     with ThreadPoolExecutor(1) as pool:
         # The two factorisations do not depend on each other, and SuperLU releases the GIL.
         pending = pool.submit(getattr, chain, "stationary") if len(source) in _SIDE_BY_SIDE else None
+        if pending is None:
+            _ = chain.stationary  # Now, so that its factorisation is freed before the next is made.
         solver = Solver.within(chain.matrix, chain.exit, interior)
         forward = target.astype(float)
         forward[interior] = np.minimum(solver.solve((chain.matrix @ forward)[interior]), 1.0)
