@@ -33,7 +33,8 @@ def test_workers_need_no_import_by_the_user(client, modules_of_new_workers, on_d
 
 
 @pytest.mark.parametrize("layout", [walks.as_table, walks.as_ragged])
-def test_flat_layouts(layout, client, tracks, tmp_path):
+def test_flat_layouts(layout, client, tracks, tmp_path, monkeypatch):
+    monkeypatch.setattr(graph, "BUCKET", 2**20)
     flat = layout(tracks)
     chunks = {name: {"chunks": 700_001} for name in flat}
     flat.to_zarr(tmp_path / "flat", encoding=chunks, consolidated=False)
