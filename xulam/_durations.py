@@ -11,7 +11,7 @@ Duration = str | float | datetime.timedelta | np.timedelta64
 """Text such as ``"5D"`` or ``"2 years"``, a timedelta, or a number if time has no units."""
 
 DAYS_PER_YEAR = 365.25
-_DAY = 86_400 * 10**9
+NANOSECONDS_PER_DAY = 86_400 * 10**9
 _UNITS = {
     "ns nanosecond": 1,
     "us microsecond": 10**3,
@@ -19,10 +19,10 @@ _UNITS = {
     "s sec second": 10**9,
     "min minute": 60 * 10**9,
     "h hr hour": 3600 * 10**9,
-    "d day": _DAY,
-    "w week": 7 * _DAY,
-    "month": 1461 * _DAY // 48,
-    "y yr year": 1461 * _DAY // 4,
+    "d day": NANOSECONDS_PER_DAY,
+    "w week": 7 * NANOSECONDS_PER_DAY,
+    "month": 1461 * NANOSECONDS_PER_DAY // 48,
+    "y yr year": 1461 * NANOSECONDS_PER_DAY // 4,
 }
 _NANOSECONDS = {name: size for names, size in _UNITS.items() for name in names.split()}
 _TERM = re.compile(r"\s*(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+)\s*([a-z]+)\s*")
@@ -74,7 +74,7 @@ def nanoseconds(value: object, name: str) -> int:
 def length(value: object, name: str, *, has_units: bool) -> float:
     """A duration in days, or in the time axis's own numbers if that has no units."""
     if has_units:
-        return nanoseconds(value, name) / _DAY
+        return nanoseconds(value, name) / NANOSECONDS_PER_DAY
     if getattr(value, "shape", None) == ():
         value = np.asarray(value)[()]
     if not is_number(value) or not np.isfinite(number := float(value)):  # type: ignore[arg-type]

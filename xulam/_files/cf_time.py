@@ -7,7 +7,7 @@ from typing import Any
 import cftime
 import numpy as np
 
-from xulam._durations import unit_nanoseconds
+from xulam._durations import NANOSECONDS_PER_DAY, unit_nanoseconds
 
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 _INT32_FILLS = (-(2**31), -(2**31) + 1)
@@ -26,7 +26,7 @@ def decoder(attrs: Mapping[Any, Any], dtype: np.dtype) -> Decoder | None:
     calendar = str(attrs.get("calendar", "standard")).lower()
     if not since or not size or dtype.kind not in "iuf" or calendar not in _REAL_CALENDARS:
         return None
-    if size > 7 * 86_400 * 10**9:  # months and years have no one length
+    if size > 7 * NANOSECONDS_PER_DAY:  # months and years have no one length
         return None
     try:
         start = cftime.num2date(0, "days since " + attrs["units"].partition(" since ")[2], calendar)

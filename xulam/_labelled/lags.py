@@ -3,9 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from xulam._durations import is_number, nanoseconds, unit_nanoseconds
+from xulam._durations import NANOSECONDS_PER_DAY, is_number, nanoseconds, unit_nanoseconds
 
-_DAY = 86_400 * 10**9
 _LONG_NAME = "time between the two ends of a pair"
 
 
@@ -37,7 +36,7 @@ def read_lag(obj: xr.Dataset) -> tuple[xr.Variable, bool]:
         values, has_units = lag.values / np.timedelta64(1, "D"), True
     elif lag.dtype.kind in "iuf":
         values, has_units = lag.values.astype(float), unit is not None
-        values = values if unit is None else values * unit / _DAY
+        values = values if unit is None else values * unit / NANOSECONDS_PER_DAY
     else:
         raise ValueError(
             f"The lag coordinate holds {lag.dtype} values, not lengths of time. "

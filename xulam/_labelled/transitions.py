@@ -16,6 +16,7 @@ from xulam._counting import unpack
 from xulam._counting.pairs import tally_pairs
 from xulam._counting.rules import MAX_SAMPLES, Pairing, Rules, make_pairing
 from xulam._counting.tally import Tally
+from xulam._durations import NANOSECONDS_PER_DAY
 from xulam._labelled.cells import check_covering
 from xulam._labelled.counts import counts_dataset
 from xulam._labelled.lags import lag_coordinate
@@ -26,7 +27,6 @@ from xulam._trajectories.groups import Groups, make_groups
 from xulam._trajectories.layout import recorded
 from xulam._trajectories.stream import Stream
 
-_DAY = 86_400 * 10**9
 _RESERVED = (
     "cell",
     "to_cell",
@@ -100,7 +100,7 @@ def sample_labels(samples: int) -> xr.Variable:
 
 def in_days(ticks: Any, clock: Clock) -> Any:
     """Or in the axis's own numbers, if it has no units."""
-    return ticks if clock.tick is None else ticks * clock.tick / _DAY
+    return ticks if clock.tick is None else ticks * clock.tick / NANOSECONDS_PER_DAY
 
 
 def bootstrap(resample: Any, seed: Any) -> dict[str, Any]:

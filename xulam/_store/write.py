@@ -12,6 +12,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from xulam._labelled.matrices import is_sparse
 from xulam._store import values
 from xulam._store.arrays import Index, StoredArray, array_metadata, choose_chunks
 from xulam._store.attributes import encode_attributes
@@ -81,11 +82,7 @@ def _unused(name: str, taken: set[str]) -> str:
 def _data(variable: xr.Variable) -> Any:
     """A NumPy, sparse or Dask array. Pandas' own types become NumPy's."""
     data = variable.data
-    return data if isinstance(data, da.Array) or _is_sparse(data) else variable.values
-
-
-def _is_sparse(data: Any) -> bool:
-    return type(getattr(data, "_meta", data)).__module__.partition(".")[0] == "sparse"
+    return data if isinstance(data, da.Array) or is_sparse(data) else variable.values
 
 
 def _samples(data: Any) -> Iterator[np.ndarray]:
@@ -100,7 +97,7 @@ def _fill(
     group = _Group(location, generation, entries)
     matrices = []
     for entry, array in zip(entries, data, strict=True):
-        if _is_sparse(array):
+        if is_sparse(array):
             matrices.append((entry, array))
         else:
             attributes = _plain(entry["attributes"]) | values.cf_attributes(entry["type"])
@@ -191,7 +188,7 @@ def _lazy_write(array: StoredArray, data: da.Array) -> da.Array:
 
 
 def _write_block(array: StoredArray, block: Any, block_id: Index = ()) -> np.ndarray:
-    if _is_sparse(block):
+    if is_sparse(block):
         block = block.todense()
     is_object = array.dtype == object
     array.write_chunk(tuple(block_id), np.asarray(block, dtype=object if is_object else None))

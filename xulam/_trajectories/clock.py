@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xulam._durations import unit_nanoseconds
+from xulam._durations import NANOSECONDS_PER_DAY, unit_nanoseconds
 
 NO_TIME = np.iinfo(np.int64).min
 _CF_KEYS = ("units", "calendar")
@@ -36,7 +36,7 @@ def clock_of(time: xr.Variable | None) -> Clock:
     if kind in "fiu":
         unit = str(time.attrs.get("units", "")).lower().partition(" since ")[0].strip()
         thirty_days = unit.startswith("month") and str(time.attrs.get("calendar")).lower() == "360_day"
-        tick = 30 * 86_400 * 10**9 if thirty_days else unit_nanoseconds(unit)
+        tick = 30 * NANOSECONDS_PER_DAY if thirty_days else unit_nanoseconds(unit)
         stored = np.dtype(time.encoding.get("dtype", time.dtype))
         precision = max((float(np.finfo(d).eps) for d in (time.dtype, stored) if d.kind == "f"), default=0.0)
         return Clock(tick, kind != "f", precision, unit=unit if tick else None)
