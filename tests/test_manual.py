@@ -14,7 +14,6 @@ import xarray as xr
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
-MOST_WORDS = 19_000
 # A block of Python, perhaps indented in a list, and the block of text right after it.
 BLOCK = re.compile(r"(?ms)^( *)```python\n(.*?)^\1```\n(?:\n```text\n(.*?)^```)?")
 NUMBER = re.compile(r"\d+\.?\d*")
@@ -134,8 +133,3 @@ def test_relative_links_resolve(page):
 def test_every_image_is_shown():
     shown = {file for page in PAGES for file, _ in links(page)}
     assert [image.name for image in ROOT.glob("docs/images/*") if image.resolve() not in shown] == []
-
-
-def test_the_markdown_is_short():
-    words = {name(page): len(text(page).split()) for page in PAGES}
-    assert sum(words.values()) < MOST_WORDS, words

@@ -16,15 +16,16 @@ _UNITS = {
     "h hr hour": 3600 * 10**9,
     "d day": NANOSECONDS_PER_DAY,
     "w week": 7 * NANOSECONDS_PER_DAY,
-    "month": 1461 * NANOSECONDS_PER_DAY // 48,
-    "y yr year": 1461 * NANOSECONDS_PER_DAY // 4,
 }
+_MONTHS = {"month": 1, "y": 12, "yr": 12, "year": 12}
 _NANOSECONDS = {name: size for names, size in _UNITS.items() for name in names.split()}
 
 
-def unit_nanoseconds(unit: str) -> int | None:
-    """The length of a unit such as ``"hours"``, or None if it is not a unit of time."""
+def unit_nanoseconds(unit: str, year: float = DAYS_PER_YEAR) -> int | None:
+    """The length of a unit such as ``"hours"``, or None if it is not a unit of time. ``year`` is in days."""
     unit = unit.strip().lower()
+    if months := _MONTHS.get(unit.removesuffix("s")):
+        return round(4 * year) * NANOSECONDS_PER_DAY * months // 48
     return _NANOSECONDS.get(unit) or _NANOSECONDS.get(unit.removesuffix("s"))
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import shapely
 import xarray as xr
+from xulam._arguments.regions import NoCell, nearest_cell_hint, region_mask
 
 from tests.coverings.making import cover, result, scatter, separations
 from xulam import XulamWarning
-from xulam._arguments.regions import NoCell, nearest_cell_hint, region_mask
 from xulam._coverings.kinds.numbered import Numbered
 from xulam._coverings.kinds.polygons import Polygons
 from xulam._schema.cells import cell_coords

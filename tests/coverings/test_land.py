@@ -8,10 +8,10 @@ import pytest
 import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from xulam._arguments.regions import region_mask
 
 from tests.coverings.making import GLOBE, GRIDS, cover, on_globe, result, scatter
 from xulam._arguments.land_option import check_land, with_land
-from xulam._arguments.regions import region_mask
 from xulam._coverings.kinds import coastal
 from xulam._coverings.land import gshhg, shores
 from xulam._messages import XulamWarning

@@ -4,10 +4,10 @@ import dask
 import numpy as np
 import pytest
 import shapely
+from xulam._arguments.regions import region_mask
 
 import xulam
 from tests.pipeline.shores import CARIBBEAN, PACIFIC, PANAMA, wandering
-from xulam._arguments.regions import region_mask
 
 pytestmark = pytest.mark.filterwarnings("error:Cell .* holds positions")
 

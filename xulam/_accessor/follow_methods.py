@@ -225,7 +225,8 @@ class FollowMethods:
         length. The flow is 1 for a leg from the source, and ``leg_flow`` for a leg from a cell. If the paths
         were followed with ``weights``, the flow is multiplied by the weight of the leg's track.
 
-        The row sizes of a ragged array are read at once. For a table, or an array whose chunks hold only a
+        The call reads the tracks once, to check that they and their weights give the answer that ``paths``
+        holds. If not, it raises a ValueError. For a table, or an array whose chunks hold only a
         few observations of each track, computing the values takes 16 bytes for each observation.
 
         Examples
@@ -257,6 +258,7 @@ class FollowMethods:
         absorbed: Absorbed | None = None,
         max_gap: Duration | None = None,
         max_leg: Duration | None = None,
+        weights: Weights | None = None,
         domain: Area | None = None,
         land: Land | None = None,
         where: Flags | None = None,
@@ -270,6 +272,9 @@ class FollowMethods:
 
         They show the typical routes, and the distribution of the time that the way takes.
 
+        On ``tracks.ulam.cover(paths)``, with the source and the target of those ``paths``, this asks the same
+        question as ``follow`` did. Each option that you leave out then has the value that it had there.
+
         ${raw_or_covered}
 
         Parameters
@@ -279,6 +284,7 @@ class FollowMethods:
             The number of paths.
         ${stitch_seed}
         ${leg_options}
+        ${weights}
         ${raw_options}
 
         Returns
@@ -299,8 +305,9 @@ class FollowMethods:
         -----
         A path moves along a real track. Where that ends, it jumps to an observation of the same cell, and
         goes on along that one's track. Each observation is chosen in proportion to the chance that its leg
-        leads to the target. So every path arrives, and the mean duration tends to the transition time
-        of ``follow``. More paths add no information about the flow, and share its bias.
+        leads to the target, times the weight of its track. So every path arrives, and the mean duration tends
+        to the transition time of ``follow``. More paths add no information about the flow, and share its
+        bias.
 
         ${stitch_limits}
 
@@ -325,6 +332,7 @@ class FollowMethods:
             source,
             target,
             n,
+            weights=weights,
             avoid=avoid,
             absorbed=absorbed,
             max_gap=max_gap,
@@ -376,8 +384,8 @@ class FollowMethods:
 
             ${zone_forms}
 
-            On covered tracks, ``"uniform"`` or an amount for each cell first chooses a cell, and then one
-            of its observations.
+            On covered tracks, an amount for each cell first chooses a cell, and then one of its
+            observations. ``"uniform"`` chooses the cell by its area.
         duration : str, timedelta or number
             How long to simulate. A track ends with its last observation within that time.
             ${duration_forms}

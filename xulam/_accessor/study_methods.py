@@ -43,7 +43,7 @@ class StudyMethods:
         resolution: int | Sequence[int] | None = None,
         domain: Area | None = None,
         where: Flags | None = None,
-        metric: Metric = "plane",
+        metric: Metric | None = None,
         land: Land | None = None,
         levels: Levels | None = None,
         scale: Scale | None = None,

@@ -33,7 +33,7 @@ class TrackMethods:
         resolution: int | None = None,
         domain: Area | None = None,
         where: Flags | None = None,
-        metric: Metric = "plane",
+        metric: Metric | None = None,
         seed: int = 0,
         position: Sequence[str] | None = None,
         time: str | None = None,

@@ -7,11 +7,8 @@ import numpy as np
 import xarray as xr
 from scipy.sparse import csr_array, diags_array
 
-from xulam._arguments.densities import CellDensity, normalised
+from xulam._arguments.densities import CellDensity
 from xulam._arguments.lengths import span
-from xulam._arguments.sites.exchange_ends import ExchangeEnds, shared_cells, whole_cells
-from xulam._arguments.sites.footprints import furthest_move, unit_rows
-from xulam._arguments.sites.site_list import is_table
 from xulam._ensemble.doubts import MOST_ASTRAY
 from xulam._ensemble.members import Found, Members, Results
 from xulam._ensemble.one_chain import Member
@@ -23,6 +20,8 @@ from xulam._markov.estimation import Chain
 from xulam._markov.losses import CAUSES, UNRESOLVED
 from xulam._markov.transport.exchange import Window, exchange
 from xulam._messages import warn
+from xulam._regions.exchange_ends import ExchangeEnds
+from xulam._regions.moves import furthest_move, unit_rows
 from xulam._schema.counts import check_layout
 from xulam._schema.results import ResultKind
 from xulam._units import describe
@@ -54,16 +53,16 @@ def connectivity(
             "to=, and the time at which it may as a window in duration."
         )
     earliest, latest = _times(counts, duration)
-    seasons, density = Seasons(counts, cycle, repeat, start), CellDensity(counts, initial, "initial")
+    seasons, density = (
+        Seasons(counts, cycle, repeat, start),
+        CellDensity(counts, initial, "initial", is_mass=False),
+    )
     furthest = furthest_move(max_distance)
     members = Members(counts, reinjection=reinjection, component=component, hold=cycle, default="all")
     windows = _windows(members, earliest, latest, bool(settle))
     steps = {lag: window.last for lag, window in windows.items()}
-    if to is None and earliest is None and furthest is None and not settle and not is_table(regions):
-        places = whole_cells(counts, regions)
-    else:
-        places = shared_cells(members.counts, regions, to, furthest)
-        _check_work(members, places, max(steps.values()))
+    places = ExchangeEnds.of(members.counts, regions, to, furthest)
+    _check_work(members, places, max(steps.values()))
     shape = places.starts.shape[0], places.ends.shape[0]
     members.check_size(shape, "Name fewer regions, or select fewer members.")
 
@@ -71,20 +70,15 @@ def connectivity(
         chain = member.open_chain(density)
         starts, window = _starts(chain, density, places), windows[member.lag]
         matrices = seasons.cycle(member, window.last, returns=False)
-        fates = exchange(matrices, starts, places.ends[:, chain.active], window)
+        fates = exchange(matrices, starts, places.ends[:, chain.active], places.free[chain.active], window)
         for values in fates:
             values[row_sums(starts) == 0] = np.nan
-        unresolved = fates.lost[:, UNRESOLVED]
-        if places.whole:
-            member.report.unresolved = unresolved.max()
         found = {"probability": fates.arrived, "elsewhere": fates.elsewhere, "lost": fates.lost}
         return found | {"exited": fates.lost.sum(axis=1)} | seasons.borrowing(matrices)
 
     results = members.map(analyse)
-    density.warn_of_unplaced()
     seasons.warn_of_gaps(steps)
-    if not places.whole:
-        _warn_of_starts(results, places)
+    _warn_of_starts(results, places)
     arrival = "settling in the other" if settle else "going from one region to the other"
     names = {
         "probability": (["region", "to_region"], f"probability of {arrival}"),
@@ -93,8 +87,7 @@ def connectivity(
         "lost": (["region", "cause"], "probability of having been lost"),
     }
     variables = {name: members.variable(results, name, *text) for name, text in names.items()}
-    if not members.knows_absorbed:
-        variables["lost"].attrs["comment"] = "The counts do not say which exits beached. All are boundary."
+    variables["lost"].attrs |= members.causes_comment
     cause = xr.Variable("cause", np.array(CAUSES, object), {"long_name": "cause of loss", "units": "1"})
     times = _time_coords(members, windows, is_window=earliest is not None or settle)
     return members.dataset(
@@ -149,14 +142,11 @@ def _check_work(members: Members, places: ExchangeEnds, steps: int) -> None:
 
 def _starts(chain: Chain, density: CellDensity, places: ExchangeEnds) -> csr_array:
     """A mass of 1 on the active cells of each start, or none if it cannot have any."""
-    weights = density.on(chain)
-    for region in places.whole:
-        normalised(weights, region.active(chain), f"in the {region.name}")
-    starts = unit_rows(places.starts[:, chain.active] @ diags_array(weights))
+    starts = unit_rows(places.starts[:, chain.active] @ diags_array(density.on(chain)))
     if not row_sums(starts).any():
         raise Unsolvable(
-            'None of the regions has an active cell in which initial has mass. Try initial="uniform" and '
-            'component="all", or move the regions to cells with data.'
+            "None of the regions has an active cell in which initial has mass. Leave out initial and "
+            "component, or move the regions to cells with data."
         )
     return starts
 
@@ -167,15 +157,15 @@ def _warn_of_starts(results: Results, places: ExchangeEnds) -> None:
     if (empty := np.flatnonzero(np.isnan(unresolved).any(axis=0))).size:
         warn(
             f"These regions have no active cell in which initial has mass{in_some}, so they hold NaN: "
-            f'{places.called(empty)}. Widen them, or try initial="uniform" and component="all".'
+            f"{places.sources.called(empty)}. Widen them, or use larger cells."
         )
     worst = np.nan_to_num(unresolved).max(axis=0)
     if count := np.count_nonzero(worst > MOST_ASTRAY):
         warn(
             f"From {count:,} of the {len(worst):,} regions, more than {MOST_ASTRAY:.0%} of the mass reaches "
-            f"cells from which no pair starts{in_some}: {places.called(np.argsort(-worst)[:count])}. The "
-            f"first loses {worst.max():.0%} there. The data does not say where it goes next, so it counts as "
-            "lost. Use a shorter lag, or larger cells (with land=True near a coast)."
+            f"cells from which no pair starts{in_some}: {places.sources.called(np.argsort(-worst)[:count])}. "
+            f"The first loses {worst.max():.0%} there. The data does not say where it goes next, so it "
+            "counts as lost. Use a shorter lag, or larger cells."
         )
 
 

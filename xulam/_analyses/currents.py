@@ -4,10 +4,10 @@ from functools import partial
 
 import xarray as xr
 
-from xulam._arguments.ends import Ends
 from xulam._ensemble.members import Found, Members
 from xulam._ensemble.one_chain import Member
 from xulam._markov.committors import effective_current, reactive_current
+from xulam._regions.ends import Ends
 from xulam._schema.counts import check_layout
 from xulam._schema.results import ResultKind
 from xulam.typing import Component, Region, Reinjection
@@ -24,7 +24,7 @@ def currents(
 ) -> xr.Dataset:
     check_layout(counts)
     ends = Ends.resolve(counts, source, target, avoid)
-    members = Members(counts, reinjection=reinjection, component=component)
+    members = Members(counts, reinjection=reinjection, component=component, needs=ends.needs)
     results = members.map(partial(_currents, ends=ends))
     variables = {
         name: members.matrices(results, name, name.replace("_", " "), members.rate_units)

@@ -5,7 +5,6 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import xarray as xr
 
-from xulam._arguments.ends import Ends
 from xulam._arguments.lengths import length
 from xulam._ensemble.cycle_problem import recurring_problem
 from xulam._ensemble.members import Found, Members, Results
@@ -16,6 +15,7 @@ from xulam._markov.arrays import Vector
 from xulam._markov.transport.seasonal_walk import SeasonalWalk
 from xulam._markov.walk import MOST_STEPS, SteadyWalk, Walk
 from xulam._messages import warn
+from xulam._regions.ends import Ends
 from xulam._schema.counts import check_layout
 from xulam._schema.lags import read_lag
 from xulam._schema.results import ResultKind, Variables
@@ -48,7 +48,7 @@ def durations(
     limit = None if horizon is None else _horizon(counts, horizon)
     share = _share(DEFAULT_SHARE if share is None and horizon is None else share)
     levels = _levels(quantiles)
-    members = Members(counts, reinjection=reinjection, component=component, hold=cycle)
+    members = Members(counts, reinjection=reinjection, component=component, hold=cycle, needs=ends.needs)
     periods = {} if cycle is None else seasons.periods(members)
     if limit is not None and share is None:
         _check_size(members, limit)

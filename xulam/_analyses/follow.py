@@ -23,6 +23,7 @@ from xulam._pipeline.followed.diagnosis import check_paths, doubts, warn_of_data
 from xulam._pipeline.followed.estimate import Estimate
 from xulam._pipeline.followed.inquiry import Inquiry, Legs
 from xulam._pipeline.followed.quantities import CERTAINTY, PER_CELL, SCALARS
+from xulam._regions.observations import region_record
 from xulam._scan.resampling import Bootstrap
 from xulam._schema.follow_record import FOLLOW_OPTIONS, follow_record
 from xulam._schema.lags import sample_labels
@@ -150,14 +151,14 @@ def _record(legs: Legs, where: Flags | None) -> xr.Variable:
     if is_covered(stream.ds) and "included" in stream.ds:
         where = stream.ds["included"].copy(data=cast(xr.Variable, inquiry.tracks.where).data)
     flags = {"absorbed": inquiry.absorbed, "where": where, "weights": inquiry.weights}
-    flags |= {zone.name: zone.marked for zone in inquiry.zones.values()}
+    flags |= {zone.name: zone.flags for zone in inquiry.zones.values()}
     arrays = {name: value for name, value in flags.items() if isinstance(value, xr.DataArray)}
     options: dict[str, object] = {
         name: None if name in arrays else flags[name]
         for name in ("absorbed", "where", "weights")
         if flags[name] is not None
     }
-    options |= {zone.name: zone.record(legs.masks[bit]) for bit, zone in inquiry.zones.items()}
+    options |= {zone.name: region_record(zone, legs.masks[bit]) for bit, zone in inquiry.zones.items()}
     for name, ticks in (("max_gap", inquiry.max_gap), ("max_leg", inquiry.max_leg)):
         options |= {name: stream.clock.in_days(ticks)} if ticks < math.inf else {}
     return follow_record(options | {"layout": inquiry.tracks.record()}, arrays)

@@ -6,14 +6,15 @@ import numpy as np
 import xarray as xr
 
 from xulam._arguments.densities import CellDensity, normalised
-from xulam._arguments.named_places import CellRegion
-from xulam._arguments.regions import region_mask
 from xulam._ensemble.members import Found, Members
 from xulam._ensemble.one_chain import Member
 from xulam._ensemble.seasons import Seasons
 from xulam._markov.committors import check_apart
+from xulam._markov.components import Needs
 from xulam._markov.errors import Unsolvable
 from xulam._markov.transport.passage import hitting, seasonal_hitting
+from xulam._regions.cells import Cells
+from xulam._regions.footprints import CellRegion
 from xulam._schema.counts import check_layout
 from xulam._schema.results import ResultKind
 from xulam.typing import Component, Density, Region, Reinjection
@@ -33,11 +34,15 @@ def hitting_time(
 ) -> xr.Dataset:
     check_layout(counts)
     seasons = Seasons(counts, cycle, repeat, start)
-    region, density = CellRegion(counts, target, "target"), CellDensity(counts, initial, "initial")
+    cells = Cells(counts)
+    region, density = CellRegion(cells, target, "target"), CellDensity(counts, initial, "initial")
     nowhere = np.zeros_like(region.mask)
-    avoided = nowhere if avoid is None else region_mask(counts, avoid, "avoid")
+    avoided = nowhere if avoid is None else CellRegion(cells, avoid, "avoid").mask
     check_apart(nowhere, region.mask, avoided)
-    members = Members(counts, reinjection=reinjection, component=component, hold=cycle, default="all")
+    needs = Needs(released=density.released)
+    members = Members(
+        counts, reinjection=reinjection, component=component, hold=cycle, default="all", needs=needs
+    )
     periods = {} if cycle is None else seasons.periods(members)
 
     def analyse(member: Member) -> Found:
@@ -68,7 +73,6 @@ def hitting_time(
         }
 
     results = members.map(analyse)
-    density.warn_of_unplaced()
     seasons.warn_of_gaps({}, periods)
     names = {
         "hitting_time": (["cell"], "mean time to reach the target", members.time_units),

@@ -4,13 +4,13 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from xulam._arguments.ends import Ends
 from xulam._arguments.scalars import whole_number
 from xulam._ensemble.members import Found, Members
 from xulam._ensemble.one_chain import Member
 from xulam._markov.arrays import Labels, Vector
 from xulam._markov.committors import effective_current, reactive_current
 from xulam._markov.transport.routes import dominant_routes, likeliest_route
+from xulam._regions.ends import Ends
 from xulam._schema.cells import centres_of, is_geographic
 from xulam._schema.counts import check_layout
 from xulam._schema.results import ResultKind
@@ -33,7 +33,7 @@ def pathways(
     check_layout(counts)
     n = whole_number(n, "n", MOST_PATHWAYS)
     ends = Ends.resolve(counts, source, target, avoid)
-    members = Members(counts, reinjection=reinjection, component=component)
+    members = Members(counts, reinjection=reinjection, component=component, needs=ends.needs)
     results = members.map(lambda member: _routes(member, ends, n))
     solved = [result for result in results if result is not None]
     count = max(len(result["routes"]) for result in solved)

@@ -12,9 +12,9 @@ from xulam._ensemble.one_chain import Member
 from xulam._ensemble.seasons import Seasons
 from xulam._ensemble.source_blocks import Supplies
 from xulam._ensemble.timeline import Timeline, kept_steps, rounded, whole_steps
+from xulam._markov.components import Needs
 from xulam._markov.losses import CAUSES, UNRESOLVED
 from xulam._markov.transport.forecast import forecast
-from xulam._messages import warn
 from xulam._schema.counts import check_layout
 from xulam._schema.loss_record import has_loss
 from xulam._schema.results import ResultKind
@@ -50,7 +50,10 @@ def push_forward(
         raise ValueError("initial adds up to 0, and nothing is released. It needs a finite mass above 0.")
     duration = span(counts, duration, "duration", may_be_zero=True)
     every = None if every is None else span(counts, every, "every")
-    members = Members(counts, reinjection=reinjection, component=component, hold=cycle, default="all")
+    needs = Needs(released=present.released | released.released)
+    members = Members(
+        counts, reinjection=reinjection, component=component, hold=cycle, default="all", needs=needs
+    )
     supplies = Supplies(members, present, released)
     steps = whole_steps(members, duration, "duration", sources=supplies.size)
     kept = {lag: np.union1d(kept_steps(lag, last, every), last) for lag, last in steps.items()}
@@ -92,10 +95,7 @@ def push_forward(
         )
         for name, values in arrays.items()
     }
-    if not is_plain:
-        supplies.warn_of_unknown_causes()
-    if not members.knows_absorbed:
-        variables["lost"].attrs["comment"] = "The counts do not say which exits beached. All are boundary."
+    variables["lost"].attrs |= members.causes_comment
     coords = {"elapsed": timeline.coord("elapsed time"), "duration": rounded(members, steps, "duration")}
     return supplies.dataset(
         ResultKind.PUSH_FORWARD,
@@ -110,8 +110,4 @@ def _names_that_fit(timeline: Timeline, supplies: Supplies, is_plain: bool) -> l
     timeline.check_size(2 if is_plain else _MAPS, sources=supplies.sizes)
     if _MAPS * members.size * len(timeline.times) * members.n_cells <= MOST_ELEMENTS:
         return list(_VARIABLES)
-    warn(
-        f"lost_density is left out, since with it the result would hold more than {MOST_ELEMENTS:,} values. "
-        "To get it, keep fewer times with every=."
-    )
     return [name for name in _VARIABLES if name != "lost_density"]

@@ -5,7 +5,6 @@ import xarray as xr
 
 from xulam._arguments.amounts import amounts_on_cells
 from xulam._arguments.lengths import longest
-from xulam._arguments.regions import is_region
 from xulam._arguments.scalars import one_of, random_seed, whole_number
 from xulam._following.stitching import EXITED, UNRESOLVED, stitch
 from xulam._messages import warn
@@ -14,6 +13,8 @@ from xulam._pipeline.followed.cell_choice import Ground, checked_tracks, first_p
 from xulam._pipeline.followed.diagnosis import check_tracks, warn_of_data
 from xulam._pipeline.followed.inquiry import Inquiry
 from xulam._pipeline.followed.stitched import MOST_TRACKS, check_size, library_of, stitched_dataset
+from xulam._regions.cells import Cells
+from xulam._regions.region import is_region
 from xulam._schema.results import ResultKind
 from xulam.typing import Absorbed, Density, Duration, Region
 
@@ -70,7 +71,7 @@ def simulate(
     if (share := (stitched.endings == UNRESOLVED).mean()) > MOST_UNRESOLVED:
         warn(
             f"{share:.0%} of the simulated tracks stop early, in cells from which no real track goes on "
-            "(see unresolved). Cover with fewer cells (with land=True near a coast), or add tracks."
+            "(see unresolved). Cover with fewer cells, or add tracks."
         )
     endings = {
         "exited": (EXITED, "the track left the domain, entered avoid or was absorbed"),
@@ -95,13 +96,12 @@ def _is_amounts(initial: object, ds: xr.Dataset) -> bool:
 def _chances(cells: xr.Dataset, initial: object, cell: np.ndarray) -> np.ndarray:
     """The chance of each observation to be a start, if each cell shares its amount among its observations."""
     fixes = np.bincount(cell, minlength=cells.sizes["cell"])
-    amounts = 1.0 * (fixes > 0) if isinstance(initial, str) else amounts_on_cells(cells, initial, "initial")
-    placed = amounts[fixes > 0].sum()
-    if not placed:
+    is_uniform = isinstance(initial, str)
+    amounts = Cells(cells).sizes * (fixes > 0) if is_uniform else amounts_on_cells(cells, initial, "initial")
+    if lost := amounts[fixes == 0].sum():
         raise ValueError(
-            "All of initial lies on cells that no track visits. Move it, or use larger cells (with land=True "
-            "near a coast)."
+            f"{100 * lost / amounts.sum():.3g}% of initial lies on cells that no track visits, so no "
+            "particle can start there. Move it to cells with data, as counts.ulam.spread does, or use larger "
+            "cells."
         )
-    if (left := 100 - 100 * placed / amounts.sum()) > 1e-10:
-        warn(f"{left:.3g}% of initial lies on cells that no track visits, and is left out.")
-    return amounts[cell] / fixes[cell] / placed
+    return amounts[cell] / fixes[cell] / amounts.sum()

@@ -6,6 +6,7 @@ from xulam._arguments.budget.supply import Supply
 from xulam._ensemble.members import Members
 from xulam._ensemble.one_chain import Member
 from xulam._ensemble.source_blocks import Supplies
+from xulam._markov.components import Needs
 from xulam._markov.losses import CAUSES, UNRESOLVED
 from xulam._markov.transport.forecast import steady_mass
 from xulam._schema.counts import check_layout
@@ -20,7 +21,13 @@ def steady_state(
     released = Supply(counts, release, "release")
     if released.is_empty:
         raise ValueError("release adds up to 0. It needs a finite mass above 0.")
-    members = Members(counts, reinjection=reinjection, component=component, default="all")
+    members = Members(
+        counts,
+        reinjection=reinjection,
+        component=component,
+        default="all",
+        needs=Needs(released=released.released),
+    )
     supplies = Supplies(members, Supply(counts, None, "initial"), released)
     members.check_size(
         (supplies.size, 1 + len(CAUSES), members.n_cells), "Select fewer sources or members, or add some up."
@@ -38,7 +45,6 @@ def steady_state(
             member.report.unresolved = unresolved / gain.sum()
 
     members.map(analyse)
-    supplies.warn_of_unknown_causes()
     units = supplies.units
     rate_units = " ".join(part for part in (units, members.rate_units) if part != "1") or "1"
     variables = {
@@ -46,4 +52,5 @@ def steady_state(
         "loss_rate": supplies.variable(rates, ["cause", "cell"], "rate of loss from the cell", rate_units),
         "status": members.status(),
     }
+    variables["loss_rate"].attrs |= members.causes_comment
     return supplies.dataset(ResultKind.STEADY_STATE, variables, {})

@@ -1,18 +1,22 @@
 """The options that every chain takes, and how ``chain`` records them for later analyses."""
 
 import json
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
 from typing import get_args
 
 import numpy as np
 import xarray as xr
 
 from xulam._arguments.amounts import amounts_on_cells
-from xulam._arguments.regions import Doubt, is_region, region_mask
 from xulam._arguments.scalars import one_of
 from xulam._markov.arrays import Vector
-from xulam._markov.estimation import Chain, Counts, ReinjectionRule, build_chain
-from xulam._messages import warn
+from xulam._markov.components import Needs, Selection
+from xulam._markov.estimation import NEEDED, Chain, Counts, ReinjectionRule, build_chain, select_cells
+from xulam._regions.cells import Cells
+from xulam._regions.footprints import CellRegion
+from xulam._regions.region import is_region
 from xulam.typing import Component
 
 
@@ -22,6 +26,9 @@ class ChainOptions:
     component: str
     is_chosen: bool = True
     """Whether the user chose the component. If not, each later analysis takes its own default."""
+    needs: Needs = field(default_factory=Needs)
+    sizes: Callable[[], Vector] | None = None
+    """Returns the size of each cell. Most chains never ask, and it takes time to draw the cells."""
 
     @classmethod
     def resolve(
@@ -30,8 +37,8 @@ class ChainOptions:
         reinjection: object = None,
         component: object = None,
         *,
-        default: Component = "largest",
-        doubt: Doubt = warn,
+        default: str = NEEDED,
+        needs: Needs | None = None,
     ) -> "ChainOptions":
         """Fill in the options that were not given.
 
@@ -45,11 +52,18 @@ class ChainOptions:
         is_chosen = component is not None
         if component is None:
             component, is_chosen = _recorded(obj, "component", default)
-        kept = one_of(component, "component", get_args(Component))
-        return cls(_reinjection(obj, reinjection, doubt), kept, is_chosen)
+        kept = one_of(component, "component", get_args(Component)) if is_chosen else default
+        cells = Cells(obj)
+        sizes = partial(getattr, cells, "sizes")
+        return cls(_reinjection(cells, reinjection), kept, is_chosen, needs or Needs(), sizes)
+
+    def select(self, counts: Counts) -> Selection:
+        return select_cells(counts, self.reinjection, self.component, self.needs)
 
     def build(self, counts: Counts) -> Chain:
-        return build_chain(counts, reinjection=self.reinjection, component=self.component)
+        return build_chain(
+            counts, reinjection=self.reinjection, component=self.component, needs=self.needs, sizes=self.sizes
+        )
 
     def coords(self) -> dict[str, xr.Variable]:
         """The coordinates that record these options.
@@ -90,10 +104,10 @@ def _recorded_weights(obj: xr.Dataset) -> Vector:
     return weights.values
 
 
-def _reinjection(obj: xr.Dataset, reinjection: object, doubt: Doubt) -> ReinjectionRule:
+def _reinjection(cells: Cells, reinjection: object) -> ReinjectionRule:
     if isinstance(reinjection, str):
         others = "a region or a weight for each cell"
         return one_of(reinjection, "reinjection", ("data", "uniform", "stationary"), others)
     if is_region(reinjection):
-        return region_mask(obj, reinjection, "reinjection", doubt=doubt).astype(float)
-    return amounts_on_cells(obj, reinjection, "reinjection")
+        return CellRegion(cells, reinjection, "reinjection").amounts
+    return amounts_on_cells(cells.obj, reinjection, "reinjection")

@@ -15,7 +15,6 @@ from xulam._coverings.registry import buildable_kinds, state_kinds
 from xulam._coverings.request import Request
 from xulam._coverings.state_cells import StateCells, StateRequest
 from xulam._coverings.survey.passes import Positions
-from xulam._messages import warn
 from xulam._schema.cells import covering_of
 from xulam.typing import Cells, Metric
 
@@ -55,7 +54,7 @@ def prepare(
     size: object = None,
     resolution: object = None,
     domain: object = None,
-    metric: object = "plane",
+    metric: object = None,
     scale: object = None,
 ) -> Recipe:
     """Check the arguments, and read the positions as often as this kind of covering needs.
@@ -65,12 +64,13 @@ def prepare(
     named = _in_space(named_kind(kind), positions, scale)
     most = named.most_cells if named else MAX_CELLS
     count = whole_number(DEFAULT_N if n is None else n, "n", most, hint=" For a list of values, use sweep.")
-    distance = one_of(metric, "metric", get_args(Metric))
+    natural = "sphere" if positions.geographic else "plane"
+    distance = natural if metric is None else one_of(metric, "metric", get_args(Metric))
     given = {
         "size": size is not None,
         "resolution": resolution is not None,
         "domain": domain is not None,
-        "metric": distance != "plane",
+        "metric": metric == "sphere",
         "scale": scale is not None,
     }
     chosen_n = None if n is None or isinstance(n, Default) else count
@@ -117,13 +117,8 @@ def _in_space(
 
 
 def _spare_n(n: int | None, problem: str) -> None:
-    """Refuse an ``n`` that would have no effect.
-
-    Programs written for an earlier release may pass the default value, so that value only gives a warning.
-    """
-    if n == DEFAULT_N:
-        warn(f"n={n} is unused: {problem}")
-    elif n is not None:
+    """Refuse an ``n`` that would have no effect, unless it is the default."""
+    if n not in (None, DEFAULT_N):
         raise ValueError(problem)
 
 

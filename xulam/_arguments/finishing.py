@@ -1,34 +1,35 @@
 """What is done to cells of any kind once they are built: they are cut by land, and divided into layers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from xulam._arguments.land_option import check_land, warn_if_divided, with_land
+from xulam._arguments.land_option import LandRule
 from xulam._arguments.state_options import Edges, parse_levels
 from xulam._coverings.base import Covering, Recipe
 from xulam._coverings.kinds.layered import Layered
-from xulam._coverings.land.shores import Shore
 from xulam._coverings.survey.passes import Positions
 from xulam._trajectories.stream import Stream
 
 
 @dataclass(frozen=True, eq=False)
 class Finish:
-    shore: Shore | None
+    land: LandRule
     edges: Edges
     units: dict[str, str]
-    watches: bool
-    """False if the user has said that there is no land to mind."""
 
     @classmethod
     def of(cls, stream: Stream, land: object, levels: object = None) -> "Finish":
         """Check the arguments. No data is read."""
-        shore, edges = check_land(land, stream.layout.geographic), parse_levels(levels, stream)
-        if shore is not None and len(stream.layout.position) != 2:
+        rule, edges = LandRule.of(land, stream.layout.geographic), parse_levels(levels, stream)
+        if rule.shore is not None and len(stream.layout.position) != 2:
             raise _no_polygons()
         units = {
             str(name): str(v.attrs["units"]) for name, v in stream.ds.variables.items() if "units" in v.attrs
         }
-        return cls(shore, edges, units, land is None or shore is not None)
+        return cls(rule, edges, units)
+
+    def for_new_cells(self, positions: Positions, domain: object, *, is_cheap: bool = True) -> "Finish":
+        """Only new cells are cut by default. The user's own and those of a result keep their labels."""
+        return replace(self, land=self.land.for_new_cells(positions, domain, is_cheap=is_cheap))
 
     def __call__(self, covering: Covering) -> Covering:
         """Cells that have layers already keep them."""
@@ -37,15 +38,10 @@ class Finish:
             raise ValueError(
                 f"These cells depend on {twice[0]!r} already. Leave it out of levels=, or make new cells."
             )
-        if self.shore is not None and not plan.has_place:
+        if self.land.shore is not None and not plan.has_place:
             raise _no_polygons()
-        plan, edges = with_land(plan, self.shore), earlier | self.edges
+        plan, edges = self.land(plan), earlier | self.edges
         return Layered(plan, edges, self.units) if edges else plan
-
-    def warn(self, covering: Covering, positions: Positions, *, is_read: bool) -> bool:
-        """Give the warnings about land, and return whether a scan has yet to look for a leak."""
-        plan = covering.plan if isinstance(covering, Layered) else covering
-        return self.watches and warn_if_divided(plan, positions, is_read=is_read)
 
 
 @dataclass(frozen=True, eq=False)

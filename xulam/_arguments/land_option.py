@@ -1,116 +1,92 @@
-"""The ``land`` argument, and the warnings about land that ``cover`` gives."""
+"""The ``land`` argument, and its default, which is decided from the positions."""
 
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
-import dask.array as da
 import numpy as np
-import xarray as xr
-from dask.system import CPU_COUNT
-from dask.task_spec import DataNode
+import shapely
 
-from xulam._coverings.base import Buildable, Covering
-from xulam._coverings.domain import Domain
-from xulam._coverings.kinds.coastal import Coastal
-from xulam._coverings.land.leaks import warn_of_leak
+from xulam._coverings.base import Covering
+from xulam._coverings.domain import Domain, parse_domain
+from xulam._coverings.kinds.coastal import MAX_BASE_CELLS, Coastal
+from xulam._coverings.land.inland import even_sample, inland_share
 from xulam._coverings.land.shores import BuiltInShore, GivenShore, Shore
-from xulam._coverings.land.sightings import Lookout, Sample, Sightings
-from xulam._coverings.survey.passes import Positions
-from xulam._messages import warn
-from xulam._positions import MISSING
-from xulam._schema.cells import record_of
+from xulam._coverings.survey.passes import NoPositions, Positions
 
-UNCHECKED = {"land_check": "pending"}
-"""The attribute of ``cell_id`` that asks a scan to look for leaks."""
-MOST_ON_LAND = 0.5
-_ENOUGH_FOR_A_SHARE = 400
+MOST_INLAND_AT_SEA = 0.02
+"""If more of the positions lie inland, the tracks are taken to be of things that cross land, like storms."""
+MOST_INLAND = 0.5
+"""If more lie inland, the land that the user asked for cannot be that of these tracks."""
 
 
-def check_land(land: object, geographic: bool) -> Shore | None:
-    """Refuse a bad ``land``. `with_land` takes the result too, which spares it from checking again."""
-    if land is None or isinstance(land, Shore):
-        return land
-    if not isinstance(land, bool | np.bool_):
-        return GivenShore(land, geographic)
-    if land and not geographic:
-        raise ValueError(
-            "land=True needs longitudes and latitudes, but the positions are planar. Give the land as "
-            "polygons in the positions' coordinates or, if they are degrees, say so with geographic=True."
-        )
-    return BuiltInShore() if land else None
+@dataclass(frozen=True, eq=False)
+class LandRule:
+    """Which land cuts the cells."""
+
+    shore: Shore | None
+    is_default: bool = False
+    """If so, the built-in coastline cuts new cells, provided that the tracks are at sea."""
+    sample: Callable[[], np.ndarray] | None = None
+    """Returns some of the positions, which may take a pass over the data."""
+
+    @classmethod
+    def of(cls, land: object, geographic: bool) -> "LandRule":
+        if land is None:
+            return cls(None, is_default=geographic)
+        if not isinstance(land, bool | np.bool_):
+            return cls(GivenShore(land, geographic))
+        if land and not geographic:
+            raise ValueError(
+                "land=True needs longitudes and latitudes, but the positions are planar. Give the land as "
+                "polygons in the positions' coordinates or, if they are degrees, say so with geographic=True."
+            )
+        return cls(BuiltInShore() if land else None)
+
+    def for_new_cells(self, positions: Positions, domain: object, *, is_cheap: bool) -> "LandRule":
+        """The rule with these positions to judge by. Land that was given is checked only if that is cheap."""
+        if len(positions.named) != 2 or not (self.is_default or (self.shore is not None and is_cheap)):
+            return self
+        return replace(self, sample=partial(_sample, positions, parse_domain(domain, positions.geographic)))
+
+    def detached(self) -> "LandRule":
+        """The rule with its sample taken now, so that it can be sent to a worker without the data."""
+        return self if self.sample is None else replace(self, sample=self.sample().copy)
+
+    def __call__(self, covering: Covering) -> Covering:
+        """The covering in which each connected piece of water in one of these cells is a cell."""
+        if self.shore is None:
+            return covering if self.sample is None else _cut_if_at_sea(covering, self.sample)
+        coastal = Coastal.of(covering, self.shore)
+        if self.sample is not None:
+            cells = covering.polygons
+            share = inland_share(self.sample(), self.shore.near(cells), cells, covering.geographic)
+            if share > MOST_INLAND:
+                raise ValueError(
+                    f"About {share:.0%} of the positions lie inland, and each would count for the nearest "
+                    "water. If the tracks cross land, leave land= out. Otherwise give land= polygons that "
+                    "fit the data, and check that they are the land and not the water."
+                )
+        return coastal
 
 
-def with_land(covering: Covering, land: object) -> Covering:
-    """The covering in which each connected piece of water in one of these cells is a cell."""
-    shore = check_land(land, covering.geographic)
-    return covering if shore is None else Coastal.of(covering, shore)
+def _sample(positions: Positions, domain: Domain | None) -> np.ndarray:
+    try:
+        return even_sample(*positions.any_summary(domain).weighted_points)
+    except NoPositions:  # An empty part of a large data set must get the same cells as the other parts.
+        return np.empty((0, 2))
 
 
-def warn_if_divided(covering: Covering, positions: Positions, *, is_read: bool) -> bool:
-    """Warn if a cell leaks across land or, for cells that land has cut, if most positions lie on the land.
-
-    This reads nothing. It uses positions that are in memory, or the summary that the cells were fitted to if
-    `is_read` says that they were built just now. Returns whether a scan has yet to look for a leak.
-    """
-    is_cut = isinstance(covering, Coastal)
-    if not (is_cut or (covering.geographic and covering.has_place)):
-        return False
-    sample = _sample(covering.base if isinstance(covering, Coastal) else covering, positions, is_read)
-    if sample is None:
-        return not is_cut
-    if isinstance(covering, Coastal):
-        _warn_if_ashore(covering, sample.take(sample.cells >= 0))
-    else:
-        warn_of_leak(sample, covering.domain)
-    return False
-
-
-def lookout_for(covered: xr.Dataset) -> Lookout | None:
-    """How a scan of covered tracks is to look for leaks, if `cover` left that to it."""
-    cell_id = covered["cell_id"]
-    if any(cell_id.attrs.get(name) != value for name, value in UNCHECKED.items()):
-        return None
-    record = record_of(covered)
-    domain = record["parameters"].get("plan", record)["parameters"].get("domain")
-    return Lookout(cell_id.size, record["n_cells"], Domain.from_record(domain, True) if domain else None)
-
-
-def _sample(covering: Covering, positions: Positions, is_read: bool) -> Sample | None:
-    if is_read and isinstance(covering, Buildable) and covering.is_fitted:
-        points, weights = positions.summary(covering.domain, covering.n_cells).weighted_points
-        return Sample(points, covering.locate(*points.T.copy()), weights)
-    columns = [_held(array) for array in (positions.x, positions.y, positions.where) if array is not None]
-    if not all(columns):
-        return None
-    lookout = Lookout(positions.x.size, covering.n_cells, covering.domain)
-
-    def sight(x: np.ndarray, y: np.ndarray, where: np.ndarray | None = None) -> Sightings:
-        cells = covering.locate(x, y)
-        return lookout.sight(x, y, cells if where is None else np.where(where, cells, np.int32(MISSING)))
-
-    with ThreadPoolExecutor(min(CPU_COUNT, len(columns[0]))) as pool:
-        return sum(pool.map(sight, *columns), Sightings()).sample()
-
-
-def _held(array: da.Array) -> list[np.ndarray]:
-    """The chunks of an array whose graph holds nothing but their values, or else an empty list."""
-    if len(array.dask.layers) > 1:
-        return []
-    nodes = [array.dask[array.name, *index] for index in np.ndindex(array.numblocks)]
-    chunks = [node.value if isinstance(node, DataNode) else node for node in nodes]
-    return chunks if all(isinstance(chunk, np.ndarray) for chunk in chunks) else []
-
-
-def _warn_if_ashore(covering: Coastal, sample: Sample) -> None:
-    if not len(sample.cells):
-        return
-    sample = sample.take(np.argsort(sample.points[:, 0] + 1j * sample.points[:, 1]))
-    totals = np.cumsum(sample.weights)
-    evenly = np.searchsorted(
-        totals, (np.arange(_ENOUGH_FOR_A_SHARE) + 0.5) / _ENOUGH_FOR_A_SHARE * totals[-1]
-    )
-    if (share := covering.on_land(sample.points[evenly]).mean()) > MOST_ON_LAND:
-        warn(
-            f"About {share:.0%} of the positions lie on land, and each counts for the nearest water. If the "
-            "tracks cross land, leave land= out. Otherwise give land= polygons that fit the data, and check "
-            "that they are the land and not the water."
-        )
+def _cut_if_at_sea(covering: Covering, sample: Callable[[], np.ndarray]) -> Covering:
+    # More cells than land can cut are narrower than any isthmus.
+    if not covering.has_place or covering.n_cells > MAX_BASE_CELLS:
+        return covering
+    cells, shore, domain = covering.polygons, BuiltInShore(), covering.domain
+    land = shore.near(cells)
+    if shapely.intersects(land.polygons, shapely.box(*shapely.total_bounds(cells))).any():
+        if inland_share(sample(), land, cells, geographic=True) > MOST_INLAND_AT_SEA:
+            return covering
+    elif domain is None or shapely.get_num_geometries(domain.outline) == 1:
+        return covering
+    coastal = Coastal.of(covering, shore)
+    return covering if coastal.cuts_nothing else coastal

@@ -10,14 +10,14 @@ import pandas as pd
 import xarray as xr
 
 from xulam._messages import warn
-from xulam._schema.lags import lag_coordinate, read_lag
+from xulam._schema.lags import days_in_year, lag_coordinate, read_lag
 from xulam._trajectories.clock import Clock
-from xulam._units import NANOSECONDS_PER_DAY, is_number, unit_nanoseconds
+from xulam._units import DAYS_PER_YEAR, NANOSECONDS_PER_DAY, is_number, unit_nanoseconds
 
 _TERM = re.compile(r"\s*(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+)\s*([a-z]+)\s*")
 
 
-def nanoseconds(value: object, name: str) -> int:
+def nanoseconds(value: object, name: str, year: float = DAYS_PER_YEAR) -> int:
     """Convert a duration with units to nanoseconds.
 
     The result is a Python integer, since timedelta64 in nanoseconds overflows after 292 years.
@@ -26,7 +26,7 @@ def nanoseconds(value: object, name: str) -> int:
         value = np.asarray(value)[()]
     if isinstance(value, str):
         text = value.strip().lower()
-        terms = [(float(number), unit_nanoseconds(unit)) for number, unit in _TERM.findall(text)]
+        terms = [(float(number), unit_nanoseconds(unit, year)) for number, unit in _TERM.findall(text)]
         if terms and not _TERM.sub("", text) and all(size for _, size in terms):
             return sum(int(n) * size + round(n % 1 * size) for n, size in terms if size)
         # pandas reads "1 days 06:00:00", ISO 8601 durations and negative durations.
@@ -37,7 +37,7 @@ def nanoseconds(value: object, name: str) -> int:
                 pass
     elif isinstance(value, np.timedelta64) and not np.isnat(value):
         unit, count = np.datetime_data(value.dtype)
-        size = unit_nanoseconds({"m": "min", "M": "month"}.get(unit, unit))
+        size = unit_nanoseconds({"m": "min", "M": "month"}.get(unit, unit), year)
         if size:
             return int(value.astype(np.int64)) * count * size
     elif isinstance(value, datetime.timedelta):
@@ -53,10 +53,10 @@ def nanoseconds(value: object, name: str) -> int:
     )
 
 
-def length(value: object, name: str, *, has_units: bool) -> float:
+def length(value: object, name: str, *, has_units: bool, year: float = DAYS_PER_YEAR) -> float:
     """Convert a duration to days. If the time axis has no units, the duration must be a plain number."""
     if has_units:
-        return nanoseconds(value, name) / NANOSECONDS_PER_DAY
+        return nanoseconds(value, name, year) / NANOSECONDS_PER_DAY
     if getattr(value, "shape", None) == ():
         value = np.asarray(value)[()]
     if not is_number(value) or not np.isfinite(number := float(value)):
@@ -80,12 +80,12 @@ def in_ticks(value: object, name: str, clock: Clock) -> Fraction:
     if is_number(value) and clock.unit is not None:
         warn(f'{name}={value} is read in the unit of time. To say so, write {name}="{value} {clock.unit}".')
         return Fraction(length(value, name, has_units=False))
-    return Fraction(nanoseconds(value, name), clock.tick)
+    return Fraction(nanoseconds(value, name, clock.year), clock.tick)
 
 
 def span(counts: xr.Dataset, value: object, name: str, *, may_be_zero: bool = False) -> float:
     """Like `length`, on the time axis of these counts. It must be positive, or 0 if ``may_be_zero``."""
-    days = length(value, name, has_units=read_lag(counts)[1])
+    days = length(value, name, has_units=read_lag(counts)[1], year=days_in_year(counts))
     if days < 0 or (days == 0 and not may_be_zero):
         raise ValueError(f"{name} must be {'at least' if may_be_zero else 'longer than'} 0, not {value!r}.")
     return days

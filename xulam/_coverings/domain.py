@@ -89,6 +89,11 @@ def parse_domain(domain: object, geographic: bool) -> Domain | None:
         raise TypeError(f"The domain is a {type(domain).__name__}, which does not name its axes. {advice}")
     if not is_polygonal(np.array([outline], object))[0]:
         raise ValueError(f"The domain is a {outline.geom_type}, not an area. {advice}")
+    return domain_of(outline, geographic)
+
+
+def domain_of(outline: shapely.Geometry, geographic: bool) -> Domain:
+    """The domain of some valid polygons."""
     if geographic:
         outline = _in_one_window(outline)
     west, south, east, north = (value + 0.0 for value in outline.bounds)

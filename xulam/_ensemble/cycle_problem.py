@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from xulam._arguments.ends import Ends
 from xulam._ensemble.one_chain import Member
 from xulam._ensemble.seasons import Seasons
 from xulam._markov.arrays import Mask
@@ -10,6 +9,7 @@ from xulam._markov.committors import active_part, check_recurring
 from xulam._markov.estimation import Chain
 from xulam._markov.transport.periodic import without_traps
 from xulam._markov.transport.recursions import Problem
+from xulam._regions.ends import Ends
 
 
 def recurring_problem(member: Member, seasons: Seasons, ends: Ends) -> Problem:
@@ -26,9 +26,7 @@ def released_problem(member: Member, seasons: Seasons, ends: Ends, steps: int) -
     """The problem for so many steps from an initial density."""
     states = _states(member.chain, ends)
     # A domain without exits or loss has no outside, so what is unresolved there has no way back.
-    returns = member.chain.has_outside
-    member.report.lacks_entries &= returns
-    return Problem(seasons.cycle(member, steps, returns=returns), *states)
+    return Problem(seasons.cycle(member, steps, returns=member.chain.has_outside), *states)
 
 
 def _states(chain: Chain, ends: Ends) -> tuple[Mask, Mask, Mask]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from xulam._markov.estimation import DISCONNECTED, Chain, closed_hint
+from xulam._markov.estimation import DISCONNECTED, Chain, component_hint
 from xulam._markov.spectrum import TRUSTED
 from xulam._messages import warn
 from xulam._scan.resampling import FEWEST_TRAJECTORIES
@@ -121,7 +121,6 @@ class ChainReport:
     disconnected: int = 0
     occupied: int = 0
     advice: str = ""
-    lacks_entries: bool = False
     only_density: bool = False
     """Whether the cells were dropped only to find a stationary density to start from."""
     unresolved: float = 0.0
@@ -134,10 +133,8 @@ class ChainReport:
 
     @classmethod
     def of(cls, chain: Chain, *, only_density: bool = False) -> "ChainReport":
-        kept = chain.pairs_kept
-        advice = closed_hint(chain.counts, kept) if kept < LEAST_KEPT else ""
         lost, occupied = (chain.status == DISCONNECTED).sum(), np.count_nonzero(chain.status)
-        return cls(kept, int(lost), int(occupied), advice, chain.lacks_entries, only_density)
+        return cls(chain.pairs_kept, int(lost), int(occupied), component_hint(chain.component), only_density)
 
 
 def warn_of_chains(reports: Sequence[ChainReport], label: Callable[[int], str]) -> None:
@@ -150,13 +147,7 @@ def warn_of_chains(reports: Sequence[ChainReport], label: Callable[[int], str]) 
         warn(
             f"{subject} drops {1 - worst.kept:.0%} of the pairs{where}, as they touch disconnected cells "
             f"({worst.disconnected:,} of the {worst.occupied:,} that hold data; see status)."
-            f"{worst.advice or ' Fewer cells (with land=True near a coast) may join them up.'}"
-        )
-    if lacking := sum(report.lacks_entries for report in reports):
-        where = f" in {lacking} of {len(reports)} members" if several else ""
-        warn(
-            f'Mass leaves the active cells but no pair enters them{where}, so reinjection="data" falls back '
-            'on "uniform". Pass reinjection="uniform", "stationary" or the region of release to choose.'
+            f"{worst.advice or ' Fewer cells may join them up, or a domain may leave them out.'}"
         )
     if losing := sum(report.unresolved > MOST_ASTRAY for report in reports):
         index, worst = max(enumerate(reports), key=lambda item: item[1].unresolved)
@@ -164,7 +155,7 @@ def warn_of_chains(reports: Sequence[ChainReport], label: Callable[[int], str]) 
         warn(
             f"{worst.unresolved:.0%} of the mass reaches cells from which no pair starts{where}. The data "
             "does not say where it goes next, so it counts as having left the domain. Use a shorter lag, or "
-            "larger cells (with land=True near a coast). If the tracks that end there have beached, say so "
+            "larger cells. If the tracks that end there have beached, say so "
             "with absorbed=."
         )
     if thin := sum(report.support < LEAST_SUPPORT for report in reports):
@@ -174,8 +165,8 @@ def warn_of_chains(reports: Sequence[ChainReport], label: Callable[[int], str]) 
             f"The transition time rests on thin support{where} half of the reactive density lies in cells "
             f"that hold only {100 * worst.support:.2g}% of the pairs, namely "
             f"{worst.thin_cells}. If few tracks leave those cells, the time may be far too long. Compare it "
-            "with the median from durations and with larger or Voronoi cells (with land=True near a "
-            "coast), or leave them out with avoid=."
+            "with the median from durations and with larger or Voronoi cells, or "
+            "leave them out with avoid=."
         )
     if unsure := sum(report.spectrum_error > TRUSTED for report in reports):
         index, worst = max(enumerate(reports), key=lambda item: item[1].spectrum_error)
@@ -184,7 +175,7 @@ def warn_of_chains(reports: Sequence[ChainReport], label: Callable[[int], str]) 
             f"The eigenvalues cannot be trusted{where}: two computations of them differ by "
             f"{100 * worst.spectrum_error:.3g}%, and the true error may be larger. Nor can the timescales, "
             "periods or basins that come from them. Rounding errors grow like this in a flow that runs one "
-            "way through many cells. Use a longer lag, or fewer cells (with land=True near a coast)."
+            "way through many cells. Use a longer lag, or fewer cells."
         )
 
 

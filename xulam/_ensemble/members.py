@@ -22,8 +22,9 @@ from xulam._ensemble.doubts import ChainReport, member_label, warn_of_chains, wa
 from xulam._ensemble.one_chain import Member
 from xulam._ensemble.result_sizes import PER_MEMBER, bytes_a_member
 from xulam._ensemble.threads import in_threads
+from xulam._markov.components import Needs
 from xulam._markov.errors import Unsolvable
-from xulam._markov.estimation import Counts
+from xulam._markov.estimation import NEEDED, Counts
 from xulam._markov.losses import Loss
 from xulam._memory import check_memory
 from xulam._messages import warn
@@ -55,7 +56,7 @@ class Members:
 
     ``dims`` are the dimensions other than ``cell``, ``to_cell`` and ``hold``. The dimension ``hold``, if
     given, is not split: each member gets all the matrices along it, as a cycle needs. ``default`` is the
-    component if the user chose none.
+    component if the user chose none, and ``needs`` says which cells the question is about.
     """
 
     def __init__(
@@ -65,11 +66,12 @@ class Members:
         reinjection: Reinjection | None = None,
         component: Component | None = None,
         hold: Hashable = None,
-        default: Component = "largest",
+        default: str = NEEDED,
+        needs: Needs | None = None,
     ) -> None:
         check_layout(obj)
         lag, self.has_units = read_lag(obj)
-        self.options = ChainOptions.resolve(obj, reinjection, component, default=default)
+        self.options = ChainOptions.resolve(obj, reinjection, component, default=default, needs=needs)
         self.time_units, self.rate_units = ("day", "day-1") if self.has_units else ("1", "1")
         self.n_cells = obj.sizes["cell"]
         self.hold = hold
@@ -81,10 +83,13 @@ class Members:
         self.lags = self._per_member(_one_lag_along(lag, hold))
         self.counts = _in_memory(obj)
         check_unmixed(self.counts)
-        self._matrix = unstack(self._ordered("counts"))
-        self._exits, self._entries = (
-            self._ordered(name).reshape(-1, self.n_cells) for name in ("exits", "entries")
-        )
+        # The pairs are not copied along a dimension that only a loss has, such as a list of half-lives.
+        pairs = self.counts.variables["counts"]
+        own = [dim for dim in pairs.dims if dim not in CELL_DIMS["counts"]]
+        self._matrix = unstack(_checked(pairs.transpose(*own, "cell", "to_cell").data))
+        numbers = np.arange(math.prod(shape := [pairs.sizes[dim] for dim in own])).reshape(shape)
+        self._matrix_numbers = self._spread_out(xr.Variable(own, numbers))
+        self._exits, self._entries = (self._on_cells(name) for name in ("exits", "entries"))
         self._absorbed = self._absorbed_exits()
         self._loss = [self._spread_out(part) for part in read_loss(self.counts)] if has_loss(obj) else None
         self.statuses = np.zeros((self.size, self.n_cells), np.int8)
@@ -106,17 +111,19 @@ class Members:
         part = self.counts.variables.get(ABSORBED)
         if part is None or set(part.dims) != set(self.counts.variables["exits"].dims):
             return None
-        values = self._spread_out(part.as_numpy()).reshape(-1, self.n_cells)
         # concat fills with NaN where only some of its inputs have the variable.
-        if values.dtype.kind == "f" and np.isnan(values).any():
-            return None
-        check_values(values, ABSORBED)
-        return values
+        return None if part.as_numpy().isnull().any() else self._on_cells(ABSORBED)
+
+    def _on_cells(self, name: str) -> np.ndarray:
+        variable = self.counts.variables[name]
+        check_values(values := dense(variable.data), name)
+        return self._spread_out(xr.Variable(variable.dims, values))
 
     @property
-    def knows_absorbed(self) -> bool:
-        """Whether the counts say which of their exits beached."""
-        return self._absorbed is not None or not self._exits.any()
+    def causes_comment(self) -> dict[str, str]:
+        """An attribute for a variable on ``cause``, if the counts do not say which of their exits beached."""
+        is_known = self._absorbed is not None or not self._exits.any()
+        return {} if is_known else {"comment": "The counts do not say which exits beached. All are boundary."}
 
     def _loss_at(self, index: int) -> Loss | None:
         if self._loss is None:
@@ -127,28 +134,15 @@ class Members:
             return None
         return Loss(float(self.lags[member] / half_lives[held]), shares[held].astype(float))
 
-    def _ordered(self, name: str) -> Array:
-        variable = self.counts.variables[name]
-        dims = (*self.dims, *(() if self.hold is None else (self.hold,)), *CELL_DIMS[name])
-        if variable.dims != dims:
-            variable = variable.set_dims({dim: self.counts.sizes[dim] for dim in dims})
-        data = variable.data
-        if name != "counts":
-            check_values(data := dense(data), name)
-        elif is_sparse(data) and data.fill_value != 0:
-            raise ValueError(
-                f"The sparse counts hold {data.fill_value} wherever there was no pair. "
-                "If where or concat put NaN there, use .fillna(0)."
-            )
-        return data
-
     def counts_at(self, index: int) -> Counts:
-        matrix, exits, entries = self._matrix(index), self._exits[index], self._entries[index]
+        where = np.unravel_index(index, (*self.shape, self.n_held))
+        matrix = self._matrix(int(self._matrix_numbers[where]))
+        exits, entries = self._exits[where], self._entries[where]
         # The values are checked here, after conversion to CSR, so that a dense array is scanned only once.
         check_values(matrix.data, "counts")
         wide = float if "f" in (matrix.dtype.kind, exits.dtype.kind, entries.dtype.kind) else np.int64
         # The user may have lowered the exits.
-        absorbed = None if self._absorbed is None else np.minimum(self._absorbed[index], exits).astype(float)
+        absorbed = None if self._absorbed is None else np.minimum(self._absorbed[where], exits).astype(float)
         pairs = matrix.astype(wide, copy=False), exits.astype(wide), entries.astype(wide)
         return Counts(*pairs, absorbed, self._loss_at(index))
 
@@ -277,6 +271,15 @@ class Members:
         if "status" in variables:
             inherited["disconnected"] = disconnected(result.variables["status"])
         return kind.mark(result.assign_coords(inherited))
+
+
+def _checked(data: Array) -> Array:
+    if is_sparse(data) and data.fill_value != 0:
+        raise ValueError(
+            f"The sparse counts hold {data.fill_value} wherever there was no pair. "
+            "If where or concat put NaN there, use .fillna(0)."
+        )
+    return data
 
 
 def _extra_dims(obj: xr.Dataset, lag: xr.Variable, hold: Hashable) -> tuple[Hashable, ...]:

@@ -7,7 +7,6 @@ import numpy as np
 
 from xulam._arguments.chain_options import ChainOptions
 from xulam._arguments.densities import CellDensity
-from xulam._arguments.ends import Ends
 from xulam._ensemble.doubts import LEAST_SUPPORT, ChainReport
 from xulam._markov.arrays import Vector
 from xulam._markov.committors import Paths
@@ -15,6 +14,7 @@ from xulam._markov.errors import Unsolvable
 from xulam._markov.estimation import Chain, Counts
 from xulam._markov.losses import Loss
 from xulam._markov.support import support_of
+from xulam._regions.ends import Ends
 
 
 class Member:
@@ -55,7 +55,11 @@ class Member:
         # Mark the occupied cells as disconnected first. This status remains if building the chain fails.
         self.status = self.counts.occupied.astype(np.int8)
         chain = self.options.build(self.counts)
-        self.status, self.report = chain.status, ChainReport.of(chain)
+        self.status = chain.status * self.counts.occupied
+        # The cells that a question does not need are no loss to it.
+        needs = self.options.needs
+        if self.options.is_chosen or (needs.source is None and needs.stay is None):
+            self.report = ChainReport.of(chain)
         return chain
 
     def paths(self, ends: Ends) -> Paths:
@@ -71,14 +75,8 @@ class Member:
             self.report.support, self.report.thin_cells = support.share, ends.places(support.cells)
 
     def open_chain(self, density: CellDensity | None) -> Chain:
-        """The chain, for an analysis in which mass that leaves the domain never returns.
-
-        The reinjection then matters only if the density is "stationary". For any other density, the warning
-        about missing entries is turned off.
-        """
+        """The chain, with a report on the cells that its density has to drop if that is "stationary"."""
         chain = self.chain
         if density is not None and density.named == "stationary":
             self.report = ChainReport.of(chain.recurrent, only_density=chain.component == "all")
-        else:
-            self.report.lacks_entries = False
         return chain

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from scipy.sparse import csr_array
 
-from xulam._arguments.dated.instants import DATE_FORMS, after, as_date, date_text
+from xulam._arguments.dated.instants import DATE_FORMS, as_date, date_text
 from xulam._arguments.scalars import as_list, is_list, whole_number
-from xulam._ensemble.calendars import Beginning, Calendar, calendar_of, equal_shares
+from xulam._ensemble.calendars import Beginning, Calendar, calendar_of, undated
 from xulam._ensemble.members import Found, Members, Results
 from xulam._ensemble.one_chain import Member
 from xulam._ensemble.timeline import MOST_STEPS, Timeline, by_lag
@@ -16,7 +16,7 @@ from xulam._markov.arrays import Labels
 from xulam._markov.estimation import Counts
 from xulam._markov.transport.cycle import Cycle, seasonal_cycle, steady_cycle
 from xulam._messages import warn
-from xulam._schema.lags import read_lag
+from xulam._schema.lags import days_in_year, read_lag
 from xulam._schema.names import refuse_clash
 from xulam._units import describe
 
@@ -48,11 +48,12 @@ class Seasons:
         self._repeats = _repeats(repeat, len(self._labels), read_lag(counts)[1])
         first, date = _position(self._labels, start, cycle)
         self._order = np.roll(np.arange(len(self._labels)), -first)
-        known = calendar_of(cycle, list(self._labels))
+        year = days_in_year(counts)
+        known = calendar_of(cycle, list(self._labels), year)
         if date is not None:
             _check_date(date, cycle, self._labels, known, follows_calendar=repeat is None)
-        _warn_of_order(cycle, self._labels, known, follows_calendar=repeat is None)
-        self._calendar = calendar = known or equal_shares(list(self._labels))
+        _check_order(cycle, self._labels, known, follows_calendar=repeat is None)
+        self._calendar = calendar = known or undated(list(self._labels), year)
         if start is None and repeat is None and not calendar.is_in_order:
             first = int(calendar.stored.argmin())
         self._beginning: Beginning = calendar.beginning(calendar.stored[first]) if date is None else date
@@ -78,6 +79,12 @@ class Seasons:
             raise ValueError(
                 f"At a lag of {describe(lag)}, the cycle has {count:,} steps, and the limit is "
                 f"{MOST_STEPS:,}. Count with a longer lag, or set repeat."
+            )
+        period = self._calendar.period
+        if abs(count * lag - max(round(count * lag / period), 1) * period) > _MOST_MISFIT * period:
+            raise ValueError(
+                f"Steps of {describe(lag)} fit badly into the {describe(period)} of a cycle, which would "
+                f"last {describe(count * lag)}. Count at a lag that divides the cycle, or give repeat=."
             )
         return self._calendar.one_period(self._beginning, lag)
 
@@ -131,20 +138,11 @@ class Seasons:
             )
         if isinstance(date := self._beginning, np.datetime64) and self._calendar.has_ends:
             longest = max(((count - 1) * lag for lag, count in steps.items()), default=0)
-            if not self._calendar.holds(after(date, np.array([max(longest, 0)]))[0]):
+            if not self._calendar.holds(date, max(longest, 0)):
                 warn(
                     f"The counts end with the year {self._calendar.names[-1]}, so later steps use the years "
                     f'from {self._calendar.names[0]} again. Count with by="time.season" to fit any year.'
                 )
-        period = self._calendar.period
-        for lag in lags:
-            length = self._calendar.steps_in_period(lag) * lag
-            if abs(length - max(round(length / period), 1) * period) > _MOST_MISFIT * period:
-                warn(
-                    f"Steps of {describe(lag)} fit badly into the {describe(period)} of a cycle, which "
-                    f"therefore lasts {describe(length)} here. Count at a lag that divides the cycle."
-                )
-                break
 
     def variables(self, members: Members, results: Results) -> dict[str, xr.Variable]:
         """Variables that say how often a cell had to use the pairs of the whole cycle. Warns if often."""
@@ -160,7 +158,7 @@ class Seasons:
             warn(
                 f"In {'up to ' * (members.size > 1)}{worst:.0%} of cases, a cell lacks pairs of its own in a "
                 f"{self.dim} and uses those of the whole cycle, which blurs the differences "
-                "(see n_borrowed). Larger cells (with land=True near a coast) or fewer groups would help."
+                "(see n_borrowed). Larger cells or fewer groups would help."
             )
         return {"n_borrowed": count, "borrowed_share": share}
 
@@ -209,18 +207,17 @@ def _labels(counts: xr.Dataset, cycle: Hashable) -> np.ndarray:
     return labels
 
 
-def _warn_of_order(
-    cycle: Hashable, labels: np.ndarray, known: Calendar | None, follows_calendar: bool
-) -> None:
+def _check_order(cycle: Hashable, labels: np.ndarray, known: Calendar | None, follows_calendar: bool) -> None:
     if follows_calendar and known is None and len(labels) > 1:
-        warn(
-            f"The labels of {cycle} ({_some(labels)}) are not those of a calendar, so they share a year "
-            "equally, in this order. Give repeat= to say for how many steps each of them acts."
+        raise ValueError(
+            f"The labels of {cycle} ({_some(labels)}) are not those of a calendar, so they do not say how "
+            "long each lasts. Give repeat= to say for how many steps each of them acts, in this order."
         )
-    elif not follows_calendar and known is not None and not known.is_in_order:
-        warn(
-            f"With repeat=, the matrices act in the order in which the counts hold them, {_some(labels)}, "
-            f"which is not the calendar's. Leave repeat out, or sort the counts along {cycle} with sel."
+    if not follows_calendar and known is not None and not known.is_in_order:
+        raise ValueError(
+            f"With repeat=, the matrices would act in the order in which the counts hold them, "
+            f"{_some(labels)}, which is not the calendar's. Leave repeat out, or sort the counts along "
+            f"{cycle} with sel. If you mean this order, give the labels other names with assign_coords."
         )
 
 

@@ -13,8 +13,7 @@ from xulam._ensemble.one_chain import Member
 from xulam._markov.arrays import Vector
 from xulam._markov.estimation import Chain
 from xulam._markov.losses import CAUSES
-from xulam._messages import warn
-from xulam._schema.names import ABSORBED, refuse_clash
+from xulam._schema.names import refuse_clash
 from xulam._schema.results import ResultKind, Variables
 
 _RENAME = "Rename that dimension of initial or release."
@@ -88,19 +87,10 @@ class Supplies:
         refuse_clash(self.sizes, {*variables, *coords, *self.members.counts.coords, "disconnected"}, _RENAME)
         result = self.members.dataset(kind, variables, coords)
         for supply in (self.initial, self.release):
-            supply.warn_of_unplaced()
             labels = supply.amounts.coords.to_dataset()
             labels = labels.drop_dims([dim for dim in labels.dims if dim not in self.sizes])
             result = result.assign_coords(labels.drop_vars(result.variables, errors="ignore").coords)
         return result
-
-    def warn_of_unknown_causes(self) -> None:
-        if not self.members.knows_absorbed:
-            warn(
-                f"These counts have no {ABSORBED} to say which of their exits beached, so all exits count "
-                "as boundary. If the tracks were counted with absorbed=, count them again. If not, say so "
-                f"with counts.assign({ABSORBED}=0 * counts.exits)."
-            )
 
 
 def _common_units(initial: str, released: str) -> str:

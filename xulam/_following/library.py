@@ -36,6 +36,8 @@ class Library(NamedTuple):
     steps: np.ndarray
     """The number of steps of the leg that starts at the point, or 0 if none does."""
     is_initial: np.ndarray
+    weight: np.ndarray
+    """The weight of the point's track."""
     identities: np.ndarray
     lengths: np.ndarray
 
@@ -65,6 +67,7 @@ class Collector(LegKernel[list[Library]]):
                 state,
                 steps,
                 is_initial,
+                block["weights"][origin] if "weights" in block.columns else np.ones(used, np.int8),
                 block.identities(offsets),
                 lengths,
             )

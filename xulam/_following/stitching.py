@@ -27,8 +27,9 @@ class Stitched(NamedTuple):
 
 
 def leg_weights(library: Library, committor: Vector) -> Vector:
-    """For each point, the committor at the end of its leg. It is 0 where no leg starts."""
-    return committor[library.state[np.arange(library.steps.size) + library.steps]] * (library.steps > 0)
+    """For each point, its weight times the committor at the end of its leg. It is 0 where no leg starts."""
+    ends = library.state[np.arange(library.steps.size) + library.steps]
+    return np.where(library.steps > 0, committor[ends] * library.weight, 0.0)
 
 
 def stitch(

@@ -5,15 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from xulam._markov.arrays import Mask, Vector, submatrix
+from xulam._markov.components import Selection
 from xulam._markov.estimation import ACTIVE, Chain, Counts
 
 
-def observe(later: Counts, active: Mask, regions: Mask) -> tuple[Vector, Vector]:
+def observe(later: Counts, selection: Selection, regions: Mask) -> tuple[Vector, Vector]:
     """Reduce the pairs of one longer lag to what the test needs of them.
 
     Returns the pairs that start in each active cell, and the observed probabilities with shape
     (region, to_region). These are NaN where no pair starts in the region.
     """
+    active, later = selection.cells, later.selected(selection)
     inside = regions[:, active].T.astype(float)
     pairs = submatrix(later.graph, active)
     starts = pairs.sum(axis=1) + later.exits[active]

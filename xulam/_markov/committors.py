@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from xulam._markov.arrays import Labels, Mask, Vector, reachable, rows_of, submatrix, with_values
 from xulam._markov.errors import Unsolvable
-from xulam._markov.estimation import ACTIVE, Chain, closed_hint, listed
+from xulam._markov.estimation import ACTIVE, Chain, component_hint, listed
 from xulam._markov.solvers.selection import Solver
 
 Directions = Callable[[Labels, Labels], tuple[Vector, Vector]]
@@ -154,13 +154,13 @@ def active_part(chain: Chain, region: Mask, name: str, hint: Hint | None = None)
             f"it is disconnected ({_listed(region & (chain.status > 0))}): trajectories do not lead "
             "both to it and from it back to the rest of the chain"
         )
-        closed = closed_hint(chain.counts, chain.pairs_kept, region)
+        closed = component_hint(chain.component)
     else:
         cause, closed = f"it is empty ({_listed(region)}): no pair starts or ends there", ""
     nearest = hint(region, chain.status == ACTIVE) if hint else ""
     raise Unsolvable(
         f"The {name} has no active cell, as {cause}. "
-        "Use larger cells (with land=True near a coast), or move or widen the "
+        "Use larger cells, or move or widen the "
         f"{name}{'; ' if nearest else ''}{nearest}.{closed}"
     )
 

@@ -1,5 +1,6 @@
 """Estimate a Markov chain on the active cells from counts, and close it through the outside."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,13 +9,24 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from xulam._markov.arrays import Labels, Mask, Vector, reachable, row_sums, submatrix, with_values
-from xulam._markov.components import closed_classes, largest_component, outside_component
+from xulam._markov.arrays import Labels, Mask, Vector, reachable, row_sums, rows_of, submatrix, with_values
+from xulam._markov.components import (
+    Needs,
+    Selection,
+    closed_classes,
+    for_paths,
+    for_residence,
+    largest_component,
+    outside_component,
+)
 from xulam._markov.errors import Unsolvable
 from xulam._markov.losses import Loss, by_cause
 from xulam._markov.stationary import closed_stationary, open_stationary, quasi_stationary
 
 EMPTY, DISCONNECTED, ACTIVE = 0, 1, 2
+
+NEEDED = "needed"
+"""The component of a chain for which the user chose none, if the analysis cannot keep all cells."""
 
 ReinjectionRule = str | Vector
 """One of "data", "uniform" and "stationary", or a weight for every cell."""
@@ -31,11 +43,30 @@ class Counts:
     """The part of the exits that ends in absorption, if that is known."""
     loss: Loss | None = None
     """The decay and the beaching that a chain on these counts has besides its exits."""
+    diverted: Vector | None = None
+    """The part of the exits that leads to cells which a chain does not keep."""
 
     def causes(self, active: Labels, totals: Vector, loss: Loss | None) -> Vector:
         """The (cause, cell) probabilities of loss in the active cells, whose rows have so many pairs."""
-        absorbed = np.zeros(len(active)) if self.absorbed is None else self.absorbed[active]
-        return by_cause(self.exits[active].astype(float), absorbed, totals, loss and loss.on(active))
+        absorbed, diverted = (
+            np.zeros(len(active)) if part is None else part[active] for part in (self.absorbed, self.diverted)
+        )
+        return by_cause(
+            self.exits[active].astype(float), absorbed, diverted, totals, loss and loss.on(active)
+        )
+
+    def selected(self, selection: Selection) -> "Counts":
+        """These counts, with an exit added for each pair that the selection diverts."""
+        if not selection.diverts:
+            return self
+        graph, diverted = self.graph, selection.cells * (self.graph @ (1.0 * ~selection.cells))
+        if selection.stops is not None and selection.stops.any():
+            diverted = np.where(selection.stops, row_sums(graph), diverted)
+            graph = with_values(graph, graph.data * ~selection.stops[rows_of(graph)])
+        entries = self.entries * selection.uses_entries
+        if not diverted.any() and np.array_equal(entries, self.entries):
+            return self
+        return replace(self, matrix=graph, exits=self.exits + diverted, entries=entries, diverted=diverted)
 
     @cached_property
     def graph(self) -> csr_array:
@@ -71,6 +102,8 @@ class Chain:
     """
 
     counts: Counts
+    """The counts, with the exits that ``selection`` adds."""
+    selection: Selection
     status: NDArray[np.int8]
     active: Labels
     matrix: csr_array
@@ -83,6 +116,8 @@ class Chain:
     component: str
     rule: ReinjectionRule
     """The reinjection as it was asked for."""
+    sizes: Callable[[], Vector] | None = None
+    """Returns the size of every cell, for an even reinjection. Without it, the cells count as equal."""
     before_loss: "Chain | None" = None
     """The same chain without decay and beaching, if it has them."""
 
@@ -104,23 +139,9 @@ class Chain:
     @cached_property
     def sinks(self) -> Labels:
         """A number from 0 for each set of cells that nothing ever leaves, and -1 for the other cells."""
-        if self.component != "all":
+        if self.component in ("largest", "closed"):
             return np.full(len(self.active), -1 if self.exit.any() else 0)
         return closed_classes(self.matrix, self.exit > 0)
-
-    @property
-    def dropped(self) -> Vector:
-        """For each cell, the pairs that lead to cells that are not active, over the pairs that were kept."""
-        lost = self.counts.graph @ (self.status != ACTIVE).astype(float)
-        if self.counts.loss is not None:
-            lost *= self.counts.loss.moving
-        return lost[self.active] / np.where(self.dead_ends, 1, self.totals)
-
-    @property
-    def lacks_entries(self) -> bool:
-        """True if reinjection="data" finds no entries, and falls back on "uniform"."""
-        from_data = isinstance(self.rule, str) and self.rule == "data"
-        return bool(from_data and self.exit.any() and not self.counts.entries[self.active].any())
 
     @cached_property
     def reinjection(self) -> Vector:
@@ -134,10 +155,10 @@ class Chain:
             if self.sinks.max() >= 0:
                 raise Unsolvable(self.why_no_balance('reinjection="stationary" has no meaning'))
             weights = quasi_stationary(self.matrix, self.exit)
-        elif rule == "data" and not self.lacks_entries:
+        elif rule == "data" and self.counts.entries[self.active].any():
             weights = self.counts.entries[self.active].astype(float)
         else:
-            weights = np.ones(len(self.exit))
+            weights = np.ones(len(self.exit)) if self.sizes is None else self.sizes()[self.active]
         if not weights.any():
             raise Unsolvable(
                 "The reinjection has no weight on any active cell, so what leaves the domain cannot return. "
@@ -162,13 +183,15 @@ class Chain:
         """Explain a consequence of the sinks that component="all" keeps."""
         return (
             f'With component="all", mass never leaves {listed(self.active[self.sinks >= 0])}, so '
-            f'{consequence}. Use component="largest" or "closed", which drop such sinks.'
+            f"{consequence}. Leave component out, and such sinks are dropped."
         )
 
     @cached_property
     def recurrent(self) -> "Chain":
-        """This chain or, if it keeps all cells, that of the largest component, which has no sinks."""
-        return build_chain(self.counts, reinjection=self.rule) if self.component == "all" else self
+        """This chain or, if it keeps all cells, that of its main component, which has no sinks."""
+        if self.component != "all":
+            return self
+        return build_chain(self.counts, reinjection=self.rule, component=NEEDED, sizes=self.sizes)
 
     @cached_property
     def stationary(self) -> Vector:
@@ -202,21 +225,28 @@ class Chain:
 
 
 def build_chain(
-    counts: Counts, *, reinjection: ReinjectionRule = "data", component: str = "largest"
+    counts: Counts,
+    *,
+    reinjection: ReinjectionRule = "data",
+    component: str = NEEDED,
+    needs: Needs | None = None,
+    sizes: Callable[[], Vector] | None = None,
 ) -> Chain:
-    """Choose the active cells, drop the pairs that touch other cells, and only then normalise.
+    """Choose the active cells, divert or drop the pairs that touch other cells, and only then normalise.
 
     A loss is applied last, so it has no say in which cells are active.
     """
-    keep = active_cells(counts, reinjection=reinjection, component=component)
-    if not keep.any():
+    selection = select_cells(counts, reinjection, component, needs or Needs())
+    if not (keep := selection.cells).any():
         raise Unsolvable(_why_no_chain(counts, component))
-    kept = submatrix(counts.graph, keep)
-    exits = counts.exits[keep].astype(float)
+    used = counts.selected(selection)
+    kept = submatrix(used.graph, keep)
+    exits = used.exits[keep].astype(float)
     totals = row_sums(kept) + exits
     chain = Chain(
-        counts=counts,
-        status=counts.occupied.astype(np.int8) + keep,
+        counts=used,
+        selection=selection,
+        status=np.where(keep, ACTIVE, counts.occupied).astype(np.int8),
         active=np.flatnonzero(keep),
         matrix=with_values(kept, kept.data / np.repeat(totals, np.diff(kept.indptr))),
         exit=np.divide(exits, totals, out=np.ones(len(totals)), where=totals > 0),
@@ -224,24 +254,37 @@ def build_chain(
         pairs_kept=counts.share(keep),
         component=component,
         rule=reinjection,
+        sizes=sizes,
     )
     if counts.loss is not None:
         matrix, exit = counts.loss.on(keep).apply(chain.matrix, chain.exit)
         chain = replace(chain, matrix=matrix, exit=exit, before_loss=chain)
-    if component != "all":
-        # Refuse a bad reinjection at once. On all cells it waits, since a forecast never needs it.
-        _ = chain.reinjection
     return chain
 
 
-def active_cells(
-    counts: Counts, *, reinjection: ReinjectionRule = "data", component: str = "largest"
-) -> Mask:
+def select_cells(counts: Counts, reinjection: ReinjectionRule, component: str, needs: Needs) -> Selection:
     """The cells that the chain keeps, which may be none."""
+    graph, occupied, left = counts.graph, counts.occupied, counts.exits > 0
     if component == "all":
-        return counts.occupied
-    if component == "largest" or not counts.exits.any():
-        return largest_component(counts.graph)
+        # Mass that starts where there is no data must not vanish. Its cell becomes a dead end.
+        return Selection(occupied if needs.released is None else occupied | needs.released)
+    if component == "largest":
+        return Selection(largest_component(graph))
+    if component == "closed":
+        return Selection(_through_outside(counts, reinjection) if left.any() else largest_component(graph))
+    if needs.stay is not None:
+        return for_residence(graph, occupied, left, needs.stay)
+    if needs.source is not None and needs.target is not None:
+        entered = counts.entries > 0 if isinstance(reinjection, str) else reinjection > 0
+        found = for_paths(graph, entered, left, needs.source & occupied, needs.target & occupied)
+        # Otherwise there is no path, and the main component shows which of the two is cut off.
+        if (found.cells & needs.source).any() and (found.cells & needs.target).any():
+            return found
+    candidates = _through_outside(counts, reinjection), largest_component(graph)
+    return Selection(max(candidates, key=np.count_nonzero), diverts=True)
+
+
+def _through_outside(counts: Counts, reinjection: ReinjectionRule) -> Mask:
     entered = counts.entries > 0
     # No pair enters the domain, so the particles were released inside it. The outside then leads to the cells
     # that the reinjection can return mass to.
@@ -250,20 +293,11 @@ def active_cells(
     return outside_component(counts.graph, entered, counts.exits > 0)
 
 
-def closed_hint(counts: Counts, kept: float, wanted: Mask | None = None) -> str:
-    """A sentence that suggests component="closed", or an empty string if that would not help.
-
-    It helps if it keeps a larger share of the pairs than ``kept`` or, when ``wanted`` is given, one of those
-    cells.
-    """
-    closed = active_cells(counts, component="closed")
-    share = counts.share(closed)
-    if not (share > kept + 0.01 if wanted is None else (closed & wanted).any()):
+def component_hint(component: str) -> str:
+    """A sentence for a user whose own choice of the component dropped cells."""
+    if component not in ("largest", "closed"):
         return ""
-    return (
-        f' If the flow passes through the domain, try component="closed", which keeps {share:.0%} '
-        "of the pairs."
-    )
+    return f' Without component="{component}", the chain keeps all the cells that the question needs.'
 
 
 def listed(labels: Labels) -> str:
@@ -276,11 +310,10 @@ def _why_no_chain(counts: Counts, component: str) -> str:
     if not counts.occupied.any():
         return "The counts hold no pair, so there is no chain. Check the lag and the domain."
     if component == "closed" and counts.exits.any():
-        return (
-            'No path that enters the domain leaves it again, so component="closed" keeps no cell. '
-            'Try component="largest".'
+        return "No path that enters the domain leaves it again, so no cell is active." + component_hint(
+            component
         )
-    return "No trajectory stays in a cell or returns to one, so no cell is active." + (
-        closed_hint(counts, 0.0)
-        or " Try fewer cells (with land=True near a coast), a shorter lag or longer trajectories."
+    return (
+        "No trajectory stays in a cell or returns to one, so no cell is active. Try fewer cells, a shorter "
+        "lag or longer trajectories." + component_hint(component)
     )

@@ -50,14 +50,15 @@ class Loss:
         return thinned, np.minimum(self.decayed + self.beached + self.moving * exit, 1)
 
 
-def by_cause(exits: Vector, absorbed: Vector, totals: Vector, loss: Loss | None) -> Vector:
+def by_cause(exits: Vector, absorbed: Vector, diverted: Vector, totals: Vector, loss: Loss | None) -> Vector:
     """The probability of each cause of loss in one step, with shape (cause, cell).
 
-    Of the ``totals`` pairs that start in each cell, ``exits`` leave, and ``absorbed`` is a part of those.
+    Of the ``totals`` pairs that start in each cell, ``exits`` leave, of which ``absorbed`` and ``diverted``
+    are parts.
     """
     causes, pairs = np.zeros((len(CAUSES), len(totals))), np.where(totals > 0, totals, 1)
-    causes[BOUNDARY], causes[BEACHED] = (exits - absorbed) / pairs, absorbed / pairs
-    causes[UNRESOLVED] = totals == 0
+    causes[BOUNDARY], causes[BEACHED] = (exits - absorbed - diverted).clip(min=0) / pairs, absorbed / pairs
+    causes[UNRESOLVED] = (totals == 0) + diverted / pairs
     if loss is not None:
         causes *= loss.moving
         causes[BEACHED] += loss.beached

@@ -44,7 +44,7 @@ def _total(visits: Vector) -> float:
     if not visits.max() < 1e290:
         raise Unsolvable(
             "Part of the chain takes more than 1e290 steps to leave, which float64 cannot hold. "
-            "Try fewer cells (with land=True near a coast), a longer lag, or a domain without the region "
+            "Try fewer cells, a longer lag, or a domain without the region "
             "that traps the trajectories."
         )
     return float(visits.sum())

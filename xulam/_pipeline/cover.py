@@ -5,16 +5,16 @@ from dataclasses import dataclass, fields
 
 import xarray as xr
 
-from xulam._arguments.covering_request import build_covering, needs_survey
+from xulam._arguments.covering_request import build_covering, named_kind, needs_survey
 from xulam._arguments.defaults import DEFAULT_KIND
 from xulam._arguments.finishing import Finish
-from xulam._arguments.land_option import UNCHECKED
 from xulam._arguments.own_labels import count_states, parse_labels
 from xulam._coverings.base import Covering
 from xulam._coverings.kinds.numbered import Numbered
 from xulam._pipeline.earlier_cover import Detection
 from xulam._pipeline.tracks import Tracks
 from xulam._schema.cells import any_covering_of, covering_of
+from xulam._schema.follow_record import FOLLOW_OPTIONS
 from xulam._schema.results import ResultKind
 from xulam._trajectories.variables import position_candidates
 from xulam.typing import Area, Cells, Land, Levels, Metric, Scale
@@ -27,7 +27,7 @@ class Design:
     size: float | None = None
     resolution: int | None = None
     domain: Area | None = None
-    metric: Metric = "plane"
+    metric: Metric | None = None
     scale: Scale | None = None
     land: Land | None = None
     levels: Levels | None = None
@@ -44,23 +44,25 @@ def cover(
     detection: Detection,
 ) -> xr.Dataset:
     if labels is None:
-        tracks, covering, unchecked = _by_position(ds, kind, n, design, seed, detection)
+        tracks, covering = _by_position(ds, kind, n, design, seed, detection)
     else:
         tracks, covering = _by_label(ds, kind, n, design, parse_labels(ds, labels), detection)
-        unchecked = False
     attrs = {"long_name": "cell of the observation: -1 outside, -2 missing", "units": "1", **tracks.record()}
-    attrs |= UNCHECKED if unchecked else {}
     added = {"cell_id": xr.Variable(tracks.stream.layout.dims, tracks.locate(covering), attrs)}
     if tracks.where is not None:
         attrs = {"long_name": "passes the where= of cover", "units": "1"}
         added["included"] = xr.Variable(tracks.where.dims, tracks.where.data, attrs)
-    return ResultKind.COVER.mark(tracks.stream.ds.assign(added).assign_coords(tracks.cell_coords(covering)))
+    coords = tracks.cell_coords(covering)
+    if isinstance(kind, xr.Dataset | xr.DataArray) and FOLLOW_OPTIONS in kind.coords:
+        coords[FOLLOW_OPTIONS] = kind.coords[FOLLOW_OPTIONS].variable  # sample_paths can then ask it again.
+    return ResultKind.COVER.mark(
+        tracks.stream.ds.drop_vars(FOLLOW_OPTIONS, errors="ignore").assign(added).assign_coords(coords)
+    )
 
 
 def _by_position(
     ds: xr.Dataset, kind: Cells, n: int, design: Design, seed: int, detection: Detection
-) -> tuple[Tracks, Covering, bool]:
-    """Also returns whether a scan has yet to check the cells for leaks across land."""
+) -> tuple[Tracks, Covering]:
     cells = covering_of(kind) if isinstance(kind, xr.Dataset | xr.DataArray) else kind
     if isinstance(cells, Covering) and detection.get("position") is None:
         detection = detection | {"position": _position_for(cells, ds)}
@@ -69,8 +71,10 @@ def _by_position(
     finish = Finish.of(tracks.stream, design.land, design.levels)
     positions = tracks.fitting_positions() if surveys else tracks.positions
     options = {name: getattr(design, name) for name in ("size", "resolution", "domain", "metric", "scale")}
-    covering = finish(build_covering(cells, positions, n=n, seed=seed, **options))
-    return tracks, covering, finish.warn(covering, positions, is_read=surveys)
+    if named_kind(cells) is not None:
+        in_memory = tracks.stream.ds.variables[tracks.stream.layout.x].chunks is None
+        finish = finish.for_new_cells(positions, design.domain, is_cheap=surveys or in_memory)
+    return tracks, finish(build_covering(cells, positions, n=n, seed=seed, **options))
 
 
 def _position_for(cells: Covering, ds: xr.Dataset) -> Sequence[str] | None:

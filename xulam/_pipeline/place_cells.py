@@ -15,6 +15,7 @@ from xulam._messages import warn
 from xulam._pipeline.earlier_cover import Detection, is_covered
 from xulam._pipeline.point_forms import as_points
 from xulam._pipeline.tracks import Tracks
+from xulam._positions import OUTSIDE
 from xulam._schema.cells import (
     Labelled,
     any_covering_of,
@@ -26,9 +27,6 @@ from xulam._schema.cells import (
 from xulam._trajectories.lazy import graph_node, unpacked
 from xulam._trajectories.preparing.points import with_positions
 from xulam._trajectories.variables import is_geographic, listing, position_candidates
-
-_MOST_JUDGED = 10_000
-"""How many points are checked for being swapped or far from the data."""
 
 
 def cells_at(obj: Labelled, places: object) -> xr.DataArray:
@@ -198,11 +196,17 @@ def _numbers(variable: xr.Variable, name: Hashable) -> xr.Variable:
 
 def _located(covering: Covering, *columns: np.ndarray) -> np.ndarray:
     flat = [np.array(c, np.float32 if c.dtype == np.float32 else float).ravel() for c in columns]
-    return covering.cells_of(*flat).reshape(columns[0].shape)
+    cells = covering.cells_of(*flat)
+    plan = covering.plan if isinstance(covering, Layered) else covering
+    if plan.defined_by_centres and (inside := np.flatnonzero(cells >= 0)).size:
+        # Such cells reach over gaps in the data, and their values say nothing about the places there.
+        points = np.column_stack([flat[0][inside], flat[1][inside]]).astype(float)
+        cells[inside[plan.is_remote(points)]] = OUTSIDE
+    return cells.reshape(columns[0].shape)
 
 
 def _judge(covering: Covering, columns: Sequence[np.ndarray], cells: np.ndarray) -> None:
-    """Refuse latitudes that cannot be, and warn of points that seem swapped or lie far from the data."""
+    """Refuse latitudes that cannot be, and warn of points that seem swapped."""
     x, y, *further = columns
     if covering.geographic and (beyond := (np.abs(y) > 90) & (np.abs(y) <= 360)).any():
         raise ValueError(
@@ -217,14 +221,3 @@ def _judge(covering: Covering, columns: Sequence[np.ndarray], cells: np.ndarray)
             raise ValueError(
                 "The places are not in degrees. Give projected points as a GeoDataFrame with its CRS."
             )
-        return
-    plan = covering.plan if isinstance(covering, Layered) else covering
-    inside = np.flatnonzero(cells >= 0)[:_MOST_JUDGED]
-    points = np.column_stack([x[inside], y[inside]]).astype(float)
-    if len(remote := points[plan.is_remote(points)]):
-        first, second = covering.axes
-        warn(
-            f"Some places lie far from the data or far inland, such as {first} {remote[0, 0]:g}, {second} "
-            f"{remote[0, 1]:g}. The cells reach over such gaps, so these places get the value of a distant "
-            "cell. Check them, or give cover a domain= that leaves them outside."
-        )

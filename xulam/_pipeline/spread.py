@@ -1,6 +1,7 @@
 """``counts.ulam.spread``: amounts at places, as amounts on the cells."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,36 +9,37 @@ import shapely
 import xarray as xr
 from scipy.sparse import csr_array, diags_array
 
-from xulam._arguments.named_places import storable_names
-from xulam._arguments.sites.footprints import Footprints, cells_with_pairs, furthest_move, unit_rows
-from xulam._arguments.sites.site_list import SiteList, site_list
-from xulam._coverings.base import Covering
 from xulam._ensemble.members import MOST_ELEMENTS
 from xulam._markov.arrays import Labels, Vector, row_sums
-from xulam._schema.cells import any_covering_of, cells_of
+from xulam._regions.cells import Cells
+from xulam._regions.moves import MovablePlaces, cells_with_pairs, furthest_move, unit_rows
+from xulam._regions.places import Places, parse_places, storable_names
+from xulam._schema.cells import cells_of
 from xulam._schema.counts import check_layout
 from xulam._schema.names import CHAIN, refuse_clash
+
+MOST_PLACES = 1_000_000
 
 
 def spread(
     counts: xr.Dataset, places: object, amounts: object, *, by: Hashable, max_distance: float | None
 ) -> xr.DataArray:
     check_layout(counts)
-    covering, furthest = any_covering_of(counts), furthest_move(max_distance)
-    sites = site_list(counts, covering, places, "places")
-    _check_layers(covering, sites)
+    cells, furthest = Cells(counts), furthest_move(max_distance)
+    sites = parse_places(cells, places, "places", MOST_PLACES)
+    _check_layers(cells, sites)
     values, (groups, labels) = _amounts(sites, amounts), _groups(sites, by)
     coords = {name: coord for name, coord in cells_of(counts).items() if name not in CHAIN}
     refuse_clash([by], {*coords, "to_cell"}, "Give by= another name than {}.")
-    if (size := len(labels) * covering.n_cells) > MOST_ELEMENTS:
+    if (size := len(labels) * cells.n) > MOST_ELEMENTS:
         raise ValueError(
             f"The result would hold {size:,} values, and the limit is {MOST_ELEMENTS:,}. Group the places by "
             "a column with fewer labels, or use connectivity."
         )
     sites, owners = _single_points(sites)
-    footprints, usable = Footprints(counts, covering, sites, furthest), cells_with_pairs(counts)
+    footprints, usable = MovablePlaces(cells, sites, furthest), cells_with_pairs(counts)
     values = values[owners] / np.bincount(owners)[owners]
-    weights = footprints.moved(footprints.measures, usable, values > 0)
+    weights = footprints.moved(footprints.amounts, usable, values > 0)
     weights = unit_rows(weights @ diags_array(usable.astype(float)))
     if (lacking := np.flatnonzero((row_sums(weights) == 0) & (values > 0))).size:
         raise ValueError(
@@ -58,35 +60,28 @@ def spread(
     return xr.DataArray(data, coords, (by, "cell"), name, attrs)
 
 
-def _check_layers(covering: Covering, sites: SiteList) -> None:
+def _check_layers(cells: Cells, sites: Places) -> None:
     """A river that filled every layer of its cell would be a silent mistake, so the layer must be given."""
-    for key in covering.variables:
-        if sites.table is not None:
-            is_given = key in sites.table.columns
-        else:
-            drawn = np.flatnonzero(~shapely.is_missing(sites.geometries))
-            regions = (sites.regions[row] for row in drawn.tolist())
-            is_given = all(isinstance(region, Mapping) and key in region for region in regions)
-        if not is_given:
+    for key in cells.covering.variables:
+        if any(region.cells is None and key not in region.ranges for region in sites.regions):
             raise ValueError(
                 f"The cells are in layers of {key!r}, so each place needs a value of it. Add the column to a "
                 f"table, as in places.assign({key}=0), or the key to each dict."
             )
 
 
-def _single_points(sites: SiteList) -> tuple[SiteList, Labels]:
+def _single_points(sites: Places) -> tuple[Places, Labels]:
     """Split each MultiPoint, so that each of its points keeps its part. Also returns the place of each."""
-    several = shapely.get_type_id(sites.geometries) == shapely.GeometryType.MULTIPOINT
-    owners = np.repeat(
-        np.arange(len(sites)), np.where(several, shapely.get_num_geometries(sites.geometries), 1)
-    )
-    geometries = sites.geometries[owners]
-    geometries[several[owners]] = shapely.get_parts(sites.geometries[several])
+    shapes = np.array([region.shape for region in sites.regions], object)
+    several = shapely.get_type_id(shapes) == shapely.GeometryType.MULTIPOINT
+    owners = np.repeat(np.arange(len(sites)), np.where(several, shapely.get_num_geometries(shapes), 1))
     regions = [sites.regions[row] for row in owners.tolist()]
-    return SiteList(sites.argument, sites.names[owners], regions, geometries, sites.layers[owners]), owners
+    for row, point in zip(np.flatnonzero(several[owners]), shapely.get_parts(shapes[several]), strict=True):
+        regions[row] = replace(regions[row], shape=point)
+    return Places(sites.argument, sites.names[owners], regions), owners
 
 
-def _column(sites: SiteList, name: Hashable, argument: str, advice: str) -> pd.Series:
+def _column(sites: Places, name: Hashable, argument: str, advice: str) -> pd.Series:
     table = sites.table
     if table is not None and name in table.columns:
         return table[name]
@@ -96,7 +91,7 @@ def _column(sites: SiteList, name: Hashable, argument: str, advice: str) -> pd.S
     raise ValueError(f"{argument}={name!r} names a column, but places {found}. {advice}")
 
 
-def _amounts(sites: SiteList, amounts: object) -> Vector:
+def _amounts(sites: Places, amounts: object) -> Vector:
     if isinstance(amounts, str):
         amounts = _column(sites, amounts, "amounts", "Name one that exists, or give the numbers.").array
     if isinstance(amounts, xr.DataArray) and amounts.ndim == 1 and amounts.dims[0] in amounts.indexes:
@@ -122,7 +117,7 @@ def _amounts(sites: SiteList, amounts: object) -> Vector:
     return values
 
 
-def _by_name(sites: SiteList, amounts: pd.Series) -> pd.Series:
+def _by_name(sites: Places, amounts: pd.Series) -> pd.Series:
     indexes = [sites.names] if sites.table is None else [sites.table.index, sites.names]
     for index in indexes:
         if amounts.index.equals(index):
@@ -135,7 +130,7 @@ def _by_name(sites: SiteList, amounts: pd.Series) -> pd.Series:
     )
 
 
-def _groups(sites: SiteList, by: Hashable) -> tuple[Labels, np.ndarray]:
+def _groups(sites: Places, by: Hashable) -> tuple[Labels, np.ndarray]:
     """The position of each place along the new dimension, and the labels of that dimension."""
     if by is None:
         return np.zeros(len(sites), int), np.zeros(1)

@@ -7,7 +7,6 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xulam._arguments.budget.loss_options import beaching_shares, half_lives
-from xulam._messages import warn
 from xulam._schema.checksum import check_unmixed, checksum
 from xulam._schema.counts import check_layout
 from xulam._schema.lags import read_lag
@@ -49,8 +48,8 @@ def with_loss(
         plain = plain.assign_coords(given.drop_vars(plain.variables, errors="ignore").coords)
         shares = given.variable
         if np.unique(lag).size > 1 and "lag" not in shares.dims and shares.any():
-            warn(
-                "beaching is a share for each step, and these counts have several lags, so mass beaches "
+            raise ValueError(
+                "beaching is a share for each step, and these counts have several lags, so mass would beach "
                 "faster at the shorter ones. Pick one lag first, or give beaching a lag dimension."
             )
     lossy = plain.assign_coords(loss_coords(times, shares, time_units))

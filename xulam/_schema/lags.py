@@ -5,9 +5,11 @@ import xarray as xr
 
 from xulam._counting.rules import Pairing
 from xulam._trajectories.clock import Clock
-from xulam._units import NANOSECONDS_PER_DAY, unit_nanoseconds
+from xulam._units import DAYS_PER_YEAR, NANOSECONDS_PER_DAY, unit_nanoseconds
 
 _LONG_NAME = "time between the two ends of a pair"
+_YEAR = "days_in_year"
+"""An attribute of the lag, which only the counts of a model calendar have."""
 
 
 def read_lag(obj: xr.Dataset) -> tuple[xr.Variable, bool]:
@@ -40,6 +42,10 @@ def read_lag(obj: xr.Dataset) -> tuple[xr.Variable, bool]:
     return xr.Variable(lag.dims, values), has_units
 
 
+def days_in_year(counts: xr.Dataset) -> float:
+    return float(counts.variables["lag"].attrs.get(_YEAR, DAYS_PER_YEAR))
+
+
 def lag_coordinate(lag: float | np.timedelta64) -> xr.Variable:
     """The coordinate for one lag, which is a plain number if time has no units."""
     if isinstance(lag, np.timedelta64):
@@ -52,7 +58,10 @@ def lag_labels(pairing: Pairing, clock: Clock, *, as_dimension: bool) -> xr.Vari
         lag if clock.tick is None else np.timedelta64(round(lag * clock.tick), "ns") for lag in pairing.lags
     ]
     coords = [lag_coordinate(lag) for lag in lags]
-    return xr.Variable.concat(coords, "lag") if as_dimension else coords[0]
+    labels = xr.Variable.concat(coords, "lag") if as_dimension else coords[0]
+    if clock.year != DAYS_PER_YEAR:
+        labels.attrs[_YEAR] = clock.year
+    return labels
 
 
 def sample_labels(samples: int) -> xr.Variable:

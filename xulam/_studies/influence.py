@@ -1,6 +1,6 @@
 """``covered.ulam.influence``: the change in the transition time without each trajectory."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import dask
 import numpy as np
@@ -9,7 +9,6 @@ import xarray as xr
 from scipy.sparse import csr_array
 
 from xulam._arguments.chain_options import ChainOptions
-from xulam._arguments.ends import Ends
 from xulam._arguments.pairing import make_pairing, one_lag
 from xulam._arguments.scalars import whole_number
 from xulam._arguments.track_weights import weights_column
@@ -23,10 +22,11 @@ from xulam._ensemble.threads import in_threads
 from xulam._markov.adjoint import Shares, count_gradient, holds_the_border, leverage, may_reshape
 from xulam._markov.arrays import Labels, Vector, rows_of, with_values
 from xulam._markov.errors import Unsolvable
-from xulam._markov.estimation import ACTIVE, Counts, active_cells
+from xulam._markov.estimation import ACTIVE, Counts
 from xulam._messages import warn
 from xulam._pipeline.tracks import Tracks
 from xulam._pipeline.transitions import label_counts
+from xulam._regions.ends import Ends
 from xulam._schema.results import ResultKind
 from xulam.typing import Absorbed, Component, Duration, Region, Reinjection, Weights
 
@@ -46,11 +46,7 @@ class _Removal:
 
     def reshapes(self, trajectory: int) -> bool:
         """Whether leaving out this trajectory changes which cells are active."""
-        options = self.options
-        left = active_cells(
-            self.counts(trajectory), reinjection=options.reinjection, component=options.component
-        )
-        return not np.array_equal(left, self.active)
+        return not np.array_equal(self.options.select(self.counts(trajectory)).cells, self.active)
 
     def steps(self, trajectory: int) -> float:
         try:
@@ -87,7 +83,7 @@ def influence(
     )
     lazy = tally_pairs(tracks.feed(None, absorbed).weighted(weights_column(stream, weights)), rules)
     counts, tally = dask.compute(label_counts(lazy, rules, stream), lazy)
-    members = Members(counts, reinjection=reinjection, component=component)
+    members = Members(counts, reinjection=reinjection, component=component, needs=ends.needs)
     labels = stream.labels()
     shares = _shares(tally, rules, labels.index)
     (found,) = results = members.map(lambda member: _solve(member, shares, ends, members.options, n_exact))
@@ -144,19 +140,20 @@ def _solve(member: Member, shares: Shares, ends: Ends, options: ChainOptions, n_
     chain = member.chain
     paths = member.paths(ends)
     active = chain.status == ACTIVE
+    removal = _Removal(shares, ends, options, active)
+    suspects = may_reshape(shares, active, options.component != "largest")
+    shares = replace(shares, end=chain.selection.diverted(shares.start, shares.end))
     by_cell = shares.by_cell(
         count_gradient(paths, options.reinjection, shares.start, shares.end), len(active)
     )
     change = 0.0 - by_cell.sum(axis=1)
     exact = np.diff(shares.pairs.indptr) == 0
-    removal = _Removal(shares, ends, options, active)
 
     def recompute(trajectories: Labels) -> None:
         todo = np.unique(trajectories[~exact[trajectories]])
         change[todo] = np.array(in_threads(removal.steps, todo.tolist(), len(active))) - paths.time
         exact[todo] = True
 
-    suspects = may_reshape(shares, active, options.component != "largest")
     reshaping = suspects[np.array([removal.reshapes(trajectory) for trajectory in suspects], bool)]
     # Removing a share s of the pairs that leave a cell keeps mass there 1 / (1 - s) times as long, so the
     # first-order estimate may be too small by that factor.

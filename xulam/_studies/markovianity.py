@@ -14,7 +14,6 @@ import numpy as np
 import xarray as xr
 from scipy.sparse import block_array
 
-from xulam._arguments.named_places import named_regions, region_coords
 from xulam._arguments.pairing import MAX_LAGS, bootstrap, make_pairing, one_lag
 from xulam._arguments.scalars import as_list, is_list, whole_number
 from xulam._counting.counter import tally_pairs
@@ -25,14 +24,18 @@ from xulam._ensemble.members import Members
 from xulam._ensemble.one_chain import Member
 from xulam._markov.arrays import Mask
 from xulam._markov.chapman_kolmogorov import observe, predict
+from xulam._markov.components import Selection
 from xulam._markov.errors import Unsolvable
-from xulam._markov.estimation import ACTIVE, Counts
+from xulam._markov.estimation import Counts
 from xulam._markov.transport.almost_invariant import basins
 from xulam._memory import check_memory
 from xulam._messages import warn
 from xulam._pipeline.tracks import Tracks
 from xulam._pipeline.transitions import check_rows, label_counts
 from xulam._positions import OUTSIDE
+from xulam._regions.cells import Cells
+from xulam._regions.footprints import CellRegion
+from xulam._regions.places import parse_places, region_coords
 from xulam._scan.columns import Feed
 from xulam._schema.matrices import use_sparse
 from xulam._schema.results import ResultKind
@@ -41,6 +44,7 @@ from xulam._trajectories.clock import Clock
 from xulam.typing import Absorbed, Component, Duration, Regions, Reinjection
 
 MOST_STEPS = 100_000
+MOST_REGIONS = 2000
 DEFAULT_REGIONS = 3
 
 
@@ -62,7 +66,7 @@ def markov_test(
     steps = _steps(steps)
     tracks = Tracks.of_covered(covered)
     stream = tracks.stream
-    named = None if regions is None else {name: r.mask for name, r in named_regions(covered, regions).items()}
+    named = None if regions is None else _masks(Cells(covered), regions)
     one = make_pairing(lags, tolerance, max_gap, stream.clock)
     multiples = sorted({1, *steps})
     rules = Rules(
@@ -84,13 +88,14 @@ def markov_test(
     else:
         whole = _counted_with_outside(feed, replace(first, side=rules.side + 1))
 
-    actives = [_active_cells(members.member(index)) for index in range(members.size)]
+    selections = [_selection(members.member(index)) for index in range(members.size)]
+    actives = [selection.cells for selection in selections]
     starts = np.zeros((members.size, len(steps), members.n_cells))
     predicted, observed = np.full((2, members.size, len(steps), len(named), len(named)), np.nan)
     for place, sample, later in longer_pairs(feed, rules, tally):
         # The first lag is counted even if it is not among the steps.
         if (step := place + len(steps) - len(multiples)) >= 0 and (active := actives[sample]).any():
-            starts[sample, step, active], observed[sample, step] = observe(later, active, masks)
+            starts[sample, step, active], observed[sample, step] = observe(later, selections[sample], masks)
 
     def analyse(member: Member) -> bool:
         i = member.index
@@ -111,11 +116,19 @@ def markov_test(
     coords = {
         "step": xr.Variable("step", steps, {"long_name": "multiple of the lag", "units": "1"}),
         "elapsed": xr.Variable("step", elapsed, {"long_name": "time elapsed", "units": members.time_units}),
-        **region_coords(named),
+        **region_coords(list(named), list(named), masks),
     }
     result = members.dataset(ResultKind.MARKOV_TEST, variables | {"status": members.status()}, coords)
     _warn_of_gaps(result)
     return result
+
+
+def _masks(cells: Cells, regions: object) -> dict[Hashable, Mask]:
+    places = parse_places(cells, regions, "regions", MOST_REGIONS)
+    return {
+        name: CellRegion(cells, region, region.name).mask
+        for name, region in zip(places.names.tolist(), places.regions, strict=True)
+    }
 
 
 def _multiplied(one: Pairing, multiples: list[int], clock: Clock) -> Pairing:
@@ -145,11 +158,11 @@ def _check_size(feed: Feed, rules: Rules, steps: int, regions: int) -> None:
     )
 
 
-def _active_cells(member: Member) -> Mask:
-    """None is active if the member has no chain. `Members.map` finds that again, and reports it."""
+def _selection(member: Member) -> Selection:
+    """No cell is active if the member has no chain. `Members.map` finds that again, and reports it."""
     with contextlib.suppress(Unsolvable):
-        return member.chain.status == ACTIVE
-    return np.zeros(len(member.status), bool)
+        return member.chain.selection
+    return Selection(np.zeros(len(member.status), bool))
 
 
 def _joined_to_outside(members: Members, index: int) -> Counts:

@@ -3,7 +3,7 @@
 import datetime
 import operator
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import dask.array as da
@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xulam._units import NANOSECONDS_PER_DAY, unit_nanoseconds
+from xulam._units import DAYS_PER_YEAR, NANOSECONDS_PER_DAY, unit_nanoseconds
 
 NO_TIME = np.iinfo(np.int64).min
 Ticks = TypeVar("Ticks", float, np.ndarray, da.Array)
+_MODEL_YEARS = {"360_day": 360.0, "noleap": 365.0, "365_day": 365.0, "all_leap": 366.0, "366_day": 366.0}
 _CF_KEYS = ("units", "calendar")
 _FIELDS = ("year", "month", "day", "hour", "minute", "second", "microsecond")
 
@@ -32,6 +33,8 @@ class Clock:
     """The unit of the times if the Dataset holds them as numbers with units, and otherwise None."""
     absent: bool = False
     """Whether the Dataset has no time variable. One tick is then one observation."""
+    year: float = DAYS_PER_YEAR
+    """The mean number of days in a year of the calendar."""
 
     @property
     def has_units(self) -> bool:
@@ -45,6 +48,18 @@ class Clock:
 def clock_of(time: xr.Variable | None) -> Clock:
     if time is None:
         return Clock(None, absent=True)
+    return replace(_ticks_of(time), year=_MODEL_YEARS.get(_calendar_name(time).lower(), DAYS_PER_YEAR))
+
+
+def _calendar_name(time: xr.Variable) -> str:
+    """The calendar that a time declares or, if it holds dates of cftime, that of the first of them."""
+    if (name := time.attrs.get("calendar", time.encoding.get("calendar"))) or time.dtype.kind != "O":
+        return str(name)
+    dates = np.asarray(time.data.blocks[(0,) * time.ndim] if time.chunks else time.values)
+    return next((date.calendar for date in dates.flat if hasattr(date, "calendar")), "")
+
+
+def _ticks_of(time: xr.Variable) -> Clock:
     kind = time.dtype.kind
     if kind in "fiu":
         unit = str(time.attrs.get("units", "")).lower().partition(" since ")[0].strip()

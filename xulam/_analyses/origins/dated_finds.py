@@ -4,22 +4,23 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 import xarray as xr
+from scipy.sparse import csr_array
 
 from xulam._arguments.dated.find_table import Finds
 from xulam._arguments.dated.instants import Instant, after, instant, instant_text, since
 from xulam._arguments.densities import CellDensity
-from xulam._arguments.regions import nearest_cell_hint
 from xulam._arguments.scalars import as_list, is_list
 from xulam._ensemble.members import Found, Members
 from xulam._ensemble.one_chain import Member
 from xulam._ensemble.seasons import Seasons
 from xulam._ensemble.timeline import MOST_CELL_STEPS, Timeline, by_lag, whole_steps
-from xulam._markov.arrays import Labels, Vector
+from xulam._markov.arrays import Labels, Vector, row_sums
 from xulam._markov.committors import active_part
 from xulam._markov.errors import Unsolvable
-from xulam._markov.estimation import ACTIVE, Chain
+from xulam._markov.estimation import Chain
 from xulam._markov.transport import propagation
 from xulam._markov.transport.evidence import Evidence, weigh_finds
+from xulam._regions.messages import nearest_cell_hint
 from xulam._schema.counts import check_layout
 from xulam._schema.lags import read_lag
 from xulam._schema.results import ResultKind
@@ -49,7 +50,7 @@ def origins_of_finds(
     component: Component | None,
 ) -> xr.Dataset:
     check_layout(counts)
-    finds, density = Finds.read(counts, table), CellDensity(counts, prior, "prior")
+    finds, density = Finds.read(counts, table), CellDensity(counts, prior, "prior", is_mass=False)
     earliest, latest = _release(counts, released, finds)
     seasons = _seasons(counts, cycle, repeat, start, earliest)
     members = Members(counts, reinjection=reinjection, component=component, hold=cycle, default="all")
@@ -63,19 +64,18 @@ def origins_of_finds(
         weights = weights / weights.sum()
         last = int(steps[lag].max())
         matrices = seasons.cycle(member, last, returns=False)
-        cells = _active_cells(counts, finds, chain)
-        found = weigh_finds(matrices, cells, steps[lag], last_release[lag] + 1, weights)
+        shares = _on_active_cells(counts, finds, chain)
+        found = weigh_finds(matrices, shares, steps[lag], last_release[lag] + 1, weights)
         _check_explained(finds, found)
         member.report.unresolved = propagation.unresolved(chain, weights, last)
         return _bayes(chain, weights, found) | seasons.borrowing(matrices)
 
     results = members.map(analyse)
-    density.warn_of_unplaced()
     seasons.warn_of_gaps({lag: int(each.max()) for lag, each in steps.items()})
     variables = {name: members.variable(results, name, *text) for name, text in _VARIABLES.items()}
     variables |= {"status": members.status(), **seasons.variables(members, results)}
     attrs = {"long_name": "time of the release"} | ({} if members.has_units else {"units": "1"})
-    coords = {**finds.coords(members.n_cells), **density.coords()}
+    coords = {**finds.coords(), **density.coords()}
     if is_list(released):
         timeline = Timeline(members, "released", {lag: np.arange(n + 1) for lag, n in last_release.items()})
         variables["released_posterior"] = timeline.variable(
@@ -139,17 +139,17 @@ def _steps(members: Members, finds: Finds, elapsed: Vector) -> dict[float, Label
     return {lag: np.array(each) for lag, each in steps.items()}
 
 
-def _active_cells(counts: xr.Dataset, finds: Finds, chain: Chain) -> list[Labels]:
-    """The cells of each find, numbered among the active cells."""
-    cells = [np.searchsorted(chain.active, some[chain.status[some] == ACTIVE]) for some in finds.cells]
-    if lost := [row for row, some in enumerate(cells) if not some.size]:
-        first = np.isin(np.arange(len(chain.status)), finds.cells[lost[0]])
+def _on_active_cells(counts: xr.Dataset, finds: Finds, chain: Chain) -> csr_array:
+    """The share of each active cell that the place of each find has."""
+    shares = finds.shares[:, chain.active]
+    if lost := np.flatnonzero(row_sums(shares) == 0).tolist():
+        first = finds.shares[lost[:1]].toarray()[0] > 0
         try:
             name = f"place of {finds.named(lost[:1])}"
             active_part(chain, first, name, lambda *masks: nearest_cell_hint(counts, *masks))
         except Unsolvable as error:
             raise Unsolvable(f"No origin explains {finds.named(lost)}. {error}") from None
-    return cells
+    return shares
 
 
 def _check_explained(finds: Finds, found: Evidence) -> None:
@@ -157,14 +157,14 @@ def _check_explained(finds: Finds, found: Evidence) -> None:
         raise Unsolvable(
             f"No origin explains {finds.named(alone)}: nothing that starts where the prior has weight is in "
             "that place at that time. Check the place and the date, or try a wider prior, a range of dates "
-            "as released, or larger cells (with land=True near a coast)."
+            "as released, or larger cells."
         )
     if (missed := np.flatnonzero(found.missed)).size:
         raise Unsolvable(
             "No origin explains all the finds together, although each has an origin of its own. One that "
             f"explains the most of them cannot lead to {finds.named(missed)}. The finds may come from "
             "different releases. Leave some out, or try a wider prior, a range of dates as released, or "
-            "larger cells (with land=True near a coast)."
+            "larger cells."
         )
 
 

@@ -7,7 +7,6 @@ import xarray as xr
 
 from xulam._arguments.densities import CellDensity
 from xulam._arguments.lengths import span
-from xulam._arguments.named_places import CellRegion
 from xulam._ensemble.members import Found, Members
 from xulam._ensemble.one_chain import Member
 from xulam._ensemble.seasons import Seasons
@@ -15,6 +14,8 @@ from xulam._ensemble.timeline import Timeline, rounded, whole_steps
 from xulam._markov.errors import Unsolvable
 from xulam._markov.transport import propagation
 from xulam._markov.transport.evidence import seasonal_likelihoods
+from xulam._regions.cells import Cells
+from xulam._regions.footprints import CellRegion
 from xulam._schema.counts import check_layout
 from xulam._schema.results import ResultKind
 from xulam.typing import Component, Density, Reinjection
@@ -34,7 +35,8 @@ def origins_of_object(
 ) -> xr.Dataset:
     check_layout(counts)
     seasons = Seasons(counts, cycle, repeat, start)
-    region, density = CellRegion(counts, observed, "observed region"), CellDensity(counts, prior, "prior")
+    region = CellRegion(Cells(counts), observed, "observed region")
+    density = CellDensity(counts, prior, "prior", is_mass=False)
     is_range = isinstance(elapsed, tuple | list)
     shortest, longest = _range(counts, elapsed if isinstance(elapsed, tuple | list) else (elapsed, elapsed))
     members = Members(counts, reinjection=reinjection, component=component, hold=cycle, default="all")
@@ -45,7 +47,7 @@ def origins_of_object(
         chain = member.open_chain(density)
         weights = density.on(chain)
         weights = weights / weights.sum()
-        question = region.active(chain), weights, first[member.lag], last[member.lag]
+        question = region.active(chain, region.shares), weights, first[member.lag], last[member.lag]
         if cycle is None:
             (by_cell, by_step), borrowed = propagation.likelihoods(chain, *question), {}
         else:
@@ -65,7 +67,6 @@ def origins_of_object(
         return {**spread, **borrowed, "evidence": evidence, "elapsed_posterior": by_step / by_step.sum()}
 
     results = members.map(analyse)
-    density.warn_of_unplaced()
     seasons.warn_of_gaps(last)
     names = {
         "posterior": "probability of having started in the cell",
@@ -84,7 +85,12 @@ def origins_of_object(
     return members.dataset(
         ResultKind.ORIGINS,
         variables,
-        {"elapsed": times, "in_observed": region.coord(), **density.coords(), **seasons.start_coord()},
+        {
+            "elapsed": times,
+            "in_observed": region.coord(region.shares),
+            **density.coords(),
+            **seasons.start_coord(),
+        },
     )
 
 

@@ -4,10 +4,10 @@ from functools import partial
 
 import xarray as xr
 
-from xulam._arguments.ends import Ends
 from xulam._ensemble.members import Found, Members
 from xulam._ensemble.one_chain import Member
 from xulam._markov.committors import Directions, current_vectors, effective_current, reactive_current
+from xulam._regions.ends import Ends
 from xulam._schema.bearings import directions_of
 from xulam._schema.counts import check_layout
 from xulam._schema.results import ResultKind
@@ -25,7 +25,7 @@ def steady_tpt(
 ) -> xr.Dataset:
     check_layout(counts)
     ends = Ends.resolve(counts, source, target, avoid)
-    members = Members(counts, reinjection=reinjection, component=component)
+    members = Members(counts, reinjection=reinjection, component=component, needs=ends.needs)
     towards = directions_of(members.counts)
     results = members.map(partial(_statistics, ends=ends, towards=towards))
     time, rate = members.time_units, members.rate_units

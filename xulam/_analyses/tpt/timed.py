@@ -8,7 +8,6 @@ import xarray as xr
 
 from xulam._arguments.chain_options import ChainOptions
 from xulam._arguments.densities import CellDensity
-from xulam._arguments.ends import Ends
 from xulam._arguments.lengths import span
 from xulam._ensemble.cycle_problem import recurring_problem, released_problem
 from xulam._ensemble.members import Found, Members, Results
@@ -16,8 +15,10 @@ from xulam._ensemble.one_chain import Member
 from xulam._ensemble.seasons import Seasons
 from xulam._ensemble.timeline import Timeline, kept_steps, rounded, whole_steps
 from xulam._markov.committors import Directions
+from xulam._markov.estimation import NEEDED
 from xulam._markov.transport.periodic import periodic_boundary, periodic_density
 from xulam._markov.transport.recursions import sweep, within_horizon
+from xulam._regions.ends import Ends
 from xulam._schema.bearings import directions_of
 from xulam._schema.counts import check_layout
 from xulam._schema.results import ResultKind
@@ -53,14 +54,15 @@ def timed_tpt(
     density = CellDensity(counts, "stationary" if initial is None else initial, "initial")
     horizon = None if horizon is None else span(counts, horizon, "horizon")
     every = None if every is None else span(counts, every, "every")
-    rule = ChainOptions.resolve(counts, reinjection, "largest", doubt=lambda _: None).reinjection
+    rule = ChainOptions.resolve(counts, reinjection, "largest").reinjection
     is_stationary = density.named == "stationary" or (isinstance(rule, str) and rule == "stationary")
     members = Members(
         counts,
         reinjection=reinjection,
         component=component,
         hold=cycle,
-        default="largest" if is_stationary else "all",
+        default=NEEDED if is_stationary else "all",
+        needs=replace(ends.needs, released=density.released),
     )
 
     steps = periods = seasons.periods(members) if cycle is not None and density.named == "stationary" else {}
@@ -77,7 +79,6 @@ def timed_tpt(
     towards = directions_of(members.counts)
     timeline.check_size(7 if towards else 5)
     results = members.map(_Question(ends, seasons, density, timeline, steps, towards).answer)
-    density.warn_of_unplaced()
     seasons.warn_of_gaps({} if horizon is None else steps, periods)
     variables = _variables(timeline, results, has_currents=towards is not None) | seasons.variables(
         members, results

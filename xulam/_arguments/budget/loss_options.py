@@ -13,6 +13,11 @@ from xulam._units import is_number
 
 def half_lives(counts: xr.Dataset, half_life: object) -> xr.Variable:
     """One half-life, or a list of them along the dimension ``half_life``. Infinity means no decay."""
+    if "cell" in getattr(half_life, "dims", ()):
+        raise ValueError(
+            "half_life has a value for each cell, but it is the same everywhere, and a list compares "
+            "several. For a loss that differs from cell to cell, give its share in one lag as beaching=."
+        )
     days = [
         math.inf if is_number(each) and each == math.inf else span(counts, each, "half_life")
         for each in as_list(half_life)

@@ -7,10 +7,11 @@ import xarray as xr
 
 from xulam._arguments.amounts import negative
 from xulam._arguments.budget.cell_values import place_of, values_on_cells
-from xulam._arguments.densities import CellDensity, Unplaced, units_of
-from xulam._arguments.regions import is_region
-from xulam._markov.arrays import Vector
+from xulam._arguments.densities import CellDensity, on_active_cells, units_of
+from xulam._markov.arrays import Mask, Vector
 from xulam._markov.estimation import Chain
+from xulam._regions.cells import Cells
+from xulam._regions.region import is_region
 from xulam._units import NANOSECONDS_PER_DAY, is_number, unit_nanoseconds
 
 _PER = re.compile(r"(?:\s*/\s*|\bper\s+)([a-z]+)\b|\b([a-z]+)(?:\^|\*\*)?-1\b", re.IGNORECASE)
@@ -22,7 +23,6 @@ class Supply:
     def __init__(self, counts: xr.Dataset, given: object, name: str) -> None:
         self.name, self.units = name, "1"
         self.density: CellDensity | None = None
-        self.unplaced = Unplaced(name)
         self.amounts = xr.DataArray(np.zeros(counts.sizes["cell"]), dims="cell")
         self.are_regions = isinstance(given, xr.DataArray) and given.ndim > 1 and given.dtype == bool
         if given is None or (is_number(given) and given == 0):
@@ -36,7 +36,10 @@ class Supply:
             self.density = CellDensity(counts, given, name)
             return
         self.amounts = values_on_cells(counts, given, name)
-        self.units = "1" if self.are_regions else units_of(given)
+        if self.are_regions:
+            self.amounts *= Cells(counts).sizes
+        else:
+            self.units = units_of(given)
         values = self.amounts.values
         if values.min() < 0:
             raise negative(name, place_of(self.amounts, int(values.argmin())), values.min())
@@ -47,20 +50,25 @@ class Supply:
     def is_empty(self) -> bool:
         return self.density is None and not self.amounts.values.any()
 
+    @property
+    def released(self) -> Mask:
+        """The cells that a chain must keep for these amounts, even if they have no data."""
+        return self.amounts.values.reshape(-1, self.amounts.sizes["cell"]).sum(axis=0) > 0
+
     def on(self, chain: Chain, amounts: Vector) -> Vector:
         """Take the active cells from the last axis of some of the amounts."""
         if self.density is not None:
             return self.density.on(chain)
-        placed = self.unplaced.drop(chain, amounts, of_regions=self.are_regions)
         if self.are_regions:
-            placed /= np.maximum(placed.sum(axis=-1, keepdims=True), 1)
-        return placed
+            # A region's mass goes to its cells with data. If it has none, the mass is unresolved.
+            known = amounts * (chain.selection.cells & chain.counts.occupied)
+            amounts = np.where(known.any(axis=-1, keepdims=True), known, amounts)
+            totals = amounts.sum(axis=-1, keepdims=True)
+            amounts = amounts / np.where(totals > 0, totals, 1)
+        return on_active_cells(chain, amounts, self.name)
 
     def coords(self) -> dict[str, xr.Variable]:
         return {} if self.density is None else self.density.coords()
-
-    def warn_of_unplaced(self) -> None:
-        self.unplaced.warn()
 
 
 def released_units(units: str, has_units: bool) -> str:

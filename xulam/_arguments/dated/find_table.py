@@ -1,18 +1,21 @@
 """Read a table of finds: when each was made, and in which cells."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import shapely
 import xarray as xr
+from scipy.sparse import csr_array, vstack
 
 from xulam._arguments.dated.instants import instant
-from xulam._arguments.regions import NoCell, region_mask
 from xulam._coverings.geometry.crs import geometries_of, is_geopandas
 from xulam._coverings.kinds.layered import Layered
 from xulam._markov.arrays import Labels
+from xulam._regions.cells import Cells
+from xulam._regions.footprints import CellRegion
+from xulam._regions.region import NoCell
 from xulam._schema.cells import any_covering_of, state_names
 from xulam._schema.lags import read_lag
 from xulam._trajectories import vocabulary
@@ -36,8 +39,8 @@ class Finds:
     labels: np.ndarray
     """The index of the user's table."""
     times: np.ndarray
-    cells: list[Labels]
-    """The cells of each find. There are several for a polygon, or for layers that the table does not give."""
+    shares: csr_array
+    """The share of each cell that the place of each find has. A point has the whole of its cell."""
     position: dict[str, np.ndarray]
 
     @classmethod
@@ -56,15 +59,14 @@ class Finds:
             for name, time in zip(names, table[column], strict=True)
         ]
         position, regions = _places(counts, table, names)
-        return cls(labels, np.array(times), _cells(counts, position, regions, labels), position)
+        return cls(labels, np.array(times), _shares(Cells(counts), position, regions, labels), position)
 
     def named(self, rows: Sequence[int] | Labels) -> str:
         """Name some of the finds in a message."""
         return _named(self.labels, rows)
 
-    def coords(self, n_cells: int) -> dict[str, xr.Variable]:
-        observed = np.zeros(n_cells, bool)
-        observed[np.concatenate(self.cells)] = True
+    def coords(self) -> dict[str, xr.Variable]:
+        observed = self.shares.sum(axis=0) > 0
         units = {} if self.times.dtype.kind == "M" else {"units": "1"}
         return {
             "find": xr.Variable("find", self.labels, {"long_name": "find"}),
@@ -199,20 +201,20 @@ def _places(
     )
 
 
-def _cells(
-    counts: xr.Dataset, position: dict[str, np.ndarray], regions: dict[int, object], labels: np.ndarray
-) -> list[Labels]:
-    covering = any_covering_of(counts)
+def _shares(
+    cells: Cells, position: dict[str, np.ndarray], regions: dict[int, object], labels: np.ndarray
+) -> csr_array:
+    covering = cells.covering
     # Points are located all at once. The others, and points with a doubt or a fault, are read as regions.
     located, is_plain = np.full(len(labels), -1), np.zeros(len(labels), bool)
     if position and covering.has_place and not isinstance(covering, Layered):
         x, y = (np.ascontiguousarray(position[axis]) for axis in covering.axes)
         located, is_plain = covering.locate(x, y), ~covering.is_remote(np.c_[x, y])
         is_plain[list(regions)] = False
-    cells, outside, reason = [], list[int](), ""
+    rows, outside, reason = [], list[int](), ""
     for row, cell in enumerate(located):
         if is_plain[row] and cell >= 0:
-            cells.append(np.array([cell]))
+            rows.append(csr_array(([1.0], [cell], [0, 1]), shape=(1, cells.n)))
             continue
         if is_plain[row] and outside:  # The message explains only the first.
             outside.append(row)
@@ -220,13 +222,14 @@ def _cells(
         name = f"place of {_named(labels, [row])}"
         point = {axis: float(values[row]) for axis, values in position.items()}
         try:
-            mask = region_mask(counts, regions.get(row, point), name)
-            if row in regions and (levels := {key: point[key] for key in covering.variables if key in point}):
-                mask &= region_mask(counts, levels, name)
-            cells.append(np.flatnonzero(mask))
+            region = cells.parse(regions.get(row, point), name)
+            if row in regions:
+                levels = {key: (point[key], point[key]) for key in covering.variables if key in point}
+                region = replace(region, ranges=levels)
+            rows.append(csr_array(CellRegion(cells, region, name).shares[None]))
         except NoCell as error:
             outside.append(row)
             reason = reason or str(error)
     if outside:
         raise NoCell(f"The cells do not hold {_named(labels, outside)}. {reason}")
-    return cells
+    return vstack(rows, format="csr")

@@ -7,7 +7,10 @@ import shapely
 
 from xulam._coverings.geometry.crs import geometries_of, is_geopandas
 from xulam._coverings.geometry.longitudes import snap
-from xulam._messages import warn
+from xulam._coverings.geometry.shapes import by_dimension
+
+_WIDEST_UNSAID = 240
+"""In degrees. No ocean is wider, so a wider span is the long way round only if it is written as such."""
 
 Ranges = dict[str, tuple[float, float]]
 """The lowest and the highest value of some variables. The two are equal for a single value."""
@@ -42,6 +45,25 @@ def _check(geometry: shapely.Geometry | None, geographic: bool, name: str) -> No
         )
     if geographic:
         check_degrees(geometry.bounds, f"The {name}")
+        check_edges(np.array([geometry], object), f"The {name}")
+
+
+def check_edges(geometries: np.ndarray, subject: str) -> None:
+    """Refuse an edge that may be meant to cross the dateline, or lon 0, but would go round the globe."""
+    bounds = shapely.bounds(geometries)
+    wide = geometries[bounds[:, 2] - bounds[:, 0] > 180]
+    _, lines, areas = by_dimension(shapely.geometrycollections(wide))
+    xy, owners = shapely.get_coordinates(np.append(lines, shapely.get_rings(areas)), return_index=True)
+    x, y = np.stack([xy[:-1], xy[1:]])[:, np.diff(owners) == 0].transpose(2, 0, 1)
+    west, east = x.min(axis=0, initial=np.inf), x.max(axis=0, initial=-np.inf)
+    widest = np.where((west > -180) & (east < 180), 180, _WIDEST_UNSAID)
+    if (long := (east - west > widest) & (east - west < 360 - 1e-6) & (np.abs(y) < 90).any(axis=0)).any():
+        west, east = west[long][0], east[long][0]
+        raise ValueError(
+            f"{subject} has an edge from lon {west:g} to {east:g}, which runs {east - west:g} degrees round "
+            f"the globe. For the short way, write the corner at {west:g} as {west + 360:g}. For the long "
+            "way, add corners between the two with shapely.segmentize(geometry, 90)."
+        )
 
 
 def check_degrees(bounds: Sequence[float], subject: str) -> None:
@@ -113,10 +135,10 @@ def eastward(west: float, east: float, name: str) -> tuple[float, float]:
     width = east - west
     if width < 0:
         width = width % 360 or 360
-        if 330 < width < 360:
-            warn(
-                f"The {name} runs east from lon {west:g} to {east:g}, {width:g} degrees around the globe. "
-                f"For the short way, write ({east:g}, {west:g}); to keep the long way and silence this, "
+        if _WIDEST_UNSAID < width < 360:
+            raise ValueError(
+                f"The {name} would run east from lon {west:g} to {east:g}, {width:g} degrees round the "
+                f"globe. For the short way, write ({east:g}, {west:g}). For the long way, write "
                 f"({west:g}, {west + width:g})."
             )
     west -= 360 * np.floor((snap(west) + 180) / 360)

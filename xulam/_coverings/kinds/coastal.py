@@ -79,6 +79,12 @@ class Coastal(Covering):
             base, land, record.wkt(), record.coordinate("base_cell"), record.coordinate("coast_length")
         )
 
+    @property
+    def cuts_nothing(self) -> bool:
+        return (
+            np.array_equal(self._base_cells, np.arange(self.base.n_cells)) and not self._coast_lengths.any()
+        )
+
     def parameters(self) -> dict[str, object]:
         return {"base": nested(self.base), "land": self.land, "crs": self.base.parameters().get("crs")}
 
@@ -122,7 +128,8 @@ class Coastal(Covering):
 
     def is_remote(self, points: np.ndarray) -> np.ndarray:
         far = min(typical_side(self._uncut), _FAR_DEGREES if self.geographic else np.inf)
-        is_inland = self.on_land(points) & (_distances(self, self.polygons, points) > far)
+        is_inland = _distances(self, self.polygons, points) > far
+        is_inland[is_inland] = self.on_land(points[is_inland])
         return is_inland | self.base.is_remote(points)
 
     def on_land(self, points: np.ndarray) -> np.ndarray:
@@ -172,6 +179,7 @@ def _distances(covering: Covering, outlines: np.ndarray, points: np.ndarray) -> 
         return shapely.distance(polygons, shapely.points(x, y))
     middle = shapely.bounds(polygons)[:, ::2].mean(axis=1)
     x = np.where(cells >= 0, middle + turn(x - middle), 0)
-    return np.min(
-        [shapely.distance(polygons, shapely.points(x + east, y)) for east in (-360, 0, 360)], axis=0
-    )
+    distances, out = np.zeros(len(x)), ~shapely.intersects_xy(polygons, x, y)
+    turned = (shapely.points(x[out] + east, y[out]) for east in (-360, 0, 360))
+    distances[out] = np.min([shapely.distance(polygons[out], each) for each in turned], axis=0)
+    return distances

@@ -1,1 +1,1 @@
-"""Coastlines, the pieces of water into which they cut cells, and the cells that leak across them."""
+"""Coastlines, the pieces of water into which they cut cells, and whether tracks are at sea."""

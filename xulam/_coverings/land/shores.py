@@ -10,7 +10,7 @@ import shapely
 
 from xulam._coverings.geometry.crs import geometries_of, is_geopandas, own_geometries
 from xulam._coverings.geometry.longitudes import copies
-from xulam._coverings.geometry.places import check_degrees
+from xulam._coverings.geometry.places import check_degrees, check_edges
 from xulam._coverings.geometry.shapes import areas_only, dissolved, is_polygonal
 from xulam._coverings.geometry.sphere import KILOMETRES_PER_DEGREE
 from xulam._coverings.land.gshhg import LARGE_LAKE, Resolution, land_polygons
@@ -47,8 +47,10 @@ class Shore(ABC):
 class BuiltInShore(Shore):
     def near(self, cells: np.ndarray) -> NearLand:
         resolution: Resolution = "intermediate" if typical_side(cells) < SMALL_CELLS else "low"
-        land = land_polygons(resolution, min(typical_area(cells), LARGE_LAKE))
-        return NearLand(f"GSHHG, {resolution}", within(land, shapely.total_bounds(cells), True))
+        lake, bounds = min(typical_area(cells), LARGE_LAKE), shapely.total_bounds(cells)
+        key = resolution, lake, *bounds.tolist()
+        land = _UNITED.get(key, lambda: within(land_polygons(resolution, lake), bounds, True))
+        return NearLand(f"GSHHG, {resolution}", land)
 
 
 class GivenShore(Shore):
@@ -58,6 +60,7 @@ class GivenShore(Shore):
             self._polygons = shapely.force_2d(geometries_of(given, geographic, "land"))
         if geographic:
             check_degrees(shapely.total_bounds(self._polygons), "The land")
+            check_edges(self._polygons, "The land")
         self._digest = hashlib.sha256(b"".join(shapely.to_wkb(self._polygons, byte_order=1))).hexdigest()[:16]
 
     def near(self, cells: np.ndarray) -> NearLand:

@@ -33,6 +33,10 @@ _NO_POSITION = (
 )
 
 
+class NoPositions(ValueError):
+    """There is no position in the domain."""
+
+
 class Positions:
     """Lazy x and y arrays with the same shape and chunks. Positions where `where` is false are ignored.
 
@@ -51,6 +55,7 @@ class Positions:
         self.where = None if where is None else da.asarray(where)
         self.named = dict(named or zip(axis_names(self.geographic), (self.x, self.y), strict=True))
         self._memo = Memo(64)
+        self._latest: dict[Domain, Summary] = {}
         self.one_summary = False
         """Whether the coarsest summary serves any number of centres that it resolves, to spare a pass."""
 
@@ -60,10 +65,10 @@ class Positions:
         found = self._memo.get((space, size), partial(sample_states, columns, self.where, space, size))
         if not np.isfinite(found.low).all():
             if np.isinf(space.domain).all():
-                raise ValueError(_NO_POSITION)
+                raise NoPositions(_NO_POSITION)
             whole = self.sample(replace(space, domain=((-np.inf, np.inf),) * len(columns)), 0)
             span = space.describe(dict(zip(space.names, np.c_[whole.low, whole.high].tolist(), strict=True)))
-            raise ValueError(
+            raise NoPositions(
                 f"No position lies in the domain. The positions span {span}: try a domain there."
             )
         return found
@@ -84,7 +89,12 @@ class Positions:
             if summary.resolves(n):
                 break
         assert summary is not None
+        self._latest[domain] = summary
         return summary
+
+    def any_summary(self, domain: Domain | None) -> Summary:
+        """The summary that cells were last fitted to, which spares a pass, or else a coarse one."""
+        return self._latest.get(domain or self.bounding_box()) or self.summary(domain, 1)
 
     def numbers(self, domain: Domain | None) -> tuple[int, int]:
         """How many positions lie in a domain, and how many of them the summary tells apart."""
@@ -96,7 +106,7 @@ class Positions:
         extents = self._reduce("bounds", _extents, _widest, everywhere)
         extents = extents[np.isfinite(extents[:, 0])]
         if not len(extents):
-            raise ValueError(_NO_POSITION)
+            raise NoPositions(_NO_POSITION)
         south, north = -extents[:, 1].max(), extents[:, 3].max()
         west, east = -extents[0, 0], extents[0, 2]
         if self.geographic:
@@ -108,7 +118,7 @@ class Positions:
         tally, corners = self._reduce("summary", _summary, _add_summaries, (domain, slots))
         if not len(tally):
             bounds = self.bounding_box().bounds
-            raise ValueError(
+            raise NoPositions(
                 f"No position lies in the domain, {domain}. The positions span "
                 f"{describe(bounds, self.geographic)}: try a domain there. Are its two axes swapped?"
             )

@@ -152,7 +152,7 @@ class Multigrid:
     def _failure(self, what: str) -> NotConverged:
         return NotConverged(
             f"The iterative solver {what} on these {len(self._levels[0].leak):,} cells, and a direct one "
-            "would not fit in memory. Use fewer cells (with land=True near a coast), or a longer lag."
+            "would not fit in memory. Use fewer cells, or a longer lag."
         )
 
 

@@ -102,8 +102,8 @@ def seasonal_cycle(
     With ``own_entries``, the outside returns its mass where that season's pairs entered. Otherwise it uses
     the reinjection of ``chain``. Unless ``returns``, what exits is gone.
     """
-    keep = np.zeros(len(chain.status), bool)
-    keep[chain.active] = True
+    keep = chain.selection.cells
+    seasons = [counts.selected(chain.selection) for counts in seasons]
     own, borrowed = [], []
     for counts in seasons:
         entries = counts.entries[keep] * float(own_entries and returns)

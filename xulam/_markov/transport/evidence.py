@@ -1,9 +1,10 @@
 """How likely some finds are, from a start in each cell, when the matrices change with time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from xulam._markov.arrays import Labels, Mask, Vector
 from xulam._markov.transport.cycle import Cycle
@@ -26,16 +27,17 @@ class Evidence:
     """The finds that cannot come from the origin that explains most of them."""
 
 
-def weigh_finds(
-    cycle: Cycle, cells: Sequence[Labels], steps: Labels, releases: int, prior: Vector
-) -> Evidence:
-    """Find k was made in ``cells[k]`` at ``steps[k]``. All were released at one step below ``releases``."""
+def weigh_finds(cycle: Cycle, shares: csr_array, steps: Labels, releases: int, prior: Vector) -> Evidence:
+    """Find k was made at ``steps[k]``, in a place that has ``shares[k]`` of each cell.
+
+    All were released at one step below ``releases``.
+    """
     order = np.argsort(-steps, kind="stable")
     by_cell, by_find = np.full(len(prior), -np.inf), np.full(len(steps), -np.inf)
     by_release, missed = np.empty(releases), np.ones(len(steps), bool)
     possible = np.flatnonzero(prior)
     log_prior = np.log(prior[possible])
-    for step, chances, scales in _chances(cycle, [cells[k] for k in order], steps[order]):
+    for step, chances, scales in _chances(cycle, shares[order], steps[order]):
         if step >= releases:
             continue
         with np.errstate(divide="ignore"):
@@ -52,7 +54,7 @@ def weigh_finds(
     return Evidence(by_cell - np.log(releases), by_release, by_find[rows] - np.log(releases), missed[rows])
 
 
-def _chances(cycle: Cycle, cells: Sequence[Labels], steps: Labels) -> Iterator[tuple[int, Vector, Vector]]:
+def _chances(cycle: Cycle, shares: csr_array, steps: Labels) -> Iterator[tuple[int, Vector, Vector]]:
     """Go back in time from the last find, with a column for each find that lies ahead.
 
     ``steps`` must not rise. At each step, the probability of a find from a cell is its element of the columns
@@ -69,19 +71,17 @@ def _chances(cycle: Cycle, cells: Sequence[Labels], steps: Labels) -> Iterator[t
                 chances[:, faint] /= totals[faint]
                 scales[faint] += np.log(totals[faint])
         if made := int(np.count_nonzero(steps[ahead:] == step)):
-            chances = np.pad(chances, [(0, 0), (0, made)])
-            for column in range(ahead, ahead + made):
-                chances[cells[column], column] = 1
+            chances = np.hstack([chances, shares[ahead : ahead + made].T.toarray()])
         yield step, chances, scales
 
 
 def seasonal_likelihoods(
-    cycle: Cycle, observed: Mask, prior: Vector, first: int, last: int
+    cycle: Cycle, observed: Vector, prior: Vector, first: int, last: int
 ) -> tuple[Vector, Vector]:
-    """The probability of being in ``observed`` at the steps from ``first`` to ``last``, from step 0.
+    """The probability of being in a region at the steps from ``first`` to ``last``, from step 0.
 
-    Returns it for each starting cell, averaged over the steps, and for each step, averaged over the starting
-    cells with the weights ``prior``.
+    ``observed`` is its share of each cell. Returns the probability for each starting cell, averaged over the
+    steps, and for each step, averaged over the starting cells with the weights ``prior``.
     """
     matrices = [matrix[:-1, :-1] for matrix in cycle.closed]
     by_cell = observed.astype(float)
@@ -89,8 +89,8 @@ def seasonal_likelihoods(
         by_cell = matrices[cycle.season(step)] @ by_cell + observed * (step >= first)
     if first == last:
         return by_cell, np.array([prior @ by_cell])
-    moves, density, by_step = [matrix.T for matrix in matrices], prior, [prior[observed].sum()]
+    moves, density, by_step = [matrix.T for matrix in matrices], prior, [(prior * observed).sum()]
     for step in range(last):
         density = moves[cycle.season(step)] @ density
-        by_step.append(density[observed].sum())
+        by_step.append((density * observed).sum())
     return by_cell / (last - first + 1), np.array(by_step[first:])

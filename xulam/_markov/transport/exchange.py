@@ -48,14 +48,13 @@ class Fates(NamedTuple):
     """It has a column for each cause."""
 
 
-def exchange(cycle: Cycle, starts: csr_array, shares: csr_array, window: Window) -> Fates:
+def exchange(cycle: Cycle, starts: csr_array, shares: csr_array, free: Vector, window: Window) -> Fates:
     """Follow the density in each row of ``starts``. A row of ``shares`` is a destination's part of each cell.
 
+    ``free`` is the part of each cell that lies in no destination.
     Each cause of loss becomes a state that keeps what it gets, so it is measured just as a destination is.
     """
     n_ends, n_causes = shares.shape[0], len(CAUSES)
-    free = np.maximum(1 - shares.sum(axis=0), 0)
-    free[free < 1e-14] = 0  # Shares that fill a cell add up to 1 only to rounding.
     gauges = block_diag([vstack([shares, csr_array(free[None, :])]), eye_array(n_causes)], format="csr")
     starts = hstack([starts, csr_array((starts.shape[0], n_causes))], format="csr")
     is_forward = starts.shape[0] <= gauges.shape[0]

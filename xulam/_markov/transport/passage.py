@@ -6,7 +6,7 @@ import numpy as np
 
 from xulam._markov.arrays import Mask, Vector, reachable, submatrix
 from xulam._markov.errors import Unsolvable
-from xulam._markov.estimation import Chain
+from xulam._markov.estimation import Chain, component_hint
 from xulam._markov.losses import UNRESOLVED
 from xulam._markov.solvers.selection import Solver
 from xulam._markov.transport.cycle import Cycle
@@ -39,9 +39,7 @@ class Residence:
     """
     mean_steps: float
     unresolved: float
-    """The share of the initial density whose stay ends in a dead end inside the region."""
-    dropped: float
-    """About which share of the initial density would move to a cell that is not active during its stay."""
+    """The share of the initial density whose stay ends where the data does not say what follows."""
 
 
 def hitting(chain: Chain, target: Mask, interior: Mask, initial: Vector) -> Hitting:
@@ -117,16 +115,11 @@ def _summary(
 
 def residence(chain: Chain, region: Mask, initial: Vector) -> Residence:
     """How long paths stay in a region. ``initial`` must lie in it and have a mass of 1."""
-    dropped = chain.dropped
     if region.all() and not chain.exit.any():
-        if dropped.any():
-            raise Unsolvable(
-                "The only ways out of this region lead to disconnected cells, which the chain drops. "
-                'Keep them with component="all".'
-            )
         raise Unsolvable(
-            "Nothing ever leaves this region: it holds every active cell, and the counts have no exits. "
-            "Choose a smaller region, or mark the trajectories that beach with absorbed= when counting."
+            "Nothing ever leaves this region: it holds every active cell, and those have no exits. Choose a "
+            "smaller region, or mark the trajectories that beach with absorbed= when counting."
+            + component_hint(chain.component)
         )
     endless, finite = _sinks_within(chain, region), region.copy()
     if endless.any():
@@ -135,16 +128,15 @@ def residence(chain: Chain, region: Mask, initial: Vector) -> Residence:
     solver = Solver.within(chain.matrix, chain.exit, finite)
     steps, visits = np.where(endless, np.inf, np.nan), np.zeros(len(region))
     steps[finite] = solver.solve(np.ones(finite.sum()))
-    if dropped[finite].any() or chain.dead_ends[finite].any():
+    if chain.causes[UNRESOLVED, finite].any():
         visits[finite] = solver.solve_transposed(initial[finite])
     mean = np.inf if initial[endless].any() else (initial[finite] * steps[finite]).sum()
-    jumps = float((visits * dropped).sum())
-    return Residence(steps, float(mean), _unresolved(chain, visits), jumps / (1 + jumps))
+    return Residence(steps, float(mean), _unresolved(chain, visits))
 
 
 def _unresolved(chain: Chain, visits: Vector) -> float:
-    """The mass that exits from dead ends, other than by decay or beaching."""
-    return float((visits * chain.causes[UNRESOLVED])[chain.dead_ends].sum())
+    """The mass that exits from dead ends or into dropped cells, other than by decay or beaching."""
+    return float((visits * chain.causes[UNRESOLVED]).sum())
 
 
 def _sinks_within(chain: Chain, cells: Mask) -> Mask:

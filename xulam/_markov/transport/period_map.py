@@ -132,7 +132,7 @@ class PeriodMap:
             return x
         raise Unsolvable(
             "The periodic solve did not converge to six digits: some cells hold their mass for very many "
-            "periods. Use fewer cells (with land=True near a coast) or a longer lag, or leave those cells "
+            "periods. Use fewer cells or a longer lag, or leave those cells "
             "out with avoid=. In tpt, you can also set a horizon and an initial density."
         )
 

@@ -34,7 +34,7 @@ def without_traps(cycle: Cycle, source: Mask, target: Mask) -> Cycle:
             raise Unsolvable(
                 "With the matrices acting in turn, most cells never lead to the source or never to the "
                 "target: the way there is open only while nothing is near it. Widen the two regions, "
-                "use larger cells (with land=True near a coast), or use fewer and longer seasons."
+                "use larger cells, or use fewer and longer seasons."
             )
         cycle = cycle.borrowing(rows)
 

@@ -2,17 +2,19 @@
 
 import numpy as np
 
-from xulam._markov.arrays import Mask, Vector
+from xulam._markov.arrays import Vector
 from xulam._markov.estimation import Chain
 
 _PARTICLES = 500
 
 
-def likelihoods(chain: Chain, observed: Mask, prior: Vector, first: int, last: int) -> tuple[Vector, Vector]:
-    """The probability of being in ``observed`` at the steps from ``first`` to ``last``.
+def likelihoods(
+    chain: Chain, observed: Vector, prior: Vector, first: int, last: int
+) -> tuple[Vector, Vector]:
+    """The probability of being in a region at the steps from ``first`` to ``last``.
 
-    Returns it for each starting cell, averaged over the steps, and for each step, averaged over the starting
-    cells with the weights ``prior``.
+    ``observed`` is its share of each cell. Returns the probability for each starting cell, averaged over the
+    steps, and for each step, averaged over the starting cells with the weights ``prior``.
     """
     chance = observed.astype(float)
     by_cell, by_step = np.zeros(len(chance)), np.zeros(last - first + 1)

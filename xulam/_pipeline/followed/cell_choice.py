@@ -13,7 +13,6 @@ import xarray as xr
 from xulam._arguments.covering_request import build_covering
 from xulam._arguments.defaults import DEFAULT_KIND
 from xulam._arguments.finishing import Finish
-from xulam._coverings.base import Covering
 from xulam._coverings.domain import parse_domain
 from xulam._coverings.request import TooFewPositions
 from xulam._pipeline.earlier_cover import Detection, is_covered
@@ -53,7 +52,7 @@ def first_pass(inquiry: Inquiry, ground: Ground, seed: int) -> Estimate:
     if is_covered(inquiry.tracks.stream.ds):
         return Estimate.of(inquiry.on_own_cells())
     for zone in inquiry.zones.values():
-        if zone.names_cells:
+        if zone.cells is not None:
             raise ValueError(
                 f"{zone.name}= is given by cell, but these tracks have no cells yet. Give a place, or cover "
                 "the tracks first, as in ds.ulam.cover(earlier_result)."
@@ -61,6 +60,7 @@ def first_pass(inquiry: Inquiry, ground: Ground, seed: int) -> Estimate:
     finish = Finish.of(inquiry.tracks.stream, ground.land)
     positions = inquiry.fitting_positions()
     positions.one_summary = True
+    finish = finish.for_new_cells(positions, ground.domain)
     # Only a domain on a map is an area. The first number of cells need not mind any other.
     area = parse_domain(ground.domain, positions.geographic) if len(positions.named) == 2 else None
 
@@ -71,18 +71,14 @@ def first_pass(inquiry: Inquiry, ground: Ground, seed: int) -> Estimate:
             )
         except TooFewPositions:
             return attempt(max(n // 2, 1))
-        covering = finish(cells)
-        return _Attempt(round(n), covering, Estimate.of(inquiry.on(covering)))
+        return _Attempt(round(n), Estimate.of(inquiry.on(finish(cells))))
 
-    chosen = _best(attempt, *positions.numbers(area))
-    finish.warn(chosen.covering, positions, is_read=True)
-    return chosen.estimate
+    return _best(attempt, *positions.numbers(area)).estimate
 
 
 class _Attempt(NamedTuple):
     n: int
     """The number of cells before land cuts them."""
-    covering: Covering
     estimate: Estimate
 
 

@@ -5,13 +5,13 @@ import math
 import numpy as np
 import shapely
 
-from xulam._arguments.regions import cell_place, nearest_cell, nearest_to
 from xulam._ensemble.doubts import FEWEST_TRAJECTORIES, warn_of_observations, warn_of_stuck
 from xulam._following.leg_sums import FORWARD, LegSums
 from xulam._following.legs import AVOID, SOURCE, TARGET
 from xulam._markov.arrays import reachable
 from xulam._markov.errors import Unsolvable
 from xulam._pipeline.followed.estimate import VISITS, Estimate
+from xulam._regions.messages import cell_place, nearest_cell, nearest_to
 from xulam._scan.weighting import NO_WEIGHT
 
 MOST_BIAS = 0.1
@@ -97,8 +97,7 @@ def _missing_link(estimate: Estimate) -> str:
     return (
         f"No run of tracks leads from the source to the target. Tracks from the source get as near as cell "
         f"{here}, at {cell_place(cells, here)}, and those that lead to the target come from cell {there}, at "
-        f"{cell_place(cells, there)}, but nothing links the two. Add tracks there, or cover with fewer cells "
-        "(with land=True near a coast)."
+        f"{cell_place(cells, there)}, but nothing links the two. Add tracks there, or cover with fewer cells."
     )
 
 

@@ -10,12 +10,14 @@ from dask.delayed import Delayed
 
 from xulam._arguments.lengths import longest
 from xulam._arguments.track_weights import weights_column, with_weight
-from xulam._arguments.zones import Zone, check_areas_apart, zone_column
 from xulam._coverings.base import Covering
 from xulam._coverings.survey.passes import Positions
 from xulam._following.leg_sums import LegCounter
 from xulam._following.legs import AVOID, INITIAL, SOURCE, TARGET, LegKernel, LegRules, Replicates
 from xulam._pipeline.tracks import Tracks
+from xulam._regions.cells import Cells
+from xulam._regions.observations import check_areas_apart, region_of_tracks, whole_cells, zone_column
+from xulam._regions.region import Region
 from xulam._scan.assembly import scan
 from xulam._scan.columns import Feed, position_columns
 from xulam._schema.cells import cells_of
@@ -29,7 +31,7 @@ class Inquiry:
     """Checked tracks, regions and options. They hold for any cells."""
 
     tracks: Tracks
-    zones: dict[int, Zone]
+    zones: dict[int, Region]
     absorbed: Absorbed | None
     max_gap: float
     max_leg: float
@@ -49,7 +51,7 @@ class Inquiry:
         """``regions`` has those of source, target, avoid and initial that the call takes."""
         stream = tracks.stream
         zones = {
-            ZONE_BITS[name]: region if isinstance(region, Zone) else Zone.of(region, name, stream)
+            ZONE_BITS[name]: region_of_tracks(region, name, stream)
             for name, region in regions.items()
             if region is not None or name != "avoid"
         }
@@ -86,7 +88,7 @@ class Inquiry:
         clock, geographic = stream.clock, stream.layout.geographic
         feed = self.tracks.feed(None if column is None else [column], self.absorbed, stuck_by_default=True)
         feed = feed.weighted(weights_column(stream, self.weights))
-        masks = {bit: zone.cell_mask(cells) for bit, zone in self.zones.items()}
+        masks = {bit: whole_cells(zone, Cells(cells)) for bit, zone in self.zones.items()}
         rounding = (clock.precision, clock.epoch)
         rules = LegRules(
             cells.sizes["cell"],

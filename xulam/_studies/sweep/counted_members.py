@@ -11,8 +11,6 @@ import numpy as np
 import xarray as xr
 
 from xulam._arguments.chain_options import ChainOptions
-from xulam._arguments.ends import Ends
-from xulam._arguments.regions import NoCell
 from xulam._counting import unpack
 from xulam._counting.counter import tally_pairs
 from xulam._counting.foresight import check_count, with_lags
@@ -28,6 +26,9 @@ from xulam._markov.walk import median_steps
 from xulam._messages import warn
 from xulam._pipeline.tracks import Tracks
 from xulam._progress import compute
+from xulam._regions.cells import Cells
+from xulam._regions.ends import Ends
+from xulam._regions.region import NoCell
 from xulam._scan.columns import Feed
 from xulam._schema.cells import cell_coords, with_own_names
 from xulam._schema.lags import lag_labels, sample_labels
@@ -65,8 +66,6 @@ class Setup:
     options: ChainOptions | None = None
     ends: Ends | None = None
     failure: str = ""
-    doubts: Sequence[str] = ()
-    """The warnings about the regions, which are given once for the whole sweep."""
 
 
 @dataclass
@@ -98,7 +97,6 @@ class Counted(Method):
         }
         self._reports: dict[int, list[ChainReport]] = {}
         self._tallies: dict[int, xr.Dataset] = {}
-        self._doubts: list[Sequence[str]] = []
 
     def solve(self, coverings: Sequence[Covering | str], progress: bool) -> list[dict[str, np.ndarray]]:
         values = [self.failed(covering if isinstance(covering, str) else "") for covering in coverings]
@@ -142,7 +140,6 @@ class Counted(Method):
         setups = compute(
             [set_up(graph_node(each, "covering"), question, names) for each in coverings], progress=progress
         )
-        self._doubts += [setup.doubts for setup in setups if setup.doubts]
         nodes, task = [graph_node(setup, "set-up") for setup in setups], dask.delayed(solve_member, pure=True)
         (feed, whole), lags = self._request(coverings), list(range(self.inner["lag"].size))
         for first in lags[::lags_a_read]:
@@ -158,11 +155,6 @@ class Counted(Method):
                 f"In {beyond} members the median duration lies beyond the limit on work, and is NaN. "
                 "A longer lag takes fewer steps."
             )
-        if self._doubts:
-            warn(
-                f"On {len(self._doubts)} of the coverings, a region is in doubt. "
-                f"On the first: {self._doubts[0][0]}"
-            )
         if tallies := next((self._tallies[i] for i in order if i in self._tallies), None):
             warn_of_tallies(tallies)
         blank = [ChainReport()] * self.inner["sample"].size * self.inner["lag"].size
@@ -172,11 +164,12 @@ class Counted(Method):
 
 def _set_up(covering: Covering, question: Question, names: tuple[str, ...]) -> Setup:
     cells, options = xr.Dataset(coords=with_own_names(cell_coords(covering), names)), None
-    doubts: list[str] = []
     try:
-        options = ChainOptions.resolve(cells, question.reinjection, question.component, doubt=doubts.append)
-        ends = Ends.resolve(cells, question.source, question.target, question.avoid, doubt=doubts.append)
-        return Setup(covering.n_cells, options, ends, doubts=doubts)
+        options = ChainOptions.resolve(cells, question.reinjection, question.component)
+        # Only the sizes go on to the next task, and not the cells that they are measured on.
+        options = replace(options, sizes=Cells(cells).sizes.copy)
+        ends = Ends.resolve(cells, question.source, question.target, question.avoid)
+        return Setup(covering.n_cells, replace(options, needs=ends.needs), ends)
     except (NoCell, Unsolvable) as error:
         return Setup(covering.n_cells, options, failure=str(error))
 
@@ -221,13 +214,17 @@ def _answers(member: Member, ends: Ends | None, plain: Counts | None) -> Iterato
     yield "n_active", len(chain.active)
     yield "pairs_kept", chain.pairs_kept
     active = chain.status == ACTIVE
-    pairs = chain.totals if plain is None else (plain.graph @ active.astype(float) + plain.exits)[active]
+    pairs = chain.totals if plain is None else _pairs_from(plain.selected(chain.selection), active)
     yield "fewest_pairs", pairs.min()
     if ends is not None:
         paths = member.paths(ends)
         yield "transition_time", paths.time * member.lag
         yield "transition_rate", paths.rate / member.lag
         yield "median_duration", median_steps(paths) * member.lag
+
+
+def _pairs_from(counts: Counts, active: np.ndarray) -> np.ndarray:
+    return (counts.graph @ active.astype(float) + counts.exits)[active]
 
 
 def _tallies(tally: Tally, fates: dict[str, int], samples: int) -> xr.Dataset:

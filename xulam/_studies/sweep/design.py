@@ -99,8 +99,6 @@ def sweep(
     tasks = _fits(axes, positions, design, finish)
     distinct = {task.key: task for task in tasks}
     coverings = compute(list(distinct.values()), progress=progress)
-    if built := [covering for covering in coverings if isinstance(covering, Covering)]:
-        finish.warn(min(built, key=lambda covering: covering.n_cells), positions, is_read=surveys)
     values = solver.solve(coverings, progress)
     numbers = {key: number for number, key in enumerate(distinct)}
     order = [numbers[task.key] for task in tasks]
@@ -201,6 +199,8 @@ def _fits(axes: Mapping[str, list], positions: Positions, design: Design, finish
     """
     all_named = list(filter(None, map(named_kind, axes["kind"])))
     shared = {"domain": design.domain, "metric": design.metric, "scale": design.scale}
+    of_new_cells = finish.for_new_cells(positions, design.domain) if all_named else finish
+    of_new_cells = replace(of_new_cells, land=of_new_cells.land.detached())
     fit = dask.delayed(fit_cells, pure=True)
     tasks = []
     for kind in axes["kind"]:
@@ -213,7 +213,9 @@ def _fits(axes: Mapping[str, list], positions: Positions, design: Design, finish
             elif named and "metric" not in named.options and any("metric" in k.options for k in all_named):
                 del options["metric"]
             if options or recipe is None:
-                recipe = graph_node(_recipe(kind, positions, options, finish), "recipe")
+                recipe = graph_node(
+                    _recipe(kind, positions, options, of_new_cells if named else finish), "recipe"
+                )
             seeded = named is not None and named.is_fitted
             tasks += [fit(recipe, random_seed(seed) if seeded else 0) for seed in axes["seed"]]
     return tasks

@@ -9,7 +9,6 @@ from types import MappingProxyType
 import numpy as np
 import xarray as xr
 
-from xulam._arguments.regions import NoCell
 from xulam._coverings.base import Covering
 from xulam._ensemble.doubts import member_label
 from xulam._following.leg_sums import LegSums
@@ -21,6 +20,7 @@ from xulam._pipeline.followed.estimate import Estimate
 from xulam._pipeline.followed.inquiry import Inquiry, Legs
 from xulam._pipeline.followed.quantities import CERTAINTY, SCALARS
 from xulam._progress import compute
+from xulam._regions.region import NoCell
 from xulam._scan.resampling import Bootstrap
 from xulam._schema.lags import sample_labels
 from xulam._studies.sweep.counted_members import DESCRIBED

@@ -6,11 +6,13 @@ from functools import partial
 
 import xarray as xr
 
-from xulam._arguments.regions import Doubt, cell_places, nearest_cell_hint, region_mask
 from xulam._markov.arrays import Labels, Mask
 from xulam._markov.committors import Hint, Paths, check_apart, transition_paths
+from xulam._markov.components import Needs
 from xulam._markov.estimation import Chain, listed
-from xulam._messages import warn
+from xulam._regions.cells import Cells
+from xulam._regions.footprints import CellRegion
+from xulam._regions.messages import cell_places, nearest_cell_hint
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,22 +25,25 @@ class Ends:
     """Says in a message where some cells are."""
 
     @classmethod
-    def resolve(
-        cls, obj: xr.Dataset, source: object, target: object, avoid: object = None, *, doubt: Doubt = warn
-    ) -> "Ends":
+    def resolve(cls, obj: xr.Dataset, source: object, target: object, avoid: object = None) -> "Ends":
         """Convert the regions to masks.
 
         This needs only the cells of ``obj``, so a bad region is refused before anything is counted.
         """
+        cells = Cells(obj)
         ends = cls(
-            region_mask(obj, source, "source", doubt=doubt),
-            region_mask(obj, target, "target", doubt=doubt),
-            None if avoid is None else region_mask(obj, avoid, "avoid", doubt=doubt),
+            CellRegion(cells, source, "source").mask,
+            CellRegion(cells, target, "target").mask,
+            None if avoid is None else CellRegion(cells, avoid, "avoid").mask,
             partial(nearest_cell_hint, obj),
             partial(cell_places, obj),
         )
         check_apart(ends.source, ends.target, ends.avoid)
         return ends
+
+    @property
+    def needs(self) -> Needs:
+        return Needs(source=self.source, target=self.target)
 
     def paths(self, chain: Chain) -> Paths:
         return transition_paths(chain, self.source, self.target, self.avoid, hint=self.hint)
