@@ -10,7 +10,6 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xulam._arguments.land_option import lookout_for
 from xulam._arguments.own_labels import as_cells, has_position
 from xulam._arguments.speeds import speed_per_tick
 from xulam._arguments.state_options import check_level_variable
@@ -204,12 +203,10 @@ class Tracks:
         self, cells: Sequence[da.Array] | None, absorbed: Absorbed | None, stuck_by_default: bool = False
     ) -> Feed:
         """What a scan reads, given the cell of each observation in each covering, or None for their own."""
-        lookout = lookout_for(self.stream.ds) if cells is None else None
         cells, stale, covering = self._own_cells() if cells is None else (cells, None, None)
         feed = Feed.of(
             self.stream, cells, Marks(self.included, self.rejected, stale), absorbed, stuck_by_default
         )
-        feed = replace(feed, screen=feed.screen._replace(lookout=lookout))
         is_plain = (
             self.usable is None and self.x.dtype == self.y.dtype and self.x.dtype in (np.float32, float)
         )

@@ -1,19 +1,16 @@
 """How many observations a scan has seen, and what was wrong with them."""
 
 import operator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 
-from xulam._coverings.land.leaks import warn_of_leak
-from xulam._coverings.land.sightings import Sightings
 from xulam._jit import jit
 from xulam._messages import warn
 from xulam._positions import MISSING
 from xulam._scan.block import Block, read_only
 from xulam._scan.cleaning import ABSORBED_AT_END, ABSORBED_HERE, EXCLUDED, REJECTED, STALE, is_time
-from xulam._scan.screening import Screen
 
 MOST_REJECTED = 0.5
 
@@ -45,8 +42,6 @@ class Census:
     """The trajectories that end motionless in a cell, and were not absorbed."""
     stranded: int = 0
     """The trajectories that end motionless in a cell, and were absorbed for that reason."""
-    sightings: Sightings = field(default_factory=Sightings, compare=False)
-    """A sample of the positions, if the cells have yet to be checked for leaks across land."""
 
     def __add__(self, other: "Census") -> "Census":
         return Census(*map(operator.add, vars(self).values(), vars(other).values()))
@@ -82,16 +77,6 @@ class Census:
                 "leave after their latest position. If they stranded during the backward run, give absorbed= "
                 "a flag for each observation instead: they then enter where they stranded."
             )
-        if self.sightings.lookout is not None:
-            warn_of_leak(self.sightings.sample(), self.sightings.lookout.domain)
-
-
-def take_sample(block: Block, offsets: np.ndarray, screen: Screen) -> Census:
-    """Sample the positions of some tracks in a flat block. It does no harm to pass a position twice."""
-    if screen.lookout is None:
-        return Census()
-    span = slice(offsets[0], offsets[-1])
-    return Census(sightings=screen.lookout.sight(block["x"][span], block["y"][span], block.cells[span]))
 
 
 def take_census(

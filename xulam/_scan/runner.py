@@ -8,7 +8,7 @@ from typing import Generic
 import numpy as np
 
 from xulam._scan.block import Block, join
-from xulam._scan.census import Census, Padding, take_census, take_sample
+from xulam._scan.census import Census, Padding, take_census
 from xulam._scan.false_fixes import without_false_fixes
 from xulam._scan.kernel import Kernel, Result, SlidingKernel
 from xulam._scan.screening import ABSORB, IGNORE, Screen, suspects
@@ -63,7 +63,7 @@ class Runner(Generic[Result]):
             if screen.stuck != IGNORE and numbers.size:
                 block, found = with_stuck(block, offsets, numbers, screen)
                 census += found
-        return Partial(self.kernel.run(block, offsets), census + take_sample(block, offsets, screen))
+        return Partial(self.kernel.run(block, offsets), census)
 
     def add(self, partials: Sequence[Partial[Result]]) -> Partial[Result]:
         """Add neighbours, given in order, and run the kernel on each trajectory that is now whole."""

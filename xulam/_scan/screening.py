@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from xulam._coverings.geometry.sphere import KILOMETRES_PER_DEGREE
-from xulam._coverings.land.sightings import Lookout
 from xulam._jit import jit
 from xulam._positions import MISSING
 from xulam._scan.block import Block, read_only
@@ -30,8 +29,6 @@ class Screen(NamedTuple):
     """The length of a tick. It is infinite if speeds are not to be judged."""
     marked: bool = False
     """Whether the user has given ``absorbed``, and so needs no reminder of it."""
-    lookout: Lookout | None = None
-    """How to sample the positions, if the cells have yet to be checked for leaks across land."""
 
 
 def fix_columns(block: Block) -> tuple[np.ndarray, ...]:

@@ -13,7 +13,7 @@ import numpy as np
 from xulam._jit import jit
 from xulam._positions import MISSING
 from xulam._scan.block import Block, blank, join
-from xulam._scan.census import Census, Padding, take_census, take_sample
+from xulam._scan.census import Census, Padding, take_census
 from xulam._scan.cleaning import ABSORBED_HERE, EXCLUDED, NEVER, PLACED, is_time
 from xulam._scan.false_fixes import count_jumps
 from xulam._scan.kernel import Result, SlidingKernel
@@ -103,7 +103,7 @@ def run_slab(
             flat, offsets, windows, direction, screen.span
         )
         census += tails.census(screen) if final else Census()
-    part = Partial(result, census + take_sample(flat, offsets, screen))
+    part = Partial(result, census)
     if final:
         return part, None
     kept = {
