@@ -8,14 +8,12 @@ from xulam._units import is_number
 
 _SPEED = re.compile(r"\s*((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(.*?)\s*")
 _METRES_A_SECOND = {"m/s": 1.0, "cm/s": 0.01, "km/h": 1 / 3.6, "km/day": 1 / 86.4, "knots": 1852 / 3600}
-_METRES = {"m": 1, "meter": 1, "metre": 1, "km": 1000, "kilometer": 1000, "kilometre": 1000}
 
 
 def speed_per_tick(speed: object, stream: Stream) -> float:
     """A speed in km on the globe, or else in the positions' own units, for each tick of the clock."""
     layout, tick = stream.layout, stream.clock.tick
-    unit = str(stream.ds.variables[layout.x].attrs.get("units", "")).strip().lower().removesuffix("s")
-    metres = 1000 if layout.geographic else _METRES.get(unit)
+    metres = 1000 if layout.geographic else stream.metres
     if layout.geographic and tick is None:
         raise ValueError(
             "max_speed is in m/s, but the time has no units. Set them first, as in "

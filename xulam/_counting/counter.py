@@ -17,10 +17,10 @@ from xulam._counting.tally import Tally, add, no_gaps, nothing
 from xulam._messages import warn
 from xulam._scan.assembly import scan
 from xulam._scan.block import Block, read_only
-from xulam._scan.census import Census
+from xulam._scan.census import MOTIONLESS, Census
 from xulam._scan.cleaning import ABSORBED_AT_END, ABSORBED_HERE, Track
 from xulam._scan.columns import Feed
-from xulam._scan.kernel import SlidingKernel
+from xulam._scan.kernel import Kernel
 from xulam._scan.resampling import FEWEST_TRAJECTORIES
 from xulam._scan.weighting import NO_WEIGHT, effective_number, track_weights
 
@@ -38,7 +38,7 @@ def tally_pairs(feed: Feed, rules: Rules, groups: da.Array | None = None) -> Del
 
 
 @dataclass(frozen=True)
-class PairCounter(SlidingKernel[Tally]):
+class PairCounter(Kernel[Tally]):
     rules: Rules
     task_names = ("count-pairs", "sum-counts")
 
@@ -50,33 +50,20 @@ class PairCounter(SlidingKernel[Tally]):
     def n_cells(self) -> int:
         return self.rules.side - 1
 
-    @property
-    def reach(self) -> float:
-        return self.rules.pairing.reach
-
     def run(self, block: Block, offsets: np.ndarray) -> Tally:
-        return self.slide(block, offsets, np.empty((0, 2), self.time_dtype), None, final=True)[0]
-
-    def slide(
-        self, block: Block, offsets: np.ndarray, windows: np.ndarray, state: np.ndarray | None, final: bool
-    ) -> tuple[Tally, np.ndarray]:
-        """Count the pairs that start in the windows.
-
-        The state records which trajectories have made a pair so far, by their weight if they have one. They
-        are added up only in the final call, so that each trajectory is counted once.
-        """
         weights = track_weights(block, offsets) if self.rules.weighted else None
-        tally, paired = _count_windows(block, offsets, windows, self.rules, weights)
-        paired = paired if weights is None else paired * weights
-        paired = paired if state is None else np.maximum(paired, state)
-        if final and weights is not None:
+        tally, paired = _count_all(block, offsets, self.rules, weights)
+        if weights is not None:
+            paired = paired * weights
             tally = replace(tally, weight_sums=(paired.sum(), np.square(paired).sum()))
-        return replace(tally, trajectories=int(np.count_nonzero(paired)) if final else 0), paired
+        return replace(tally, trajectories=int(np.count_nonzero(paired)))
 
     def combine(self, results: Sequence[Tally]) -> Tally:
         return add(results or [nothing(self.rules)])
 
     def finish(self, total: Tally, census: Census) -> Tally:
+        if census.stranded and not total.starts:
+            raise ValueError(MOTIONLESS)
         census.warn()
         if self.rules.weighted:
             total = _with_weights(total, self.rules)
@@ -99,17 +86,14 @@ def _with_weights(total: Tally, rules: Rules) -> Tally:
     return replace(total, keys=keys, values=values, weighted=weighted)
 
 
-def _count_windows(
-    block: Block, offsets: np.ndarray, windows: np.ndarray, rules: Rules, weights: np.ndarray | None
+def _count_all(
+    block: Block, offsets: np.ndarray, rules: Rules, weights: np.ndarray | None
 ) -> tuple[Tally, np.ndarray]:
-    """Count the pairs that start within each trajectory's window of time.
-
-    Also returns a mask of the trajectories that have a pair that touches a cell.
-    """
+    """Count the pairs. Also returns a mask of the trajectories that have a pair that touches a cell."""
     n_lags = len(rules.pairing.lags)
     batch = max(1, _RUNS_AT_ONCE // max(1, block.cells.size))
     parts = [
-        _count_layers(block, offsets, windows, rules, weights, covering, slice(lag, lag + batch))
+        _count_layers(block, offsets, rules, weights, covering, slice(lag, lag + batch))
         for covering in range(rules.coverings)
         for lag in range(0, n_lags, batch)
     ]
@@ -124,7 +108,6 @@ def _count_windows(
 def _count_layers(
     block: Block,
     offsets: np.ndarray,
-    windows: np.ndarray,
     rules: Rules,
     weights: np.ndarray | None,
     covering: int,
@@ -140,7 +123,6 @@ def _count_layers(
         pair_up,
         tuple(map(read_only, (block[f"cells-{covering}"], block["time"], block.flags, groups))),
         read_only(offsets),
-        windows,
         np.array(pairing.lags[lags], pairing.dtype),
         np.array(pairing.tolerances[lags]),
         pairing.chosen_tolerance,

@@ -24,6 +24,10 @@ TOO_COARSE = -1
 _NO_END = MISSING
 _ABSORBED = MISSING - 1
 _LONG_RUN, _STRIDE = 8, 64
+_PARTS_OF_A_LAG = 20
+"""By default, the end of a pair in an irregular track may miss by one such part."""
+_SPARSEST = 8
+"""The shortest gap of a regular track with holes is at most this many of its steps."""
 
 
 @jit
@@ -61,30 +65,57 @@ def _note_gaps(at: np.ndarray, gaps: np.ndarray) -> None:
 
 
 @jit
+def _step_beside(at: np.ndarray, i: int) -> float:
+    """The time from observation i to the nearer of its neighbours."""
+    before = float(at[i] - at[i - 1]) if i else np.inf
+    return min(before, float(at[i + 1] - at[i]) if i + 1 < at.size else np.inf)
+
+
+@jit
+def _is_regular(at: np.ndarray, rounding: tuple[float, float]) -> bool:
+    """Whether all gaps between the times are whole numbers of one step, as in a model's output with holes."""
+    precision, epoch = rounding
+    shortest, error = np.inf, precision * max(abs(at[0] - epoch), abs(at[-1] - epoch))
+    for i in range(1, at.size):
+        shortest = min(shortest, float(at[i] - at[i - 1]))
+    for parts in range(1, _SPARSEST + 1):
+        step, fits = shortest / parts, True
+        for i in range(1, at.size):
+            gap = float(at[i] - at[i - 1])
+            # The rounding error of the step grows with the number of steps in the gap.
+            if abs(gap - np.rint(gap / step) * step) > (1 + gap / shortest) * (error + 1e-9 * step):
+                fits = False
+                break
+        if fits:
+            return True
+    return False
+
+
+@jit
 def _find_ends(
     at: np.ndarray,
     cell: np.ndarray,
     stretch: np.ndarray,
-    starts: tuple[int, int],
+    starts: int,
     leaves: bool,
     lag: float,
     tolerance: tuple[float, bool],
     rounding: tuple[float, float],
     to_cell: np.ndarray,
 ) -> None:
-    """For each start in a range, write the cell of its end to `to_cell`, or _ABSORBED or _NO_END."""
-    i, last = starts
+    """For the first `starts` times, write the cell of the end to `to_cell`, or _ABSORBED or _NO_END."""
     allowed, chosen = tolerance
     precision, epoch = rounding
-    later = i
-    while i < last:
+    i = later = 0
+    is_regular = is_judged = False
+    while i < starts:
         while later < at.size and at[later] - at[i] < lag:
             later += 1
         end = later
         if later < at.size and at[later] - at[i] == lag:
             # Observations are mostly evenly spaced, so the next starts are likely to match as well.
             if not stretch.size:
-                count = _run_of(at[i:last], at[later:], lag)
+                count = _run_of(at[i:starts], at[later:], lag)
                 for k in range(count):
                     to_cell[np.uint64(i + k)] = cell[np.uint64(later + k)]
                 i, later = i + count, later + count
@@ -96,6 +127,14 @@ def _find_ends(
             limit = allowed + slack if chosen else max(allowed, slack)
             early = float(lag - (at[later - 1] - at[i]))
             late = float(at[later] - at[i] - lag) if later < at.size else np.inf
+            miss = min(early, late)
+            if not chosen and limit < miss <= lag / _PARTS_OF_A_LAG:
+                nearest = later - 1 if early <= late else later
+                # An end that misses by half a step stands in for a fix that is absent, so it is no match.
+                if 2 * miss < min(_step_beside(at, i), _step_beside(at, nearest)):
+                    if not is_judged:
+                        is_regular, is_judged = _is_regular(at, rounding), True
+                    limit = limit if is_regular else miss
             if early <= limit and early <= late + slack:
                 end = later - 1
             elif late > limit and not (later == at.size and leaves):
@@ -127,7 +166,7 @@ def _find_entries(
     stretch, found = np.empty(moments.size if max_gap < np.inf else 0, np.int64), np.empty(size, np.int32)
     if stretch.size:
         mark_stretches(moments, max_gap, mirrored, stretch)
-    _find_ends(moments, ends, stretch, (0, size), np.bool_(True), lag, tolerance, mirrored, found)
+    _find_ends(moments, ends, stretch, size, np.bool_(True), lag, tolerance, mirrored, found)
     for i in range(size):
         to_cell[i] = cell[i] if found[size - 1 - i] == _ABSORBED and cell[i] >= 0 else _NO_END
 
@@ -182,7 +221,6 @@ def _add_absorbed(
 def pair_up(
     columns: tuple[np.ndarray, ...],
     offsets: np.ndarray,
-    windows: np.ndarray,
     lags: np.ndarray,
     tolerances: np.ndarray,
     chosen: bool,
@@ -198,8 +236,7 @@ def pair_up(
 ) -> tuple[int, int, int, int]:
     """Write the pairs of the trajectories that `offsets` delimits, for every lag.
 
-    The `columns` are the cells, times, flags and groups. The last two and `windows` may be empty. If there
-    are windows, a pair counts only if it starts within the window of its trajectory. `out` holds the runs,
+    The `columns` are the cells, times, flags and groups. The last two may be empty. `out` holds the runs,
     the index at which each trajectory's runs end, which trajectories have a pair that touches a cell, and the
     histogram of gaps. Exits that end in absorption are written a second time, with `absorbed_offset` added to
     their keys. `entered` counts, for each lag, the entries that no observation starts.
@@ -215,45 +252,37 @@ def pair_up(
     at, cell, place = track
     runs, run_ends, paired, gaps = out
     done, used, starts, duplicates = progress
-    low, high = time.dtype.type(-NEVER), time.dtype.type(NEVER)
     for number in range(done, offsets.size - 1):
         run_ends[number] = used
         a, b = offsets[number], offsets[number + 1]
         if a == b:
             continue
-        if windows.size:
-            low, high = windows[number, 0], windows[number, 1]
-        ending, leave = STOPS, high
+        ending, leave = STOPS, time.dtype.type(NEVER)
         if entered is None:
             size, increasing = gather_usable(cells[a:b], time[a:b], flags[a:b], track)
             if not increasing:
                 return number, used, starts, duplicates
         if entered is not None:
-            size, ending, leave, dropped = clean_track(cells[a:b], time[a:b], flags[a:b], (low, high), track)
+            size, ending, leave, dropped = clean_track(cells[a:b], time[a:b], flags[a:b], track)
             duplicates += dropped
         for i in range(size if groups.size else 0):
             group[i] = groups[a + place[i]]
-        first, last = 0, size
-        while first < last and at[first] < low:
-            first += 1
-        while first < last and at[last - 1] >= high:
-            last -= 1
-        if first == last:
+        if not size:
             continue
-        starts += last - first
-        _note_gaps(at[first : last + (last < size)], gaps)
+        starts += size
+        _note_gaps(at[:size], gaps)
         # The time at which a trajectory is absorbed can be the end of a pair, like any observation.
         at[size], cell[size] = leave, _ABSORBED
         moments = at[: size + (ending == LEAVES_AT_FLAG)]
         if stretch.size:
             mark_stretches(moments, max_gap, rounding, stretch)
-        largest = max(abs(at[first] - rounding[1]), abs(at[last - 1] - rounding[1]))
+        largest = max(abs(at[0] - rounding[1]), abs(at[size - 1] - rounding[1]))
         for k in range(lags.size):
             if not chosen and rounding[0] * (largest + lags[k]) >= lags[k] / 2:
                 return TOO_COARSE, used, starts, duplicates
             tolerance, leaves = (tolerances[k], chosen), ending > STOPS
-            _find_ends(moments, cell, stretch, (first, last), leaves, lags[k], tolerance, rounding, to_cell)
-            here, there, within = cell[first:last], to_cell[first:last], group[first:last]
+            _find_ends(moments, cell, stretch, size, leaves, lags[k], tolerance, rounding, to_cell)
+            here, there, within = cell[:size], to_cell[:size], group[:size]
             if entered is not None:  # noqa: SIM102 (Numba leaves out only a branch that tests nothing else.)
                 if leaves:
                     for _ in range(_add_absorbed(here, there, within, k * n_groups, side, runs[used:])):

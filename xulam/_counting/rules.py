@@ -24,15 +24,6 @@ class Pairing:
     def dtype(self) -> type:
         return np.int64 if self.integer else np.float64
 
-    @property
-    def reach(self) -> float:
-        """A strict upper bound on the time from the start of a pair to its end."""
-        longest = max(
-            lag + ((lag + tolerance) / 2 if self.precision else tolerance)
-            for lag, tolerance in zip(self.lags, self.tolerances, strict=True)
-        )
-        return math.ceil(longest * 1.001) if self.integer else longest * 1.001
-
 
 @dataclass(frozen=True)
 class Rules:

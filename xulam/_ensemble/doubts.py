@@ -18,7 +18,6 @@ LEAST_SUPPORT = 0.03
 MOST_STUCK = 0.01
 MOST_ASTRAY = 0.05
 MOST_LACKING = 0.2
-MOST_DUPLICATES = 0.2
 
 
 def why_no_pairs(fates: Mapping[str, float], spacing: float, lag: float, has_units: bool) -> str:
@@ -67,19 +66,12 @@ def _largest_share(part: xr.Variable, whole: xr.Variable) -> float:
     return float((part / whole.clip(min=1)).values.max())
 
 
-def warn_of_observations(lacking: float, duplicates: float) -> None:
-    """Warn if either of these shares of the observations is large."""
+def warn_of_observations(lacking: float) -> None:
+    """Warn if this share of the observations, which are holes in their tracks, is large."""
     if lacking > MOST_LACKING:
         warn(
-            f"{lacking:.0%} of the observations have no position or no time. That is harmless for late "
-            "releases. But if particles stranded, mark them with absorbed=, or they count as never "
-            "leaving; and if the input is a store, check that none of its chunks is lost."
-        )
-    if duplicates > MOST_DUPLICATES:
-        warn(
-            f"{duplicates:.0%} of the observations repeat a time of their trajectory and are dropped. If "
-            "several tracks were read as one, name their id with trajectory=; if the times lack their "
-            "hour, name a finer time with time=."
+            f"{lacking:.0%} of the observations have no position or no time, so the tracks have many holes, "
+            "and the answer rests on the rest. If you expect none, check that the input is complete."
         )
 
 
@@ -87,9 +79,9 @@ def warn_of_stuck(share: float) -> None:
     """Warn if this share of the tracks, which are stuck and not absorbed, is large enough to matter."""
     if share > MOST_STUCK:
         warn(
-            f"{min(share, 1):.1%} of the tracks end motionless, so they have probably beached. They count as "
-            'very slow water, which can make times far too long. Give absorbed="stuck" to let them leave '
-            "where they stop, or absorbed=False if they really are at rest."
+            f"{min(share, 1):.1%} of the tracks end motionless, but are not marked as absorbed. They count "
+            "as very slow water, which can make times far too long. If they have beached, add them to your "
+            "flags, or use the tracks again without absorbed=, so that they leave where they stop."
         )
 
 
@@ -98,9 +90,8 @@ def warn_of_tallies(counts: xr.Dataset) -> None:
     if "lacking" in counts and "fate" in counts.dims and "observations" in counts:
         fates = counts["fate"].isin(["paired", "unpaired", "outside"]).variable
         present = (counts.variables["observations"] * fates).sum("fate")
-        repeats = (counts["observations"] * (counts["fate"] == "duplicate")).sum("fate").variable
-        shares = (_largest_share(part, part + present) for part in (counts.variables["lacking"], repeats))
-        warn_of_observations(*shares)
+        lacking = counts.variables["lacking"]
+        warn_of_observations(_largest_share(lacking, lacking + present))
     if "n_unmarked" in counts and "n_trajectories" in counts:
         warn_of_stuck(_largest_share(counts.variables["n_unmarked"], counts.variables["n_trajectories"]))
     if "sample" in counts.dims and "n_trajectories" in counts:

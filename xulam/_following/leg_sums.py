@@ -32,8 +32,8 @@ from xulam._scan.weighting import effective_number
 FORWARD, BACKWARD, CUT = range(3)
 """The three sets of legs: of the tracks, of the reversed tracks, and of the tracks cut into pieces."""
 
-TOTALS = ("fixes", "duplicates", "steps", "tracks", "source_tracks", "target_tracks", "visits")
-_FIXES, _DUPLICATES, _STEPS, _TRACKS, _SOURCE_TRACKS, _TARGET_TRACKS, _VISITS = range(len(TOTALS))
+TOTALS = ("fixes", "steps", "tracks", "source_tracks", "target_tracks", "visits")
+_FIXES, _STEPS, _TRACKS, _SOURCE_TRACKS, _TARGET_TRACKS, _VISITS = range(len(TOTALS))
 _ZONES = 2 * AVOID
 
 
@@ -158,9 +158,8 @@ def _follow(
     for number in range(offsets.size - 1):
         a, b = offsets[number], offsets[number + 1]
         if a < b:
-            usable, size, duplicates, longest = lay_out(columns, a, b, rules, track, course)
+            usable, size, longest = lay_out(columns, a, b, rules, track, course)
             totals[_FIXES] += usable
-            totals[_DUPLICATES] += duplicates
             size = shorten(course, size, n, longest, stays)
             observed[number], seen = _observe(
                 track, course, stays, usable, size, columns[3][a:b], fixes, totals

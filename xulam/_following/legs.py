@@ -16,7 +16,6 @@ from xulam._scan.block import Block, read_only
 from xulam._scan.cleaning import (
     ENTERS,
     LEAVES_AT_FLAG,
-    NEVER,
     STOPS,
     Track,
     clean_track,
@@ -99,19 +98,18 @@ def scratch_course(room: int) -> Course:
 @jit
 def lay_out(
     columns: tuple[np.ndarray, ...], a: int, b: int, rules: LegRules, track: Track, course: Course
-) -> tuple[int, int, int, float]:
+) -> tuple[int, int, float]:
     """Fill ``track`` and ``course`` with the observations from a up to b, which are one trajectory.
 
-    Returns the number of usable observations, the length of the course, the number of duplicates, and the
-    longest leg in days. The course of an absorbed track has one more point, at which it is lost.
+    Returns the number of usable observations, the length of the course, and the longest leg in days.
+    The course of an absorbed track has one more point, at which it is lost.
     """
     cells, time, flags, zones = columns
     (at, cell, place), (days, state, stretch), n = track, course, rules.n_cells
-    everything = (time.dtype.type(-NEVER), time.dtype.type(NEVER))
-    fixes, ending, leave, duplicates = clean_track(cells[a:b], time[a:b], flags[a:b], everything, track)
+    fixes, ending, leave, _ = clean_track(cells[a:b], time[a:b], flags[a:b], track)
     if not fixes:
         days[0] = np.nan
-        return 0, 0, duplicates, 0.0
+        return 0, 0, 0.0
     own, start = zones[a:b], at[0]
     for k in range(fixes):
         zone = own[place[k]]
@@ -132,7 +130,7 @@ def lay_out(
     days[size] = -gap * rules.days_per_tick if ending == ENTERS and gap <= rules.max_gap else np.nan
     precision, epoch = rules.rounding
     slack = precision * max(abs(at[0] - epoch), abs(at[size - 1] - epoch))
-    return fixes, size, duplicates, (rules.max_leg * (1 + 1e-9) + slack) * rules.days_per_tick
+    return fixes, size, (rules.max_leg * (1 + 1e-9) + slack) * rules.days_per_tick
 
 
 @jit

@@ -112,7 +112,7 @@ def _collect(
         a, b = offsets[number], offsets[number + 1]
         if a == b:
             continue
-        usable, size, _, longest = lay_out(columns, a, b, rules, track, course)
+        usable, size, longest = lay_out(columns, a, b, rules, track, course)
         if not size or cell[:size].max() < 0:
             continue
         find_ends(course, size, rules.n_cells, longest, None, end)

@@ -5,7 +5,6 @@ from typing import Any, TypedDict, cast
 
 import xarray as xr
 
-from xulam._messages import warn
 from xulam._schema.names import COVERED
 from xulam._trajectories.layout import TrajectoryArgument, recorded_position
 from xulam._trajectories.stream import Stream, plain
@@ -54,12 +53,13 @@ def included_before(covered: xr.Dataset) -> xr.Variable | None:
     return mask if mask.dtype == bool else ~(mask.astype(float) < 1)
 
 
-def warn_if_readmitted(stream: Stream, earlier: xr.Variable, mask: xr.Variable) -> None:
-    if (stream.column(mask) & ~stream.column(earlier)).any().compute():
-        warn(
-            "where= replaces the where= of an earlier cover, and so lets in observations that were left out. "
-            "To keep both, give where=covered.included & (...)."
-        )
+def both_wheres(stream: Stream, earlier: xr.Variable | None, mask: xr.Variable) -> xr.Variable:
+    """The observations that pass a new ``where``, and that of an earlier `cover` if there is one."""
+    if earlier is None:
+        return mask
+    if earlier.dims == mask.dims:
+        return earlier & mask
+    return xr.Variable(stream.layout.dims, stream.column(earlier) & stream.column(mask))
 
 
 def uncovered(ds: xr.Dataset) -> xr.Dataset:

@@ -16,24 +16,22 @@ from xulam._arguments.state_options import check_level_variable
 from xulam._coverings.base import Covering
 from xulam._coverings.geometry.places import axis_names
 from xulam._coverings.survey.passes import Positions
-from xulam._messages import warn
 from xulam._pipeline.earlier_cover import (
     Detection,
+    both_wheres,
     included_before,
     is_covered,
     told_before,
     uncovered,
-    warn_if_readmitted,
 )
 from xulam._positions import MISSING
-from xulam._scan.columns import Feed, Marks, placed, position_columns
+from xulam._scan.columns import Feed, Marks, placed
 from xulam._scan.false_fixes import FalseFixFinder
 from xulam._scan.per_observation import scan_values
 from xulam._scan.screening import Screen
 from xulam._schema.cells import (
     any_covering_of,
     cell_coords,
-    centres_of,
     check_covering,
     with_labels,
     with_own_names,
@@ -60,6 +58,8 @@ class Tracks:
     y: da.Array
     labels: xr.Variable | None = None
     """The user's own state of each observation, which stands in for cells that have only numbers."""
+    may_read: bool = True
+    """False if no Dask task may run yet."""
 
     @classmethod
     def of(
@@ -82,9 +82,11 @@ class Tracks:
         names = given.get("position"), given.get("time"), given.get("trajectory")
         stream = Stream(ds, detect(ds, *names, geographic=given.get("geographic")))
         check(stream)
-        mask = stream.mask(given["where"], "where") if "where" in given else earlier
-        if earlier is not None and mask is not None and mask is not earlier:
-            warn_if_readmitted(stream, earlier, mask)
+        mask = (
+            both_wheres(stream, earlier, stream.mask(given["where"], "where"))
+            if "where" in given
+            else earlier
+        )
         x, y = stream.column(stream.layout.x), stream.column(stream.layout.y)
         if many_passes and ds.variables[stream.layout.x].chunks is None and x.size <= _KEEP_IN_MEMORY:
             x, y = dask.persist(x, y, scheduler="threads")
@@ -95,8 +97,9 @@ class Tracks:
             x,
             y,
             None if labels is None else stream.aligned(labels, "labels"),
+            many_passes,
         )
-        _ = tracks.rejected  # A bad max_speed is refused at once.
+        _ = tracks.speed_limit  # A bad max_speed is refused at once.
         return tracks
 
     @classmethod
@@ -119,21 +122,21 @@ class Tracks:
         return None if self.where is None else self.stream.column(self.where)
 
     @cached_property
-    def rejected(self) -> da.Array | None:
-        """The included positions that the file's own quality flags, or ``max_speed``, reject."""
+    def speed_limit(self) -> float:
+        """``max_speed`` in km, or in the units of the plane, for each tick."""
+        return np.inf if self.max_speed is None else speed_per_tick(self.max_speed, self.stream)
+
+    @cached_property
+    def flagged(self) -> da.Array | None:
+        """The included positions that the file's own quality flags reject."""
         flagged = self.stream.rejected()
-        if flagged is not None:
-            flagged = _both(flagged & placed(self.stream), self.included)
-        if self.max_speed is None:
-            return flagged
-        fast = self._false_fixes(
-            _but_not(self.included, flagged), speed_per_tick(self.max_speed, self.stream)
-        )
-        return fast if flagged is None else fast | flagged
+        return None if flagged is None else _both(flagged & placed(self.stream), self.included)
 
     @cached_property
     def usable(self) -> da.Array | None:
-        return _but_not(self.included, self.rejected)
+        """The observations that pass ``where``, the quality flags and ``max_speed``."""
+        usable = _but_not(self.included, self.flagged)
+        return usable if self.max_speed is None else _but_not(usable, self._false_fixes(usable))
 
     @cached_property
     def positions(self) -> Positions:
@@ -154,15 +157,14 @@ class Tracks:
         )
         if not (may_have_zeros and ((self.x == 0) & (self.y == 0)).any().compute()):
             return self.positions
-        return self._positions(_but_not(self.usable, self._false_fixes(self.usable, np.inf)))
+        return self._positions(_but_not(self.usable, self._false_fixes(self.usable)))
 
-    def _false_fixes(self, usable: da.Array | None, max_speed: float) -> da.Array:
+    def _false_fixes(self, usable: da.Array | None) -> da.Array:
         stream = self.stream
         cells = da.where(_both(placed(stream), usable), np.int32(0), np.int32(MISSING))
-        feed = Feed.of(stream, [cells], Marks(), False, False).adding(**position_columns(stream))
-        seconds = feed.screen.seconds if max_speed == np.inf else np.inf
-        finder = FalseFixFinder(stream.clock.integer, stream.layout.geographic, seconds, max_speed)
-        return scan_values(replace(feed, screen=Screen()), finder) > 0
+        feed = Feed.of(stream, [cells], Marks(), False, self.speed_limit)
+        finder = FalseFixFinder(stream.clock.integer, feed.screen)
+        return scan_values(replace(feed, screen=Screen()), finder, may_read=self.may_read) > 0
 
     def record(self) -> dict[str, str | float]:
         """Attributes from which `told_before` reads the options again."""
@@ -199,48 +201,23 @@ class Tracks:
         names = [str(name) for name in self.stream.layout.position]
         return with_own_names(cell_coords(covering), names)
 
-    def feed(
-        self, cells: Sequence[da.Array] | None, absorbed: Absorbed | None, stuck_by_default: bool = False
-    ) -> Feed:
-        """What a scan reads, given the cell of each observation in each covering, or None for their own."""
-        cells, stale, covering = self._own_cells() if cells is None else (cells, None, None)
-        feed = Feed.of(
-            self.stream, cells, Marks(self.included, self.rejected, stale), absorbed, stuck_by_default
-        )
-        is_plain = (
-            self.usable is None and self.x.dtype == self.y.dtype and self.x.dtype in (np.float32, float)
-        )
-        if covering is not None and is_plain and not (self.stream.layout.further or covering.variables):
-            feed = replace(feed, covering=graph_node(covering, "covering"))
-        # A user who gives a speed has said what is too fast.
-        return feed if self.max_speed is None else replace(feed, screen=feed.screen._replace(seconds=np.inf))
+    def feed(self, coverings: Sequence[Covering] | None, absorbed: Absorbed | None) -> Feed:
+        """What a scan reads, for these coverings, or for None the one that the tracks are covered with.
 
-    def _own_cells(self) -> tuple[list[da.Array], da.Array | None, Covering | None]:
-        """The cells of covered tracks, where ``cell_id`` differs from them, and their covering.
-
-        They are found again from the positions, because xarray averages, fills and shifts ``cell_id`` like
-        any other number, and leaves it as it is when a position is edited.
+        The cells are always found from the positions, because xarray averages, fills and shifts ``cell_id``
+        like any other number, and leaves it as it is when a position is edited.
         """
-        covered, stored = self.stream.ds, self.stream.column("cell_id")
-        try:
-            covering = any_covering_of(covered)
-        except ValueError:
-            if len(self.stream.layout.position) != 2 or (
-                "polygon" in covered.coords and centres_of(covered) is not None
-            ):
-                raise
-            warn(
-                "The coordinates that define the cells were dropped, so cell_id is used unchecked. That is "
-                "right only if no position has changed since cover ran."
-            )
-            return [stored], None, None
-        found = self.locate(covering)
-        if not covering.axes:
-            return [found], None, None
-        if found.name == stored.name:
-            return [stored], None, covering
-        # Dataset.where and concat fill cell_id with NaN where they fill the positions.
-        return [found], (found != stored) & ((found != MISSING) | (stored == stored)), None
+        own = any_covering_of(self.stream.ds) if coverings is None else None
+        # The scan has whole tracks in hand, so it applies max_speed itself and saves a pass.
+        unlimited = replace(self, max_speed=None)
+        cells = [unlimited.locate(each) for each in ([own] if own is not None else coverings or [])]
+        feed = Feed.of(self.stream, cells, Marks(self.included, self.flagged), absorbed, self.speed_limit)
+        is_plain = (
+            unlimited.usable is None and self.x.dtype == self.y.dtype and self.x.dtype in (np.float32, float)
+        )
+        if own is not None and own.axes and is_plain and not (self.stream.layout.further or own.variables):
+            return replace(feed, covering=graph_node(own, "covering"))
+        return feed
 
 
 def _both(mask: da.Array, other: da.Array | None) -> da.Array:

@@ -130,6 +130,7 @@ def _tallies(tally: Delayed, rules: Rules, clock: Clock, lag: xr.Variable) -> di
             "observations missing for no known reason",
         ),
         "n_trajectories": ((), _lazy(_scalar, tally, "trajectories", shape=()), "trajectories with a pair"),
+        "n_stuck": ((), _lazy(_scalar, tally, "census.stranded", shape=()), "stuck trajectories absorbed"),
         "n_unmarked": (
             (),
             _lazy(_scalar, tally, "census.stuck", shape=()),

@@ -5,7 +5,6 @@ runs on them, and its results are added up in a tree reduction.
 """
 
 import math
-import operator
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -13,28 +12,22 @@ from dask.delayed import Delayed
 from dask.task_spec import Task, TaskRef
 
 from xulam._scan.block import ROW_WEIGHTS, Block
-from xulam._scan.census import Padding
 from xulam._scan.columns import Columns, Feed
 from xulam._scan.graph import Graph
 from xulam._scan.kernel import Kernel, Result
 from xulam._scan.keyed import deal, deal_rows, run_bucket
 from xulam._scan.ragged import run_ragged
-from xulam._scan.runner import Runner
+from xulam._scan.runner import Partial, Runner
 from xulam._scan.shuffle.pieces import Piece
 from xulam._scan.shuffle.spill import pieces_for
-from xulam._scan.slabs import run_rows, run_slab
 from xulam._scan.weighting import runner_for
-from xulam._trajectories.stream import Stream
 
 BLOCK = 2**19
 """Chunks are merged until a task has at least this many observations."""
 WHOLE_ROWS = 2**23
-"""A band of rows with at most this many observations goes to one task, so its times may be in any order."""
+"""A band of rows with at most this many observations goes to one task. A larger one is shuffled."""
 SLAB, SLAB_WIDTH = 2**21, 24
-"""The smallest slab, in observations and in columns.
-
-A slab must be large enough that the observations carried over to the next one are a small part of the work.
-"""
+"""The smallest slab, in observations and in columns. A band that is shuffled is read a slab at a time."""
 BUCKET, MAX_BUCKETS = 2**22, 1024
 """A table of at most BUCKET observations goes to one task. A larger one goes to buckets of half that."""
 PIECE = 2**15
@@ -47,7 +40,7 @@ def scan(feed: Feed, kernel: Kernel[Result]) -> Delayed:
     if stream.layout.form == "ragged":
         return _scan_ragged(feed.columns, stream.offsets, runner)
     if stream.layout.form == "array":
-        return _scan_rows(as_rows(feed), _padding(stream), runner)
+        return _scan_rows(as_rows(feed), runner)
     return _scan_keyed(feed, runner)
 
 
@@ -60,7 +53,7 @@ def _scan_keyed(feed: Feed, runner: Runner[Result]) -> Delayed:
     graph = Graph(columns, runner, covering)
     buckets = keyed_buckets(graph, [graph.block(span) for span in keyed_spans(graph)])
     node = None if covering is None else TaskRef(covering.key)
-    return graph.total([graph.run(run_bucket, bucket, Padding.NONE, node) for bucket in buckets])
+    return graph.total([graph.run(run_bucket, bucket, node) for bucket in buckets])
 
 
 def as_rows(feed: Feed) -> Columns:
@@ -73,14 +66,6 @@ def as_rows(feed: Feed) -> Columns:
     if "weights" in columns and columns["weights"].shape[1] == 1:
         columns[ROW_WEIGHTS] = columns.pop("weights")
     return columns
-
-
-def _padding(stream: Stream) -> Padding:
-    if len(stream.layout.dims) == 1:
-        return Padding.NONE
-    time = stream.ds.variables.get(stream.layout.time)
-    # In a cftime calendar, padding is decoded as the reference date, so only the position can reveal it.
-    return Padding.NO_POSITION if time is None or time.dtype == object else Padding.NO_POSITION_NOR_TIME
 
 
 def chunk_spans(sizes: Sequence[int], least: float) -> list[range]:
@@ -103,29 +88,19 @@ def bands(graph: Graph) -> Iterator[tuple[range, list[range]]]:
         yield band, [range(len(widths))] if fits else chunk_spans(widths, max(SLAB / height, SLAB_WIDTH))
 
 
-def _scan_rows(columns: Columns, padding: Padding, runner: Runner[Result]) -> Delayed:
+def _scan_rows(columns: Columns, runner: Runner[Result]) -> Delayed:
     """Scan columns of shape (trajectory, obs)."""
-    graph = Graph(columns, runner, padding)
-    if not runner.can_slide and any(len(slabs) > 1 for _, slabs in bands(graph)):
-        buckets = row_buckets(graph, lambda _, block: block)
-        return graph.total([graph.run(run_bucket, bucket, padding, None) for bucket in buckets])
-    partials = []
-    for band, slabs in bands(graph):
-        if len(slabs) == 1:
-            partials.append(graph.run(run_rows, graph.block(band, *slabs), padding))
-            continue
-        carry = None
-        for span in slabs:
-            # Merging is a separate task, so that it can run while the previous slab is being processed.
-            slab = graph.task("merge-chunks", _itself, graph.block(band, span))
-            step = graph.run(run_slab, slab, carry, span is slabs[-1], padding)
-            partials.append(graph.task("take-result", operator.getitem, step, 0))
-            carry = graph.task("carry-tracks", operator.getitem, step, 1)
-    return graph.total(partials)
+    graph = Graph(columns, runner)
+    plan = list(bands(graph))
+    if all(len(slabs) == 1 for _, slabs in plan):
+        return graph.total([graph.run(run_rows, graph.block(band, *slabs)) for band, slabs in plan])
+    buckets = row_buckets(graph, lambda _, block: block)
+    return graph.total([graph.run(run_bucket, bucket, None) for bucket in buckets])
 
 
-def _itself(block: Block) -> Block:
-    return block
+def run_rows(block: Block, runner: Runner[Result]) -> Partial[Result]:
+    rows, width = block.cells.shape
+    return runner.run(block.map(np.ravel), np.arange(rows + 1) * width)
 
 
 def _bucket_size(graph: Graph) -> float:

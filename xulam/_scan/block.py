@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from xulam._positions import MISSING
-from xulam._scan.cleaning import NEVER
 
 ROW_WEIGHTS = "row-weights"
 """A column of an array that has one value for each row. It becomes `weights` when chunks are joined."""
@@ -94,11 +93,6 @@ def _stitched(rows: list[list[np.ndarray]]) -> np.ndarray:
             np.block([[part.T for part in column] for column in zip(*rows, strict=True)]).T
         )
     return np.ascontiguousarray(np.block(rows))
-
-
-def blank(name: str) -> int:
-    """The fill value for an unused slot of this column, which makes the kernels ignore the slot."""
-    return -NEVER if name == "time" else MISSING if name.startswith("cells") else 0
 
 
 def read_only(array: np.ndarray) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 import operator
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 
@@ -10,34 +9,49 @@ from xulam._jit import jit
 from xulam._messages import warn
 from xulam._positions import MISSING
 from xulam._scan.block import Block, read_only
-from xulam._scan.cleaning import ABSORBED_AT_END, ABSORBED_HERE, EXCLUDED, REJECTED, STALE, is_time
+from xulam._scan.cleaning import (
+    ABSORBED_AT_END,
+    ABSORBED_HERE,
+    EXCLUDED,
+    FORWARD_IN_TIME,
+    REJECTED,
+    gather_usable,
+    is_time,
+    scratch_track,
+    sort_track,
+    stored_direction,
+)
 
 MOST_REJECTED = 0.5
-
-
-class Padding(IntEnum):
-    """How to recognise the padding of a rectangular array, which must not be reported as missing data."""
-
-    NONE = 0
-    NO_POSITION_NOR_TIME = 1
-    NO_POSITION = 2
+MOST_REPEATS = 0.25
+FEWEST_CONFLICTS = 5
+MOTIONLESS = (
+    "Nothing moves: every track is motionless from its start, as a moored buoy is, so each counts as beached "
+    "and no step is left. Check that position= names the positions along the tracks, and not those of the "
+    "release. If the particles really are at rest, give absorbed=False."
+)
 
 
 @dataclass(frozen=True)
 class Census:
     seen: int = 0
     lacking: int = 0
-    """The observations that have no position or time, and are not padding, absorbed or excluded."""
+    """The observations in the midst of a track that have no position or time, for no known reason."""
     rejected: int = 0
     """The positions that a quality flag, ``max_speed`` or the screening for false fixes has removed."""
-    stale: int = 0
-    """The observations whose ``cell_id`` is not the cell of their position."""
     backward_flags: int = 0
-    """The trajectories that run backward and have an ``absorbed`` flag for the whole trajectory."""
+    other_flags: int = 0
+    """Of the trajectories that are ``absorbed`` as a whole, those that are stored backward, and the rest."""
+    usable: int = 0
+    """The observations that have a cell and a time."""
+    repeats: int = 0
+    conflicts: int = 0
+    """The observations that repeat a time of their track, and those of them that are in another cell."""
     jumps: int = 0
     """The steps that are too fast to believe, but were kept."""
+    checked: int = 0
     mixed: int = 0
-    """The observations in rows of a ragged array that seem to mix several tracks."""
+    """The observations of a ragged array that were checked, and those in rows that seem to mix tracks."""
     stuck: int = 0
     """The trajectories that end motionless in a cell, and were not absorbed."""
     stranded: int = 0
@@ -46,103 +60,120 @@ class Census:
     def __add__(self, other: "Census") -> "Census":
         return Census(*map(operator.add, vars(self).values(), vars(other).values()))
 
+    def check(self) -> None:
+        """Refuse tracks that cannot be read as they are."""
+        if self.mixed > self.checked / 2:
+            raise ValueError(
+                "The rows of this ragged array jump about as if each held several tracks. That happens when "
+                "the observations are reordered, as by sortby, which leaves the row sizes as they were. Use "
+                "the Dataset as it was before, since xulam sorts each track by time itself. If the rows are "
+                "right, drop the row sizes and give each observation the id of its track."
+            )
+        conflicts_matter = self.conflicts >= max(FEWEST_CONFLICTS, self.repeats / 10)
+        if self.repeats > MOST_REPEATS * self.usable and conflicts_matter:
+            raise ValueError(
+                f"{self.repeats / self.usable:.0%} of the observations repeat a time of their trajectory, "
+                "often in another cell, so several tracks seem to be read as one. Name their id with "
+                "trajectory=. If the times lack their hour, name a finer time with time=. If the repeats are "
+                "real, choose among them with where=."
+            )
+        if self.backward_flags and not self.other_flags:
+            raise ValueError(
+                "The tracks that are absorbed as a whole are stored backward in time, so it is not clear at "
+                "which end they beached. For a backward run, give absorbed= a flag for each observation. If "
+                "the tracks went forward and are only listed newest first, store them oldest first."
+            )
+
     def warn(self) -> None:
         """Warn of the faults that make even the counts doubtful."""
-        if self.mixed:
+        if self.jumps:
             warn(
-                "The rows of this ragged array jump about as if each held several tracks. That happens when "
-                "the observations are reordered, as by sortby, which leaves the row sizes as they were. If "
-                "so, the result is wrong: use the Dataset as it was before."
-            )
-        elif self.jumps:
-            warn(
-                f"{self.jumps:,} steps are faster than sound, or far faster than the steps around them, so "
-                "some positions or times are probably garbled. To drop such fixes, give cover the highest "
-                "speed that is real, in m/s, as in max_speed=3 for drifters."
+                f"{self.jumps:,} steps are faster than sound, so some positions or times are garbled, and "
+                "the tracks do not show which. To drop the fixes that a track cannot reach, give the highest "
+                "speed that is real, in m/s, as in cover(max_speed=3) for drifters."
             )
         if self.rejected > MOST_REJECTED * (self.seen - self.lacking):
             warn(
                 f"{self.rejected:,} positions are rejected, by the file's quality flags, by max_speed, or as "
                 "false fixes at 0, 0. If that is more than you expect, check the flags and the unit of speed."
             )
-        if self.stale:
-            warn(
-                f"cell_id no longer matches the positions of {self.stale:,} observations, so their cells "
-                "were found again from the positions. To refresh it, call .ulam.cover(covered). To leave out "
-                "observations, use cover(where=...), since changes to cell_id have no effect."
-            )
-        if self.backward_flags:
-            warn(
-                f"{self.backward_flags:,} tracks run backward in time and are absorbed as a whole, so they "
-                "leave after their latest position. If they stranded during the backward run, give absorbed= "
-                "a flag for each observation instead: they then enter where they stranded."
-            )
 
 
-def take_census(
-    block: Block,
-    offsets: np.ndarray,
-    padding: Padding,
-    n_cells: int,
-    spared: tuple[bool, bool],
-    carried: int = 0,
-) -> Census:
-    """Count the observations of some tracks in a flat block. Each must go through this exactly once.
-
-    ``spared`` says whether it is no fault to have no position before a track's first one, and after its last.
-    The first ``carried`` of each track were counted before.
-    """
+def take_census(block: Block, offsets: np.ndarray, n_cells: int) -> Census:
+    """Count the observations of some whole tracks in a flat block. Each must go through this exactly once."""
     cells, time, flags, offsets = map(read_only, (block.cells, block["time"], block.flags, offsets))
-    seen = int(offsets[-1] - offsets[0]) - carried * (offsets.size - 1)
-    unusable, strays = _count_unusable(cells, time, n_cells)
+    seen, unordered = int(offsets[-1] - offsets[0]), np.zeros(offsets.size - 1, bool)
+    unusable, strays = _count_unusable(cells, time, offsets, n_cells, unordered)
     if strays:
         raise ValueError("cell_id holds numbers that are not cells of its covering. Run cover again.")
-    flagged = bool(flags.any())
-    if not (unusable or flagged):
-        return Census(seen)
-    return Census(seen, *_count_faults(cells, time, flags, offsets, int(padding), flagged, spared, carried))
+    faults = _count_faults(cells, time, flags, offsets) if unusable or flags.any() else (0, 0, 0, 0)
+    repeats = _count_repeats(cells, time, flags, offsets, unordered) if unordered.any() else (0, 0)
+    return Census(seen, *faults, seen - unusable, *repeats)
 
 
 @jit
-def _count_unusable(cells: np.ndarray, time: np.ndarray, n_cells: int) -> tuple[int, int]:
-    """Count the observations with no cell or time, and those with an impossible cell. This loop uses SIMD."""
+def _count_unusable(
+    cells: np.ndarray, time: np.ndarray, offsets: np.ndarray, n_cells: int, unordered: np.ndarray
+) -> tuple[int, int]:
+    """Count the observations with no cell or time, and those with an impossible cell.
+
+    Also mark the tracks that may repeat a time. The inner loops are branchless, to allow SIMD.
+    """
     unusable = strays = 0
-    for i in range(cells.size):
-        unusable += (cells[i] == MISSING) | (not is_time(time[i]))
-        strays += (cells[i] < MISSING) | (cells[i] >= n_cells)
+    for number in range(unordered.size):
+        own, at = cells[offsets[number] : offsets[number + 1]], time[offsets[number] : offsets[number + 1]]
+        for i in range(own.size):
+            unusable += (own[i] == MISSING) | (not is_time(at[i]))
+            strays += (own[i] < MISSING) | (own[i] >= n_cells)
+        size, rises, falls = own.size, 0, 0
+        while size and own[size - 1] == MISSING:
+            size -= 1
+        for i in range(size - 1):
+            rises += at[i + 1] > at[i]
+            falls += at[i + 1] < at[i]
+        unordered[number] = max(rises, falls) < size - 1
     return unusable, strays
 
 
 @jit
 def _count_faults(
-    cells: np.ndarray,
-    time: np.ndarray,
-    flags: np.ndarray,
-    offsets: np.ndarray,
-    padding: int,
-    flagged: bool,
-    spared: tuple[bool, bool],
-    carried: int,
+    cells: np.ndarray, time: np.ndarray, flags: np.ndarray, offsets: np.ndarray
 ) -> tuple[int, int, int, int]:
-    """Count what is lacking, rejected and stale, and the backward tracks with a flag for the whole track."""
-    lacking = rejected = stale = backward = 0
+    """Count what is lacking and rejected, and the backward and other tracks that are absorbed as a whole."""
+    lacking = rejected = backward = other = 0
     for number in range(offsets.size - 1):
         a, b, gone = offsets[number], offsets[number + 1], False
+        # What comes before the first position or after the last is padding, a late release or a deletion.
         first, stop = a, b
-        while spared[0] and first < b and cells[first] == MISSING:
+        while first < b and cells[first] == MISSING:
             first += 1
-        while spared[1] and stop > first and cells[stop - 1] == MISSING:
+        while stop > first and cells[stop - 1] == MISSING:
             stop -= 1
-        if first == b and not spared[1]:  # A whole track with no position is no late release.
-            first = a
         for i in range(a, b):
-            flag = flags[np.uint64(i)] if flagged else 0
-            gone |= flag & (ABSORBED_HERE | ABSORBED_AT_END) != 0  # Nothing is expected of it any more.
-            if i >= a + carried:
-                placed, timed = cells[np.uint64(i)] != MISSING, is_time(time[np.uint64(i)])
-                pads = not placed and (padding == 2 or (padding == 1 and not timed) or not first <= i < stop)
-                lacking += not (pads or gone or flag & (EXCLUDED | REJECTED) != 0 or (placed and timed))
-                rejected, stale = rejected + (flag & REJECTED != 0), stale + (flag & STALE != 0)
-        if not carried and b - a > 1 and flagged and flags[a] & ABSORBED_AT_END:
-            backward += is_time(time[a + 1]) and is_time(time[a]) and time[a + 1] < time[a]
-    return lacking, rejected, stale, backward
+            flag = flags[np.uint64(i)] if flags.size else 0
+            gone |= flag & ABSORBED_HERE != 0  # Nothing is expected of it any more.
+            usable = cells[np.uint64(i)] != MISSING and is_time(time[np.uint64(i)])
+            lacking += first <= i < stop and not (usable or gone or flag & (EXCLUDED | REJECTED) != 0)
+            rejected += flag & REJECTED != 0
+        if first < b and flags.size and flags[a] & (ABSORBED_AT_END | FORWARD_IN_TIME) == ABSORBED_AT_END:
+            rises, falls = stored_direction(time[first:stop])
+            backward, other = backward + (falls and not rises), other + rises
+    return lacking, rejected, backward, other
+
+
+@jit
+def _count_repeats(
+    cells: np.ndarray, time: np.ndarray, flags: np.ndarray, offsets: np.ndarray, unordered: np.ndarray
+) -> tuple[int, int]:
+    at, cell, _ = track = scratch_track(offsets, time)
+    repeats = conflicts = 0
+    for number in range(unordered.size):
+        if unordered[number]:
+            a, b = offsets[number], offsets[number + 1]
+            size, _ = gather_usable(cells[a:b], time[a:b], flags[a:b], track)
+            sort_track(track, size)
+            kept = 0
+            for k in range(1, size):
+                kept = kept if at[k] == at[kept] else k
+                repeats, conflicts = repeats + (kept != k), conflicts + (cell[k] != cell[kept])
+    return repeats, conflicts

@@ -17,9 +17,11 @@ EXCLUDED = 4
 PLACED = 8
 """The observation has a position. The cell of an EXCLUDED observation is MISSING, so it cannot show this."""
 REJECTED = 16
-"""The observation has a position, but a quality flag or ``max_speed`` has made its cell MISSING."""
-STALE = 32
-"""The Dataset's ``cell_id`` is not the cell of the position."""
+"""The observation has a position, but a quality flag has made its cell MISSING."""
+ASHORE = 32
+"""The producer says that the particle is on land. It is absorbed only if it stays there."""
+FORWARD_IN_TIME = 64
+"""The track was observed, so it went forward in time in whatever order it is stored."""
 NEVER = 9_200_000_000_000_000_000
 """A value beyond every real time, both as an int64 and as a float64."""
 
@@ -49,25 +51,25 @@ def scratch_track(offsets: np.ndarray, time: np.ndarray) -> Track:
 
 @jit
 def clean_track(
-    cells: np.ndarray, time: np.ndarray, flags: np.ndarray, window: tuple[float, float], track: Track
+    cells: np.ndarray, time: np.ndarray, flags: np.ndarray, track: Track
 ) -> tuple[int, int, float, int]:
     """Fill ``track`` with one trajectory, leaving out missing, duplicate and absorbed observations.
 
     Returns the number of observations, the way that the trajectory ends, the time at which it is absorbed,
-    and the number of duplicates whose times lie in the window. ``flags`` may be empty. The time of
-    absorption is not a real time if the flag has none.
+    and the number of duplicates. ``flags`` may be empty. The time of absorption is not a real time if the
+    flag has none.
     """
     size, increasing = gather_usable(cells, time, flags, track)
     enters, leave = _enters(time, flags, track, size)
     if not increasing:
-        _sort(track, size)
+        sort_track(track, size)
     if enters:
         ending = STOPS if _is_excluded_between(time, flags, leave, track[0][0]) else ENTERS
     else:
         size, ending, leave = _absorb(time, flags, track[0], size)
     duplicates = 0
     if not increasing:
-        size, duplicates = _drop_duplicates(track, size, window[0], window[1])
+        size, duplicates = _drop_duplicates(track, size)
     return size, ending, leave, duplicates
 
 
@@ -96,7 +98,7 @@ def gather_usable(cells: np.ndarray, time: np.ndarray, flags: np.ndarray, track:
 
 
 @jit
-def _sort(track: Track, size: int) -> None:
+def sort_track(track: Track, size: int) -> None:
     """Sort by time. The sort is stable, so observations at the same time keep their stored order."""
     at, cell, place = track
     forward = backward = True
@@ -141,6 +143,19 @@ def _sort(track: Track, size: int) -> None:
                     left += 1
                 to += 1
         width *= 2
+
+
+@jit
+def stored_direction(time: np.ndarray) -> tuple[bool, bool]:
+    """Whether the times ever rise from one to the next, and whether they ever fall."""
+    rises = falls = False
+    last = -1
+    for i in range(time.size):
+        if is_time(time[i]):
+            if last >= 0:
+                rises, falls = rises or time[i] > time[last], falls or time[i] < time[last]
+            last = i
+    return rises, falls
 
 
 @jit
@@ -200,21 +215,15 @@ def _absorb(time: np.ndarray, flags: np.ndarray, at: np.ndarray, size: int) -> t
 
 
 @jit
-def _drop_duplicates(track: Track, size: int, low: float, high: float) -> tuple[int, int]:
-    """Keep only the first observation at each time.
-
-    Returns the new size, and the number that were dropped at times from `low` up to, but not including,
-    `high`.
-    """
+def _drop_duplicates(track: Track, size: int) -> tuple[int, int]:
+    """Keep only the first observation at each time. Returns the new size, and the number dropped."""
     at, cell, place = track
-    kept, dropped = min(size, 1), 0
+    kept = min(size, 1)
     for i in range(1, size):
-        if at[i] == at[kept - 1]:
-            dropped += low <= at[i] < high
-        else:
+        if at[i] != at[kept - 1]:
             at[kept], cell[kept], place[kept] = at[i], cell[i], place[i]
             kept += 1
-    return kept, dropped
+    return kept, size - kept
 
 
 @jit

@@ -1,7 +1,9 @@
 """What a scan reads: lazy columns with one value for each observation."""
 
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import dask.array as da
 import numpy as np
@@ -9,9 +11,18 @@ from dask.delayed import Delayed
 
 from xulam._jit import jit
 from xulam._positions import is_position
-from xulam._scan.cleaning import ABSORBED_AT_END, ABSORBED_HERE, EXCLUDED, PLACED, REJECTED, STALE
+from xulam._scan.cleaning import (
+    ABSORBED_AT_END,
+    ABSORBED_HERE,
+    ASHORE,
+    EXCLUDED,
+    FORWARD_IN_TIME,
+    PLACED,
+    REJECTED,
+)
 from xulam._scan.screening import ABSORB, IGNORE, WATCH, Screen
 from xulam._scan.stillness import DAYS
+from xulam._trajectories.beaching import beaching_flags, ran_aground
 from xulam._trajectories.stream import Stream
 from xulam._units import NANOSECONDS_PER_DAY
 from xulam.typing import Absorbed
@@ -28,7 +39,6 @@ class Marks:
 
     included: da.Array | None = None
     rejected: da.Array | None = None
-    stale: da.Array | None = None
 
 
 @dataclass(frozen=True)
@@ -48,28 +58,29 @@ class Feed:
         cells: Sequence[da.Array],
         marks: Marks,
         absorbed: Absorbed | None,
-        stuck_by_default: bool,
+        max_speed: float = np.inf,
     ) -> "Feed":
         """``cells`` has the cell of each observation in each covering. ``absorbed`` is the user's.
 
-        With ``stuck_by_default``, stuck tracks on the globe are absorbed if the user has said nothing.
+        ``max_speed`` is in km, or in the units of the plane, for each tick.
         """
         geographic, tick = stream.layout.geographic, stream.clock.tick
         columns = {f"cells-{covering}": column for covering, column in enumerate(cells)}
         if (time := stream.ticks()) is not None:
             columns["time"] = time
-        absorbs = isinstance(absorbed, str) and absorbed == STUCK and STUCK not in stream.ds.variables
-        absorbs |= stuck_by_default and absorbed is None and geographic
-        leaving = None if absorbs or absorbed is False else absorbed
-        if (flags := _flags(stream, marks, leaving, absorbs)) is not None:
-            columns["flags"] = flags
-        if geographic or absorbs or stream.layout.form == "ragged":
+        stuck, leaving = _absorption(stream, absorbed)
+        bits = [(marks.rejected, REJECTED), *leaving]
+        if marks.included is not None:
+            bits.append((~marks.included, EXCLUDED))
+            bits.append((placed(stream) if leaving or stuck == ABSORB else None, PLACED))
+        if terms := [mask.astype(np.uint8) * np.uint8(bit) for mask, bit in bits if mask is not None]:
+            columns["flags"] = reduce(operator.or_, terms)
+        if geographic or stuck != IGNORE or max_speed < np.inf or stream.layout.form == "ragged":
             columns |= position_columns(stream)
-        # On a plane, a track at rest is no sign of a fault, since walks on a lattice often rest.
-        stuck = ABSORB if absorbs else WATCH if geographic and absorbed is not False else IGNORE
         span = DAYS * NANOSECONDS_PER_DAY / tick if tick and geographic else np.inf
-        screen = Screen(geographic, stuck, span, tick / 1e9 if tick else np.inf, leaving is not None)
-        return cls(stream, columns, screen)
+        # A user who gives a speed has said what is too fast.
+        seconds = tick / 1e9 if tick and max_speed == np.inf else np.inf
+        return cls(stream, columns, Screen(geographic, stuck, span, seconds, max_speed))
 
     def adding(self, **columns: da.Array) -> "Feed":
         """Add or replace columns. If that changes the cells or needs them, they cannot be found later."""
@@ -98,16 +109,26 @@ def placed(stream: Stream) -> da.Array:
     return da.map_blocks(_find_positions, x, y, stream.layout.geographic, meta=np.empty((0,) * x.ndim, bool))
 
 
-def _flags(stream: Stream, marks: Marks, absorbed: object, absorbs_stuck: bool) -> da.Array | None:
-    bits = [(marks.rejected, REJECTED), (marks.stale, STALE)]
+def _absorption(stream: Stream, absorbed: Absorbed | None) -> tuple[int, list[tuple[da.Array | None, int]]]:
+    """What is done about stuck tracks, and the masks that say what has beached, each with its bits."""
+    layout = stream.layout
+    if absorbed is False:
+        return IGNORE, []
+    if isinstance(absorbed, str) and absorbed == STUCK and STUCK not in stream.ds.variables:
+        return ABSORB, []
+    # In a dynamical system, a track at rest is no sign of a fault, since walks on a lattice often rest.
+    can_beach = layout.geographic or bool(stream.metres and stream.clock.has_units and not layout.further)
     if absorbed is not None:
-        leaving = stream.column(stream.mask(absorbed, "absorbed"))
-        bits.append((leaving, ABSORBED_AT_END if stream.is_per_trajectory(absorbed) else ABSORBED_HERE))
-    if marks.included is not None:
-        bits.append((~marks.included, EXCLUDED))
-        bits.append((placed(stream) if absorbed is not None or absorbs_stuck else None, PLACED))
-    terms = [mask.astype(np.uint8) * np.uint8(bit) for mask, bit in bits if mask is not None]
-    return sum(terms[1:], terms[0]) if terms else None
+        mask = stream.column(stream.mask(absorbed, "absorbed"))
+        bit = ABSORBED_AT_END if stream.is_per_trajectory(absorbed) else ABSORBED_HERE
+        return WATCH if can_beach else IGNORE, [(mask, bit)]
+    leaving: list[tuple[da.Array | None, int]] = [
+        (stream.flagged(flag), ABSORBED_AT_END if stream.is_per_trajectory(stream.ds[flag.name]) else ASHORE)
+        for flag in beaching_flags(stream)
+    ]
+    if (aground := ran_aground(stream)) is not None:
+        leaving.append((aground, ABSORBED_AT_END | FORWARD_IN_TIME))
+    return ABSORB if can_beach else IGNORE, leaving
 
 
 def _find_positions(x: np.ndarray, y: np.ndarray, geographic: bool) -> np.ndarray:

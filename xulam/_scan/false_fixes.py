@@ -1,4 +1,4 @@
-"""Positions that a track cannot have had: zeros from a receiver with no fix, garbled fixes, and fast ones.
+"""Positions that a track cannot have had: zeros from a receiver with no fix, spikes, and fast fixes.
 
 The docstring of `transitions` gives the rules. Each function here takes a cleaned track, and removes what it
 rejects.
@@ -14,14 +14,20 @@ from xulam._jit import jit
 from xulam._positions import MISSING
 from xulam._scan.block import Block, read_only
 from xulam._scan.census import Census
-from xulam._scan.cleaning import NEVER, Track, clean_track, scratch_track
+from xulam._scan.cleaning import Track, clean_track, scratch_track
 from xulam._scan.kernel import Kernel
-from xulam._scan.screening import QUICK, SHORT, Screen, fix_columns, kilometres, may_be_quick, suspects
+from xulam._scan.screening import QUICK, SHORT, Screen, fix_columns, kilometres, may_be_quick
 
 SOUND = 0.34
 """In km/s. Nothing that drifts or flies is this fast."""
-_SPIKE = 30
-"""A fix is a spike if the steps to it and from it are this many times as fast as those around them."""
+FLIGHT = 0.04
+"""In km/s. No bird or storm goes out and back this fast."""
+_SPIKE = 10
+"""The steps to a spike and from it are this many times as fast as the track moves around it."""
+_SAME_PLACE = 1.0
+"""In km. A track that comes back this near to where it left may be that of a bird with a nest."""
+_FAR = 100.0
+"""In km. A shorter step does no harm, however fast it is, since it hardly leaves its cell."""
 _NEAR_ZERO = 250.0
 """In km. A fix at 0, 0 is always believed if the track is this near to it just before or after."""
 
@@ -29,9 +35,9 @@ _NEAR_ZERO = 250.0
 def without_false_fixes(
     block: Block, offsets: np.ndarray, numbers: np.ndarray, screen: Screen
 ) -> tuple[Block, Census]:
-    """Make the zeros and the garbled fixes of these whole tracks missing, and count the jumps that stay."""
+    """Make the false fixes of these whole tracks missing, and count the jumps that stay."""
     false = np.zeros(block.cells.size, bool)
-    jumps = _mark(fix_columns(block), read_only(offsets), numbers, True, screen.seconds, np.inf, false)
+    jumps = _mark(block, offsets, numbers, screen, false)
     if not (rejected := np.count_nonzero(false)):
         return block, Census(jumps=jumps)
     cells = {
@@ -42,21 +48,12 @@ def without_false_fixes(
     return Block({**block.columns, **cells}), Census(rejected=int(rejected), jumps=jumps)
 
 
-def count_jumps(block: Block, offsets: np.ndarray, windows: np.ndarray, screen: Screen) -> int:
-    """Count the jumps within the windows of tracks that are not whole, and so cannot be screened."""
-    numbers = suspects(block, offsets, screen)
-    return _jumps_in_windows(fix_columns(block), read_only(offsets), numbers, windows, screen.seconds)
-
-
 @dataclass(frozen=True)
 class FalseFixFinder(Kernel[np.ndarray]):
     """Gives 1 for each observation that is a false fix, or needs more than a speed, and otherwise 0."""
 
     integer: bool
-    geographic: bool
-    seconds: float
-    max_speed: float
-    """In km, or in the units of the plane, for each tick."""
+    screen: Screen
     task_names = ("find-false-fixes", "join-false-fixes")
 
     @property
@@ -69,35 +66,24 @@ class FalseFixFinder(Kernel[np.ndarray]):
 
     def run(self, block: Block, offsets: np.ndarray) -> np.ndarray:
         false, numbers = np.zeros(block.cells.size, bool), np.flatnonzero(np.diff(offsets))
-        _mark(
-            fix_columns(block),
-            read_only(offsets),
-            numbers,
-            self.geographic,
-            self.seconds,
-            self.max_speed,
-            false,
-        )
+        _mark(block, offsets, numbers, self.screen, false)
         return false.astype(float)
 
     def combine(self, results: Sequence[np.ndarray]) -> np.ndarray:
         return np.concatenate([np.empty(0), *results])
 
 
-def _mark(
-    columns: tuple[np.ndarray, ...],
-    offsets: np.ndarray,
-    numbers: np.ndarray,
-    geographic: bool,
-    seconds: float,
-    max_speed: float,
-    false: np.ndarray,
-) -> int:
+def _mark(block: Block, offsets: np.ndarray, numbers: np.ndarray, screen: Screen, false: np.ndarray) -> int:
     """Set ``false`` at each rejected fix of these tracks. Returns the number of jumps that are left."""
     cells = np.empty(np.diff(offsets).max(initial=0), np.int32)
     # Numba compiles `clean_track` only once if the cells are always read-only, and leaves out what is None.
-    limit, room = max_speed if max_speed < np.inf else None, (cells, read_only(cells))
-    return _mark_tracks(columns, offsets, numbers, geographic, seconds, limit, false, room)
+    limit, room = screen.max_speed if screen.max_speed < np.inf else None, (cells, read_only(cells))
+    *columns, flags = fix_columns(block)
+    # The fixes that ``max_speed`` rejects are those that ``cell_id`` shows, which knows nothing of beaching.
+    fixes = (*columns, flags if limit is None else flags[:0])
+    return _mark_tracks(
+        fixes, read_only(offsets), numbers, screen.geographic, screen.seconds, limit, false, room
+    )
 
 
 @jit
@@ -113,8 +99,6 @@ def _mark_tracks(
 ) -> int:
     cells, time, xs, ys, flags = columns
     (usable, as_read_only), track, jumps = room, scratch_track(offsets, time), 0
-    at, _, place = track
-    everything = (time.dtype.type(-NEVER), time.dtype.type(NEVER))
     for number in numbers:
         a, b = offsets[number], offsets[number + 1]
         x, y, own = xs[a:b], ys[a:b], false[a:b]
@@ -122,23 +106,18 @@ def _mark_tracks(
         while again:  # A rejected fix may have hidden a duplicate of its time, which is then judged too.
             for i in range(b - a):
                 usable[i] = MISSING if own[i] else cells[a + i]
-            size, _, _, duplicates = clean_track(
-                as_read_only[: b - a], time[a:b], flags[a:b], everything, track
-            )
+            size, _, _, duplicates = clean_track(as_read_only[: b - a], time[a:b], flags[a:b], track)
             before = size
             if geographic:
                 _mark_zeros(track, size, x, y, seconds, own)
                 size = _without(track, size, own)
-                for k in range(1, size - 1):
-                    p, q = place[k - 1], place[k]
-                    if may_be_quick(x[q] - x[p], y[q] - y[p], at[k] - at[k - 1], seconds):
-                        own[q] = _is_spike(track, size, k, x, y, seconds, SOUND)
+                _mark_spikes(track, size, x, y, seconds, own)
                 size = _without(track, size, own)
             if max_speed is not None:
                 _mark_too_fast(track, size, x, y, geographic, max_speed, own)
                 size = _without(track, size, own)
             again = duplicates > 0 and size < before
-        jumps += _jumps(track, np.int64(1), size, size, x, y, seconds)
+        jumps += _jumps(track, size, x, y, seconds)
     return jumps
 
 
@@ -200,70 +179,65 @@ def _mark_zeros(
 
 
 @jit
-def _is_quick(track: Track, k: int, x: np.ndarray, y: np.ndarray, seconds: float, speed: float) -> bool:
-    """Whether the step to observation k is not short, and is faster than a speed in km/s."""
+def _quick_speed(track: Track, k: int, x: np.ndarray, y: np.ndarray, seconds: float) -> float:
+    """The speed in km/s of the step to observation k, or 0 if that is short or slower than QUICK."""
     at, _, place = track
-    i, j, ticks = place[k - 1], place[k], at[k] - at[k - 1]
-    if not may_be_quick(x[j] - x[i], y[j] - y[i], ticks, seconds):
-        return False
-    return kilometres(x, y, i, j) > max(SHORT, speed * seconds * ticks)
+    way = kilometres(x, y, place[k - 1], place[k])
+    speed = way / (seconds * (at[k] - at[k - 1]))
+    return speed if way > SHORT and speed > QUICK else 0.0
 
 
 @jit
-def _is_spike(
-    track: Track, size: int, k: int, x: np.ndarray, y: np.ndarray, seconds: float, speed: float
-) -> bool:
-    """Whether the track darts to observation k and back, faster than a speed and than it otherwise moves."""
-    if size < 4 or not (
-        _is_quick(track, k, x, y, seconds, speed) and _is_quick(track, k + 1, x, y, seconds, speed)
-    ):
-        return False
-    at, _, place = track
-    calm, darting = 0.0, np.inf
-    for i, j in ((k - 1, k + 1), (k - 2, k - 1), (k + 1, k + 2), (k - 1, k), (k, k + 1)):
-        if i >= 0 and j < size:
-            step = kilometres(x, y, place[i], place[j]) / abs(at[j] - at[i])
-            calm, darting = (calm, min(darting, step)) if i == k or j == k else (max(calm, step), darting)
-    return 0 < _SPIKE * calm < darting
+def _dart(track: Track, size: int, k: int, x: np.ndarray, y: np.ndarray, seconds: float) -> float:
+    """The speed in km/s at which the track darts to observation k and back, or 0 if it does not."""
+    place, degrees = track[2], np.bool_(True)
+    is_end = k == 0 or k == size - 1
+    speed = min(
+        _quick_speed(track, max(k, 1), x, y, seconds),
+        _quick_speed(track, min(k + 1, size - 1), x, y, seconds),
+    )
+    if speed <= FLIGHT and (is_end or kilometres(x, y, place[k - 1], place[k + 1]) < _SAME_PLACE):
+        return 0.0
+    # One calm side is enough, since the other may hold the next spike.
+    before = _speed(track, k - 2, k - 1, x, y, degrees) if k >= 2 else np.inf
+    after = _speed(track, k + 1, k + 2, x, y, degrees) if k + 2 < size else np.inf
+    calm = max(min(before, after), 0.0 if is_end else _speed(track, k - 1, k + 1, x, y, degrees))
+    return speed if 0 < _SPIKE * calm < speed * seconds else 0.0
 
 
 @jit
-def _jumps(
-    track: Track, first: int, stop: int, size: int, x: np.ndarray, y: np.ndarray, seconds: float
-) -> int:
-    """Count the steps, to the observations in a range, that are faster than sound or lead to a spike."""
-    (at, _, place), jumps = track, 0
-    for k in range(first, stop):
-        i, j = place[k - 1], place[k]
+def _mark_spikes(
+    track: Track, size: int, x: np.ndarray, y: np.ndarray, seconds: float, false: np.ndarray
+) -> None:
+    """Reject the fixes to which a track darts, unless its other steps show that it can move like that."""
+    at, _, place = track
+    darts = np.zeros(size)
+    quick = very_quick = supersonic = 0
+    for k in range(size if size >= 4 else 0):
+        step = max(k, 1)
+        i, j = place[step - 1], place[step]
         # Passing the arrays to a function costs far more than this test, which nearly all steps fail.
-        if not may_be_quick(x[j] - x[i], y[j] - y[i], at[k] - at[k - 1], seconds):
-            continue
-        if _is_quick(track, k, x, y, seconds, QUICK):
-            is_spike = k + 1 < size and _is_spike(track, size, k, x, y, seconds, QUICK)
-            jumps += is_spike or _is_quick(track, k, x, y, seconds, SOUND)
-    return jumps
+        if may_be_quick(x[j] - x[i], y[j] - y[i], at[step] - at[step - 1], seconds):
+            darts[k] = _dart(track, size, k, x, y, seconds)
+            if k and not (darts[k - 1] or darts[k]):
+                speed = _quick_speed(track, step, x, y, seconds)
+                quick, very_quick = quick + (0 < speed <= FLIGHT), very_quick + (speed > FLIGHT / 2)
+                supersonic += speed > SOUND
+    if supersonic > size / 10:  # The track jumps about all the time, so its speeds cannot tell what is false.
+        return
+    believable = SOUND if very_quick > size / 10 else FLIGHT if quick else QUICK
+    for k in range(size):
+        false[place[k]] = darts[k] > believable
 
 
 @jit
-def _jumps_in_windows(
-    columns: tuple[np.ndarray, ...],
-    offsets: np.ndarray,
-    numbers: np.ndarray,
-    windows: np.ndarray,
-    seconds: float,
-) -> int:
-    cells, time, x, y, flags = columns
-    track, jumps = scratch_track(offsets, time), 0
-    for number in numbers:
-        a, b = offsets[number], offsets[number + 1]
-        size = clean_track(cells[a:b], time[a:b], flags[a:b], (time[a], time[a]), track)[0]
-        first = stop = 0
-        for k in range(size):
-            first, stop = (
-                first + (track[0][k] < windows[number, 0]),
-                stop + (track[0][k] < windows[number, 1]),
-            )
-        jumps += _jumps(track, first + 1, min(stop + 1, size), size, x[a:b], y[a:b], seconds)
+def _jumps(track: Track, size: int, x: np.ndarray, y: np.ndarray, seconds: float) -> int:
+    """Count the long steps that are faster than sound."""
+    (at, _, place), jumps = track, 0
+    for k in range(1, size):
+        i, j, ticks = place[k - 1], place[k], at[k] - at[k - 1]
+        if may_be_quick(x[j] - x[i], y[j] - y[i], ticks, seconds):
+            jumps += kilometres(x, y, i, j) > max(_FAR, SOUND * seconds * ticks)
     return jumps
 
 

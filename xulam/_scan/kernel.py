@@ -48,25 +48,6 @@ class Kernel(ABC, Generic[Result]):
         return total
 
 
-class SlidingKernel(Kernel[Result]):
-    """A kernel that looks only a short time ahead, so it need not hold a whole track at once."""
-
-    @property
-    @abstractmethod
-    def reach(self) -> float:
-        """A strict upper bound, in ticks, on how far ahead the kernel looks."""
-
-    @abstractmethod
-    def slide(
-        self, block: Block, offsets: np.ndarray, windows: np.ndarray, state: np.ndarray | None, final: bool
-    ) -> tuple[Result, np.ndarray]:
-        """Compute for the observations in each trajectory's window of time.
-
-        The block also holds every observation within ``reach`` after the window. ``state`` is what the call
-        for the previous windows of the same trajectories returned.
-        """
-
-
 def merged_keys(parts: Sequence[np.ndarray]) -> np.ndarray:
     """The union of arrays of increasing keys, for combining sparse results."""
     keys = np.concatenate(parts)

@@ -13,7 +13,6 @@ import pandas as pd
 from xulam._coverings.base import Covering
 from xulam._positions import MISSING
 from xulam._scan.block import Block
-from xulam._scan.census import Padding
 from xulam._scan.kernel import Result
 from xulam._scan.runner import Partial, Runner
 from xulam._scan.shuffle.pieces import Dealt, Piece
@@ -89,12 +88,10 @@ def deal_rows(slab: Block, number: int, first_row: int, first_bucket: int, heigh
     )
 
 
-def run_bucket(
-    pieces: list[Piece], padding: Padding, covering: Covering | None, runner: Runner[Result]
-) -> Partial[Result]:
+def run_bucket(pieces: list[Piece], covering: Covering | None, runner: Runner[Result]) -> Partial[Result]:
     if not pieces:
         return runner.add([])
-    return runner.run(*gathered(pieces, runner.kernel.time_dtype, covering), padding)
+    return runner.run(*gathered(pieces, runner.kernel.time_dtype, covering))
 
 
 def gathered(

@@ -9,33 +9,50 @@ import numpy as np
 
 from xulam._jit import jit
 from xulam._scan.block import Block, read_only
+from xulam._scan.census import Census
 from xulam._scan.cleaning import NEVER, clean_track, scratch_track
 from xulam._scan.screening import fix_columns
 
 _FEWEST, _ENOUGH = 20, 2**16
+_FEWEST_SHUFFLED = 1000
+"""A few rows may have shuffled times and rough steps by chance."""
 _FAR = 4
 """A real track gets further in this many steps than in one."""
 
 
-def count_mixed(block: Block, offsets: np.ndarray) -> int:
-    """The number of observations that were checked in these whole rows if they seem mixed, or else 0."""
+def count_mixed(block: Block, offsets: np.ndarray) -> Census:
+    """How many observations of these whole rows were checked, and how many of them seem mixed."""
     # Reordering affects all rows, so the first few tell as much as all of them.
     offsets = offsets[: max(int(np.searchsorted(offsets, offsets[0] + _ENOUGH)), _FEWEST) + 1]
     size = int(offsets[-1] - offsets[0])
     if offsets.size < 3 or size < _FEWEST:
-        return 0
-    time = block["time"][offsets[0] : offsets[-1]]
-    if _is_misaligned(time, offsets - offsets[0]):
-        return size
-    rises, falls = (np.count_nonzero(test(time[1:], time[:-1])) for test in (np.greater, np.less))
-    is_sorted = not rises or not falls
-    if not is_sorted and min(rises, falls) < offsets.size + size / 5:
-        return 0
+        return Census()
+    return Census(checked=size, mixed=size * _are_mixed(block, offsets))
+
+
+def _are_mixed(block: Block, offsets: np.ndarray) -> bool:
+    time, x, y = (block[name][offsets[0] : offsets[-1]] for name in ("time", "x", "y"))
+    rises, falls = _ups_and_downs(time)
+    is_sorted, size = not rises or not falls, time.size
+    if is_sorted and rises + falls == size - 1 and np.ptp(np.diff(time)) == 0:
+        return False  # Evenly spaced times are those of one long series, or only count the observations.
+    if not is_sorted and min(rises, falls) <= 2 * offsets.size:
+        return _is_misaligned(time, offsets - offsets[0])
+    if not is_sorted:
+        is_sorted_by_place = any(min(moves) == 0 < max(moves) for moves in map(_ups_and_downs, (x, y)))
+        if min(rises, falls) < offsets.size + size / 5 or not (
+            size >= _FEWEST_SHUFFLED or is_sorted_by_place
+        ):
+            return False
     near, far, steps, largest, border, repeats = _roughness(fix_columns(block), read_only(offsets))
     is_rough = (steps >= _FEWEST / 2 and near > 0.8 * far > 0) or repeats > size / 10
     # If the tracks hardly overlap in time, sorting only moves the jumps between them into the rows.
     is_shifted = is_sorted and steps > 0 and largest > 20 * max(border, (near - largest) / steps) > 0
-    return size * bool(is_rough or is_shifted)
+    return bool(is_rough or is_shifted)
+
+
+def _ups_and_downs(values: np.ndarray) -> tuple[int, int]:
+    return int(np.count_nonzero(values[1:] > values[:-1])), int(np.count_nonzero(values[1:] < values[:-1]))
 
 
 def _is_misaligned(time: np.ndarray, offsets: np.ndarray) -> bool:
@@ -67,14 +84,13 @@ def _roughness(
     """
     cells, time, x, y, flags = columns
     _, _, place = track = scratch_track(offsets, time)
-    always = (time.dtype.type(-NEVER), time.dtype.type(NEVER))
     near = far = largest = border = 0.0
     steps, previous, repeats = 0, -1, 0
     for number in range(offsets.size - 1):
         a, b = offsets[number], offsets[number + 1]
         if a == b:
             continue
-        size, _, _, duplicates = clean_track(cells[a:b], time[a:b], flags[a:b], always, track)
+        size, _, _, duplicates = clean_track(cells[a:b], time[a:b], flags[a:b], track)
         repeats += duplicates
         for k in range(1, size):
             step = _apart(x, y, a + place[k - 1], a + place[k])

@@ -9,32 +9,46 @@ from itertools import pairwise
 
 import dask.array as da
 import numpy as np
+import xarray as xr
 from dask.task_spec import List, Task
 
 from xulam._scan import assembly
-from xulam._scan.assembly import as_rows, bands, chunk_spans, keyed_buckets, keyed_spans, row_buckets
+from xulam._scan.assembly import (
+    as_rows,
+    bands,
+    chunk_spans,
+    keyed_buckets,
+    keyed_spans,
+    row_buckets,
+    run_rows,
+)
 from xulam._scan.block import Block
-from xulam._scan.census import Padding
 from xulam._scan.columns import Feed
 from xulam._scan.graph import Graph, check_all_seen
 from xulam._scan.kernel import Kernel
 from xulam._scan.keyed import gathered
 from xulam._scan.runner import Runner
 from xulam._scan.shuffle.pieces import Piece
-from xulam._scan.slabs import run_rows
 from xulam._scan.weighting import runner_for
+from xulam._trajectories.stream import Stream
 
 Values = Runner[np.ndarray]
 
 
-def scan_values(feed: Feed, kernel: Kernel[np.ndarray]) -> da.Array:
-    """The lazy values, with the shape and chunks of the stream's columns. A ragged array's sizes are read."""
+def scan_values(feed: Feed, kernel: Kernel[np.ndarray], *, may_read: bool = True) -> da.Array:
+    """The lazy values, with the shape and chunks of the stream's columns.
+
+    The row sizes of a ragged array are read at once. If they are in Dask and ``may_read`` is false, the rows
+    are instead brought together as those of a table are, which takes more memory.
+    """
     stream, runner = feed.stream, runner_for(feed, kernel)
     layout = stream.layout
-    if layout.form == "ragged":
-        values = _ragged_values(Graph(feed.columns, runner, stream.offsets.key), stream.offsets.compute())
+    if layout.form == "ragged" and (may_read or stream.ds.variables[layout.index].chunks is None):
+        values = _ragged_values(Graph(feed.columns, runner, stream.offsets.key), stream.read_offsets())
     elif layout.form != "array":
-        graph = Graph(feed.columns | {"key": stream.keys()}, runner)
+        graph = Graph(
+            feed.columns | {"key": _rows(stream) if layout.form == "ragged" else stream.keys()}, runner
+        )
         spans = keyed_spans(graph)
         blocks = [_numbered(number, graph.block(span)) for number, span in enumerate(spans)]
         values = _returned(graph, keyed_buckets(graph, blocks), (_sizes(graph.chunks[0], spans),))
@@ -43,6 +57,12 @@ def scan_values(feed: Feed, kernel: Kernel[np.ndarray]) -> da.Array:
         values = values[0] if len(layout.dims) == 1 else values
         values = values if layout.dims[0] == layout.trajectory_dim else values.T
     return values.rechunk(stream.chunks)
+
+
+def _rows(stream: Stream) -> da.Array:
+    """The row of each observation of a ragged array."""
+    sizes = stream.ds.variables[stream.layout.index]
+    return stream.column(xr.Variable(sizes.dims, da.arange(sizes.size, dtype=np.uint64)))
 
 
 def _sizes(chunks: Sequence[int], spans: Sequence[range]) -> tuple[int, ...]:
@@ -83,7 +103,7 @@ def _row_values(graph: Graph) -> da.Array:
 
 
 def _run_rows(block: Block, runner: Values) -> np.ndarray:
-    return run_rows(block, Padding.NONE, runner).result.reshape(block.cells.shape)
+    return run_rows(block, runner).result.reshape(block.cells.shape)
 
 
 def _numbered(number: int, block: Task) -> Task:

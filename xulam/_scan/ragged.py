@@ -7,7 +7,6 @@ import numpy as np
 
 from xulam._memory import check_memory
 from xulam._scan.block import Block
-from xulam._scan.census import Census
 from xulam._scan.kernel import Result
 from xulam._scan.mixing import count_mixed
 from xulam._scan.runner import Fragment, Partial, Runner
@@ -42,4 +41,4 @@ def run_ragged(block: Block, start: int, offsets: np.ndarray, runner: Runner[Res
         fragments.append(Fragment(int(trajectory), int(end - begin), piece))
     whole = offsets[first : last + 1] - start if first <= last else np.zeros(1, np.int64)
     part = runner.run(block, whole)
-    return Partial(part.result, part.census + Census(mixed=count_mixed(block, whole)), tuple(fragments))
+    return Partial(part.result, part.census + count_mixed(block, whole), tuple(fragments))

@@ -8,11 +8,12 @@ from typing import Generic
 import numpy as np
 
 from xulam._scan.block import Block, join
-from xulam._scan.census import Census, Padding, take_census
+from xulam._scan.census import Census, take_census
 from xulam._scan.false_fixes import without_false_fixes
-from xulam._scan.kernel import Kernel, Result, SlidingKernel
-from xulam._scan.screening import ABSORB, IGNORE, Screen, suspects
+from xulam._scan.kernel import Kernel, Result
+from xulam._scan.screening import IGNORE, Screen, suspects
 from xulam._scan.stillness import with_stuck
+from xulam._scan.stranding import with_stranded
 
 
 @dataclass(frozen=True)
@@ -44,20 +45,13 @@ class Runner(Generic[Result]):
     kernel: Kernel[Result]
     screen: Screen
 
-    @property
-    def can_slide(self) -> bool:
-        """Absorbing a stuck track takes the whole of it, as only its end shows where it stuck."""
-        return isinstance(self.kernel, SlidingKernel) and self.screen.stuck != ABSORB
-
-    def run(self, block: Block, offsets: np.ndarray, padding: Padding = Padding.NONE) -> Partial[Result]:
+    def run(self, block: Block, offsets: np.ndarray) -> Partial[Result]:
         """Run on the whole tracks of a flat block."""
-        census, screen = (
-            take_census(block, offsets, padding, self.kernel.n_cells, (self.screen.marked, False)),
-            self.screen,
-        )
-        if screen.geographic or screen.stuck != IGNORE:
+        block, screen = with_stranded(block, offsets), self.screen
+        census = take_census(block, offsets, self.kernel.n_cells)
+        if screen.seeks_false_fixes or screen.stuck != IGNORE:
             numbers = suspects(block, offsets, screen)
-            if screen.geographic and numbers.size:
+            if screen.seeks_false_fixes and numbers.size:
                 block, found = without_false_fixes(block, offsets, numbers, screen)
                 census += found
             if screen.stuck != IGNORE and numbers.size:

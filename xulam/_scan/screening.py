@@ -13,22 +13,26 @@ from xulam._scan.cleaning import is_time
 
 IGNORE, WATCH, ABSORB = range(3)
 """What is done about stuck tracks: nothing, count them, or absorb them where they stick."""
-QUICK = 0.01
-"""In km/s. No slower step is ever suspected."""
+QUICK = 0.005
+"""In km/s. No current is this fast, and no slower step is ever suspected."""
 SHORT = 10.0
 """In km. No shorter step is suspected, since two fixes that are close in time differ by their error."""
 
 
 class Screen(NamedTuple):
     geographic: bool = False
-    """Whether false fixes are looked for, which takes longitudes and latitudes."""
+    """Whether the positions are longitudes and latitudes, without which only ``max_speed`` rejects a fix."""
     stuck: int = IGNORE
     span: float = np.inf
     """The ticks for which a stuck track must stay near its end. It is infinite if that is not tested."""
     seconds: float = np.inf
     """The length of a tick. It is infinite if speeds are not to be judged."""
-    marked: bool = False
-    """Whether the user has given ``absorbed``, and so needs no reminder of it."""
+    max_speed: float = np.inf
+    """The user's limit, in km or in the units of the plane, for each tick."""
+
+    @property
+    def seeks_false_fixes(self) -> bool:
+        return self.geographic or self.max_speed < np.inf
 
 
 def fix_columns(block: Block) -> tuple[np.ndarray, ...]:
@@ -58,7 +62,7 @@ def may_be_quick(east: float, north: float, ticks: float, seconds: float) -> boo
 
 def suspects(block: Block, offsets: np.ndarray, screen: Screen) -> np.ndarray:
     """The numbers of the tracks that may be stuck or hold a false fix."""
-    if not screen.geographic:
+    if not screen.geographic or screen.max_speed < np.inf:
         return np.flatnonzero(np.diff(offsets))
     return np.flatnonzero(_are_suspect(fix_columns(block), read_only(offsets), screen.seconds))
 

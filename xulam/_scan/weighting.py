@@ -9,7 +9,6 @@ import numpy as np
 from xulam._jit import jit
 from xulam._positions import MISSING
 from xulam._scan.block import Block, read_only
-from xulam._scan.census import Padding
 from xulam._scan.cleaning import ABSORBED_AT_END, ABSORBED_HERE, EXCLUDED, is_time
 from xulam._scan.columns import Feed
 from xulam._scan.kernel import Kernel, Result
@@ -26,8 +25,8 @@ NO_WEIGHT = (
 class WeightedRunner(Runner[Result]):
     """A runner that first checks the weights, and leaves out the tracks whose weight is 0."""
 
-    def run(self, block: Block, offsets: np.ndarray, padding: Padding = Padding.NONE) -> Partial[Result]:
-        return super().run(checked(block, offsets, np.full(offsets.size - 1, np.nan)), offsets, padding)
+    def run(self, block: Block, offsets: np.ndarray) -> Partial[Result]:
+        return super().run(_checked(block, offsets), offsets)
 
 
 def runner_for(feed: Feed, kernel: Kernel[Result]) -> Runner[Result]:
@@ -36,11 +35,9 @@ def runner_for(feed: Feed, kernel: Kernel[Result]) -> Runner[Result]:
     return Runner(kernel, feed.screen)
 
 
-def checked(block: Block, offsets: np.ndarray, known: np.ndarray) -> Block:
-    """Refuse bad weights in a flat block, and exclude the observations of weight 0, as ``where`` would.
-
-    ``known`` has the weight that each track has shown so far, or NaN. It is brought up to date.
-    """
+def _checked(block: Block, offsets: np.ndarray) -> Block:
+    """Refuse bad weights in a flat block, and exclude the observations of weight 0, as ``where`` would."""
+    known = np.full(offsets.size - 1, np.nan)
     track, found, has_zero = _check(_columns(block), read_only(offsets), known)
     if track >= 0:
         raise ValueError(_why_refused(found, known[track]))

@@ -57,7 +57,7 @@ def find_flags(ds: xr.Dataset, layout: Layout) -> list[QualityFlag]:
         is_linked = (
             name in linked.replace(",", " ").split() or attribute(variable, "standard_name") in standard
         )
-        if (is_linked or normal in loose) and (described := _described(name, variable)) is not None:
+        if (is_linked or normal in loose) and (described := described_flag(name, variable, _BAD)) is not None:
             flags.append(described)
         elif normal in strict:
             # Other names are not read without their meanings. In Argos location classes, 3 is the best.
@@ -67,9 +67,10 @@ def find_flags(ds: xr.Dataset, layout: Layout) -> list[QualityFlag]:
     return [flag for flag in flags if flag.values or flag.bits]
 
 
-def _described(name: Hashable, variable: xr.Variable) -> QualityFlag | None:
-    """Read a flag from its CF attributes, or return None if they do not give each value a meaning."""
-    meanings = _listed(variable.attrs.get("flag_meanings"))
+def described_flag(name: Hashable, variable: xr.Variable, words: re.Pattern[str]) -> QualityFlag | None:
+    """The values of a CF flag whose meanings have these words, or None unless each value has a meaning."""
+    # GNOME writes the code before each meaning, and some versions put a space between them.
+    meanings = [word for word in _listed(variable.attrs.get("flag_meanings")) if not word.endswith(":")]
     values, masks = (
         _numbers(np.array(_listed(variable.attrs.get(key)), object)) for key in ("flag_values", "flag_masks")
     )
@@ -79,7 +80,7 @@ def _described(name: Hashable, variable: xr.Variable) -> QualityFlag | None:
         or np.isnan([*values, *masks]).any()
     ):
         return None
-    bad = [i for i, meaning in enumerate(meanings) if _BAD.search(meaning.lower())]
+    bad = [i for i, meaning in enumerate(meanings) if words.search(meaning.lower())]
     if not len(masks):
         return QualityFlag(name, tuple(values[bad].tolist()))
     return QualityFlag(

@@ -23,6 +23,8 @@ from xulam._trajectories.quality import QualityFlag, find_flags, is_flagged
 from xulam._trajectories.spelling import warn_of_spellings
 from xulam._trajectories.spreading import index_keys, repeat_rows, row_offsets, take_rows, value_of_id
 
+_METRES = {"m": 1, "meter": 1, "metre": 1, "km": 1000, "kilometer": 1000, "kilometre": 1000}
+
 
 class Stream:
     """The observations of a Dataset. Each column has the same dimensions as the positions, in order."""
@@ -118,12 +120,13 @@ class Stream:
 
         This is None if the Dataset has no such flags.
         """
-        columns = [self._flagged(flag) for flag in find_flags(self.ds, self.layout)]
+        columns = [self.flagged(flag) for flag in find_flags(self.ds, self.layout)]
         return reduce(operator.or_, columns) if columns else None
 
-    def _flagged(self, flag: QualityFlag) -> da.Array:
+    def flagged(self, flag: QualityFlag) -> da.Array:
+        """Whether each observation has one of the values that a flag lists."""
         found = self.derived(self.variable(flag.name), is_flagged, flag, dtype=bool)
-        return found if flag.unless is None else found & ~self._flagged(QualityFlag(flag.unless, (1.0,)))
+        return found if flag.unless is None else found & ~self.flagged(QualityFlag(flag.unless, (1.0,)))
 
     def mask(self, array: object, argument: str) -> xr.Variable:
         """Like `aligned`, for a boolean argument."""
@@ -146,10 +149,23 @@ class Stream:
     def offsets(self) -> Delayed:
         """Where each row of a ragged array starts, and where the last one ends."""
         sizes = self.variable(self.layout.index)
-        known = (str(self.layout.index), int(self.sizes[self.layout.dims[0]]))
         if sizes.chunks is None:  # Row sizes that are not in Dask are cheap to check right away.
-            return graph_node(row_offsets(sizes.values, *known), "row-offsets")
-        return dask.delayed(row_offsets, pure=True)(self._whole(sizes), *known)
+            return graph_node(self.read_offsets(), "row-offsets")
+        return dask.delayed(row_offsets, pure=True)(self._whole(sizes), *self._ragged)
+
+    def read_offsets(self) -> np.ndarray:
+        return row_offsets(self.variable(self.layout.index).values, *self._ragged)
+
+    @property
+    def _ragged(self) -> tuple[str, int]:
+        """The name of the row sizes, and what they must add up to."""
+        return str(self.layout.index), int(self.sizes[self.layout.dims[0]])
+
+    @property
+    def metres(self) -> int | None:
+        """The metres in one unit of a position on a plane, or None if that is not a length."""
+        unit = str(self.ds.variables[self.layout.x].attrs.get("units", ""))
+        return _METRES.get(unit.strip().lower().removesuffix("s"))
 
     @cached_property
     def clock(self) -> Clock:
@@ -264,7 +280,9 @@ class Stream:
             raise ValueError(
                 f"{argument} lists an id twice on {array.dims[0]!r}. Give one value for each trajectory."
             )
-        table = graph_node(pd.Series(array.values, known), "values-by-id")
+        table = dask.delayed(pd.Series, pure=True)(
+            self._whole(plain(array.variable)), graph_node(known, "ids")
+        )
         return xr.Variable(
             self.layout.dims, blockwise(value_of_id, self._id_keys(), table, argument, dtype=array.dtype)
         )

@@ -12,6 +12,7 @@ from xulam._following.legs import AVOID, SOURCE, TARGET
 from xulam._markov.arrays import reachable
 from xulam._markov.errors import Unsolvable
 from xulam._pipeline.followed.estimate import VISITS, Estimate
+from xulam._scan.census import MOTIONLESS
 from xulam._scan.weighting import NO_WEIGHT
 
 MOST_BIAS = 0.1
@@ -21,7 +22,7 @@ def check_tracks(estimate: Estimate) -> None:
     """Refuse tracks that have no step in the domain."""
     sums = estimate.sums
     if not sums.total("fixes") and sums.census.stranded:
-        raise Unsolvable("Every track is motionless from its start. If that is meant, give absorbed=False.")
+        raise Unsolvable(MOTIONLESS)
     if not sums.total("fixes") and estimate.legs.inquiry.weights is not None:
         raise Unsolvable(NO_WEIGHT)
     if not sums.total("fixes"):
@@ -103,9 +104,9 @@ def _missing_link(estimate: Estimate) -> str:
 
 
 def warn_of_data(sums: LegSums) -> None:
-    present, census, repeats = max(sums.total("fixes"), 1), sums.census, sums.total("duplicates")
+    present, census = max(sums.total("fixes"), 1), sums.census
     census.warn()
-    warn_of_observations(census.lacking / (census.lacking + present), repeats / (repeats + present))
+    warn_of_observations(census.lacking / (census.lacking + present))
     warn_of_stuck(census.stuck / max(sums.total("tracks"), 1))
 
 

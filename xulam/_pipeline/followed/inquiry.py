@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 from dask.delayed import Delayed
@@ -74,17 +73,15 @@ class Inquiry:
         return (tracks if where is tracks.where else replace(tracks, where=where)).fitting_positions()
 
     def on(self, covering: Covering) -> "Legs":
-        return self._with_cells(
-            xr.Dataset(coords=self.tracks.cell_coords(covering)), self.tracks.locate(covering)
-        )
+        return self._with_cells(xr.Dataset(coords=self.tracks.cell_coords(covering)), [covering])
 
     def on_own_cells(self) -> "Legs":
         return self._with_cells(xr.Dataset(coords=cells_of(self.tracks.stream.ds)), None)
 
-    def _with_cells(self, cells: xr.Dataset, column: da.Array | None) -> "Legs":
+    def _with_cells(self, cells: xr.Dataset, coverings: list[Covering] | None) -> "Legs":
         stream = self.tracks.stream
         clock, geographic = stream.clock, stream.layout.geographic
-        feed = self.tracks.feed(None if column is None else [column], self.absorbed, stuck_by_default=True)
+        feed = self.tracks.feed(coverings, self.absorbed)
         feed = feed.weighted(weights_column(stream, self.weights))
         masks = {bit: zone.cell_mask(cells) for bit, zone in self.zones.items()}
         rounding = (clock.precision, clock.epoch)

@@ -128,7 +128,7 @@ class Counted(Method):
             self._tallies.setdefault(covering, outcome.tallies)
 
     def _request(self, coverings: Sequence[Covering]) -> tuple[Feed, Rules]:
-        feed = self._tracks.feed([self._tracks.locate(each) for each in coverings], self._absorbed)
+        feed = self._tracks.feed(coverings, self._absorbed)
         side = max(each.n_cells for each in coverings) + 1
         return feed.weighted(self._weights), replace(self._rules, side=side, coverings=len(coverings))
 

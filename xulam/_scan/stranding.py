@@ -1,0 +1,38 @@
+"""Absorb the tracks that their producer flags as ashore, unless they float off again, as GNOME's oil may."""
+
+import numpy as np
+
+from xulam._jit import jit
+from xulam._positions import MISSING
+from xulam._scan.block import Block, read_only
+from xulam._scan.cleaning import ABSORBED_HERE, ASHORE, NEVER, PLACED, is_time, stored_direction
+
+
+def with_stranded(block: Block, offsets: np.ndarray) -> Block:
+    """Flag as absorbed the observations ashore with which these whole tracks end."""
+    if not np.bitwise_or.reduce(block.flags) & ASHORE:
+        return block
+    flags = block.flags.copy()
+    _flag_stranded(read_only(block.cells), read_only(block["time"]), read_only(offsets), flags)
+    return Block({**block.columns, "flags": flags})
+
+
+@jit
+def _flag_stranded(cells: np.ndarray, time: np.ndarray, offsets: np.ndarray, flags: np.ndarray) -> None:
+    for number in range(offsets.size - 1):
+        a, b = offsets[number], offsets[number + 1]
+        earliest, latest, stop = time.dtype.type(NEVER), time.dtype.type(-NEVER), a
+        for i in range(a, b):
+            if flags[i] & ASHORE:
+                stop = i + 1
+            elif is_time(time[i]) and (cells[i] != MISSING or flags[i] & PLACED):
+                earliest, latest, stop = min(earliest, time[i]), max(latest, time[i]), i + 1
+        ends_ashore = False
+        for i in range(a, stop):
+            if flags[i] & ASHORE and (time[i] > latest if is_time(time[i]) else i == stop - 1):
+                flags[i] |= ABSORBED_HERE
+                ends_ashore = True
+        if not (ends_ashore or stored_direction(time[a:stop])[0]):  # A backward run ends at its earliest.
+            for i in range(a, stop):
+                if flags[i] & ASHORE and time[i] < earliest:
+                    flags[i] |= ABSORBED_HERE
