@@ -1,5 +1,8 @@
+import io
+
 import dask
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse
 import sparse
@@ -44,9 +47,74 @@ def test_weighted_counts_stay_as_they_are():
     assert_allclose(counts.ulam.tpt(FIRST, FOURTH).transition_time, 3.4)
 
 
-def test_probabilities_that_lose_mass_warn_that_the_loss_needs_exits():
-    with pytest.warns(xulam.XulamWarning, match="pass it as exits="):
-        xulam.from_counts([[0.5, 0.3], [0.5, 0.5]], lag=1)
+def test_what_a_row_of_probabilities_lacks_leaves_the_domain():
+    counts = xulam.from_counts([[0.5, 0.3, 0], [0.5, 0.5, 0], [0, 0, 0]], lag=1)
+    assert_allclose(counts.exits, [0.2, 0, 0])
+    assert_allclose(counts.ulam.push_forward({"cell": [0]}, 2).exited, [0, 0.2, 0.3])
+
+
+@pytest.mark.parametrize(
+    "form", [list, np.array, pd.DataFrame, scipy.sparse.csr_matrix, scipy.sparse.csr_array, xr.DataArray]
+)
+def test_rows_that_all_fall_short_are_refused_with_two_ways_out(form):
+    matrix = form([[0.5, 0.3], [0.2, 0.6]])
+    with pytest.raises(ValueError, match=r"0.8.*exits=1 - np.sum\(counts, axis=1\).*exits=np.zeros\(2\)"):
+        xulam.from_counts(matrix, lag=1)
+    for exits, lost in ((1 - np.sum(matrix, axis=1), 0.2), (np.zeros(2), 0)):
+        forecast = xulam.from_counts(matrix, lag=1, exits=exits).ulam.push_forward({"cell": [0]}, 1)
+        assert_allclose(forecast.exited, [0, lost])
+
+
+@pytest.mark.parametrize("dtype", [np.float32, float])
+@pytest.mark.parametrize("decimals", [2, 3, 4, 15])
+def test_rounding_is_no_exit_but_a_leak_beside_it_is(decimals, dtype):
+    exact = np.random.default_rng(0).dirichlet(np.ones(12), 12)
+    exact[3] *= 0.9
+    exits = xulam.from_counts(exact.round(decimals).astype(dtype), lag=1).exits.values
+    assert np.flatnonzero(exits).tolist() == [3]
+    assert exits[3] == pytest.approx(0.1, abs=0.02)
+
+
+def test_thirds_and_weighted_counts_have_no_exits():
+    for matrix in (np.full((3, 3), 0.33), [[0.5, 0.25], [7.5, 2]]):
+        assert not xulam.from_counts(matrix, lag=1).exits.any()
+
+
+def test_probabilities_that_add_up_along_the_columns_are_refused():
+    matrix = np.array([[0.9, 0.4], [0.1, 0.6]])
+    with pytest.raises(ValueError, match="transpose"):
+        xulam.from_counts(matrix, lag=1)
+    assert_array_equal(xulam.from_counts(matrix.T, lag=1).counts, matrix.T)
+
+
+@pytest.mark.parametrize("convert", [lambda table: table, xr.DataArray], ids=["pandas", "xarray"])
+@pytest.mark.parametrize("labels", [[0, 1, 2], [10, 20, 30], ["a", "b", "c"]])
+@pytest.mark.parametrize(
+    ("starts", "ends"), [([0, 1, 1], [1, 2, 2]), ([0, 0, 2], [0, 1, 2]), ([0, 1, 2], [2, 2, 1])]
+)
+def test_a_crosstab_that_lacks_a_row_or_a_column_is_read_by_its_labels(starts, ends, labels, convert):
+    expected = np.zeros((3, 3), int)
+    np.add.at(expected, (starts, ends), 1)
+    table = pd.crosstab(np.take(labels, starts), np.take(labels, ends))
+    counts = xulam.from_counts(convert(table), lag=1, exits=pd.Series([5], labels[2:]))
+    assert_array_equal(counts.counts, expected)
+    assert_array_equal(counts.exits, [0, 0, 5])
+
+
+def test_a_cell_that_a_crosstab_never_saw_does_not_renumber_the_others():
+    saved = pd.crosstab(np.array([0, 3]), np.array([1, 0])).to_csv()
+    counts = xulam.from_counts(pd.read_csv(io.StringIO(saved), index_col=0), lag=1).counts
+    assert np.argwhere(counts.values).tolist() == [[0, 1], [3, 0]]
+    counts = xulam.from_counts(pd.crosstab(np.array([1]), np.array([3])), lag=1, polygons=strip(5)).counts
+    assert (counts.shape, np.argwhere(counts.values).tolist()) == ((5, 5), [[1, 3]])
+
+
+@pytest.mark.parametrize(
+    "labels", [{"index": [1, 2]}, {"index": ["from a", "from b"], "columns": ["a", "b"]}]
+)
+def test_labels_that_do_not_name_the_same_cells_leave_the_order_as_it_is(labels):
+    matrix = [[1, 2], [3, 4]]
+    assert_array_equal(xulam.from_counts(pd.DataFrame(matrix, **labels), lag=1).counts, matrix)
 
 
 def test_large_matrices_are_sparse_and_cannot_be_made_dense():

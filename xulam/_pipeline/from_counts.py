@@ -12,7 +12,7 @@ from xulam._arguments.amounts import by_label, is_labelled
 from xulam._arguments.lengths import given_lag
 from xulam._coverings.kinds.numbered import Numbered
 from xulam._coverings.kinds.polygons import Polygons
-from xulam._messages import warn
+from xulam._pipeline.probabilities import implied_exits
 from xulam._schema.cells import cell_coords
 from xulam._schema.counts import check_values, counts_dataset
 from xulam._schema.matrices import Array, dense, is_sparse, stack
@@ -41,13 +41,15 @@ def from_counts(
         A square matrix, in which ``counts[i, j]`` is the number of moves from cell i to cell j in one
         lag. It may be a nested list, a NumPy array, a DataArray, or a matrix of SciPy or of the
         ``sparse`` package. The values must be finite and not negative, but need not be whole numbers.
-        If the rows and the columns have the same labels, the columns are put in the order of the rows.
+        A DataFrame, such as a ``pandas.crosstab``, or a DataArray is read by its labels, and may lack a
+        row or a column. The Notes say how its cells are numbered.
     lag : str, timedelta or number
         The time that one move takes. Give text such as ``"5D"`` or ``"6h"``, or a timedelta, and the
         analyses report times in days. Give a plain number, and they report times in its units.
     exits : array_like, optional
-        For each cell, the number of moves from the cell to the outside of the domain. The default is 0.
-        A pandas Series, or a DataArray on ``cell``, is matched to the rows by its labels.
+        For each cell, the number of moves from the cell to the outside of the domain. The default is 0
+        for counts, and 1 minus the sum of the row for probabilities. A pandas Series, or a DataArray on
+        ``cell``, is matched to the rows by its labels.
     entries : array_like, optional
         For each cell, the number of moves from the outside of the domain into the cell. The default is 0.
         It takes the same forms as ``exits``.
@@ -87,10 +89,14 @@ def from_counts(
 
         P_ij = counts_ij / (sum_k counts_ik + exits_i)
 
-    So you can also give a matrix of probabilities. If its rows add up to less than 1 because mass leaves
-    the domain, give the missing part of each row as ``exits``, with 0 for cells that hold no data.
-    Otherwise the normalisation removes that loss, and a warning says so. Rounding can make
-    ``1 - P.sum(axis=1)`` slightly negative, which is refused, so apply ``.clip(min=0)`` to it.
+    So you can also give a matrix of probabilities. It is recognised by having rows that add up to 1, and
+    none that add up to more. If another row adds up to less, the rest leaves the domain. A row of zeros is a
+    cell with no data, and a shortfall that rounding explains, as in 0.33, 0.33 and 0.33, is no exit. If all
+    rows add up to less than 1, they could also be weighted counts, so you must give ``exits``.
+
+    Labelled cells are numbered in the order of the rows, or in sorted order if a label has no row. If the
+    labels are whole numbers from 0 with gaps, each cell keeps its number and the gaps are empty cells. The
+    same holds if they are whole numbers and there are more ``polygons`` than labels.
 
     Examples
     --------
@@ -110,18 +116,19 @@ def from_counts(
 
     In this matrix of probabilities, a quarter of the mass in cell 1 leaves the domain at each step:
 
-    >>> leaky = xulam.from_counts([[0.5, 0.5], [0.25, 0.5]], lag="1D", exits=[0, 0.25])
+    >>> leaky = xulam.from_counts([[0.5, 0.5], [0.25, 0.5]], lag="1D")
     >>> leaky.ulam.push_forward({"cell": [1]}, "1D").exited.values.tolist()
     [0.0, 0.25]
     """
-    counts, labels = _aligned(counts)
-    matrix = _square(counts)
-    size = matrix.shape[0]
-    rows = pd.RangeIndex(size) if labels is None else labels
-    leaving, entering = _per_cell(exits, "exits", rows), _per_cell(entries, "entries", rows)
-    coords = cell_coords(Numbered(size)) if polygons is None else _polygon_coords(polygons, size)
-    if exits is None and matrix.dtype.kind == "f":
-        _warn_if_substochastic(matrix)
+    covering = None if polygons is None else Polygons.of(polygons)
+    matrix, cells = _square(counts, None if covering is None else covering.n_cells)
+    if covering is not None and covering.n_cells != len(cells):
+        raise ValueError(
+            f"There are {covering.n_cells} polygons for {len(cells)} cells. Give one for each row of counts."
+        )
+    leaving = implied_exits(matrix) if exits is None else _per_cell(exits, "exits", cells)
+    entering = _per_cell(entries, "entries", cells)
+    coords = cell_coords(Numbered(len(cells)) if covering is None else covering)
     data = stack([matrix], (), sparse)
     return counts_dataset(
         data, leaving, entering, np.zeros_like(leaving), coords={**coords, "lag": given_lag(lag)}
@@ -141,36 +148,15 @@ def _numbers(values: ArrayLike, name: str) -> np.ndarray:
     return values.astype(np.int64)
 
 
-def _aligned(counts: Array) -> tuple[Array, pd.Index | None]:
-    """The matrix with its labelled columns in the order of its rows, and the labels of the rows if any."""
-    if isinstance(counts, pd.DataFrame):
-        counts, rows, columns = counts.to_numpy(), counts.index, counts.columns
-    elif isinstance(counts, xr.DataArray):
-        counts = counts.transpose("cell", "to_cell") if counts.dims == ("to_cell", "cell") else counts
-        if counts.ndim != 2 or not set(counts.dims) <= set(counts.indexes):
-            return counts.data, counts.indexes.get(counts.dims[0]) if counts.ndim == 2 else None
-        counts, rows, columns = counts.data, counts.indexes[counts.dims[0]], counts.indexes[counts.dims[1]]
-    else:
-        return counts, None
-    if len(rows) != len(columns) or rows.equals(columns) or not (rows.is_unique and columns.is_unique):
-        return counts, rows
-    order = columns.get_indexer(rows)
-    if (order >= 0).all():
-        return counts[:, order], rows
-    if (order >= 0).any():
-        warn(
-            f"The row {rows[order.argmin()]} of counts has no column with its label, so rows and columns are "
-            "matched by position. If the labels name cells, reindex both to the same cells first."
-        )
-    return counts, rows
-
-
-def _square(counts: Array) -> scipy.sparse.csr_array:
+def _square(counts: Array, n_polygons: int | None) -> tuple[scipy.sparse.csr_array, pd.Index]:
+    """The matrix with a row and a column for each cell, and the labels of the cells."""
+    counts, rows, columns = _unlabelled(counts)
     if hasattr(counts, "compute"):
         counts = counts.compute()
     if not (is_sparse(counts) or scipy.sparse.issparse(counts)):
         counts = _numbers(counts, "counts")
-    if counts.ndim != 2 or counts.shape[0] != counts.shape[1] or not counts.shape[0]:
+    is_matched = rows is not None and columns is not None and _name_the_same_cells(rows, columns)
+    if counts.ndim != 2 or not all(counts.shape) or not (is_matched or counts.shape[0] == counts.shape[1]):
         raise ValueError(
             f"counts must be a square matrix, one row and one column a cell, but has shape {counts.shape}. "
             "Pairs with the outside go in exits= and entries=; join several matrices with xarray.concat."
@@ -178,7 +164,49 @@ def _square(counts: Array) -> scipy.sparse.csr_array:
     if counts.shape[0] > MOST_CELLS:
         raise ValueError(f"counts has {counts.shape[0]:,} cells, and the limit is {MOST_CELLS:,}. Use fewer.")
     edges = scipy.sparse.coo_array(counts.asformat("coo").to_scipy_sparse() if is_sparse(counts) else counts)
-    return scipy.sparse.csr_array((_numbers(edges.data, "counts"), edges.coords), shape=edges.shape)
+    cells, (start, end) = pd.RangeIndex(counts.shape[0]) if rows is None else rows, edges.coords
+    if is_matched:
+        cells = _all_cells(rows, columns, n_polygons)
+        start, end = cells.get_indexer(rows)[start], cells.get_indexer(columns)[end]
+    values = _numbers(edges.data, "counts")
+    return scipy.sparse.csr_array((values, (start, end)), shape=(len(cells), len(cells))), cells
+
+
+def _unlabelled(counts: Array) -> tuple[Array, pd.Index | None, pd.Index | None]:
+    """The bare matrix, and the labels of its rows and of its columns where it has them."""
+    if isinstance(counts, pd.DataFrame):
+        rows, columns = counts.index, counts.columns
+        if rows.dtype.kind in "iu" and all(isinstance(label, str) and label.isdecimal() for label in columns):
+            columns = columns.astype(np.int64)  # The header of a CSV file is read as text.
+        return counts.to_numpy(), rows, columns
+    if isinstance(counts, xr.DataArray):
+        counts = counts.transpose("cell", "to_cell") if counts.dims == ("to_cell", "cell") else counts
+        rows, columns = map(counts.indexes.get, counts.dims) if counts.ndim == 2 else (None, None)
+        return counts.data, rows, columns
+    return counts, None, None
+
+
+def _name_the_same_cells(rows: pd.Index, columns: pd.Index) -> bool:
+    """Whether rows and columns are matched by label. Otherwise they are matched by their order."""
+    if not (rows.is_unique and columns.is_unique and rows.nlevels == columns.nlevels):
+        return False
+    shared = rows.isin(columns)
+    # pandas numbers an axis that was given no labels.
+    if len(rows) == len(columns) and any(
+        isinstance(axis, pd.RangeIndex) and axis.name is None for axis in (rows, columns)
+    ):
+        return bool(shared.all())
+    return bool(shared.any()) or (rows.dtype.kind in "iu" and columns.dtype.kind in "iu")
+
+
+def _all_cells(rows: pd.Index, columns: pd.Index, n_polygons: int | None) -> pd.Index:
+    """The labels of the cells, in the order in which they are numbered."""
+    cells = rows if columns.isin(rows).all() else rows.union(columns)
+    if cells.dtype.kind not in "iuf" or n_polygons == len(cells) or (cells.to_numpy() % 1).any():
+        return cells
+    size = n_polygons or (int(cells.max()) + 1 if cells.min() == 0 else 0)
+    has_gaps = len(cells) < size <= MOST_CELLS and cells.min() >= 0 and cells.max() < size
+    return pd.RangeIndex(size) if has_gaps else cells
 
 
 def _per_cell(values: ArrayLike | None, name: str, rows: pd.Index) -> np.ndarray:
@@ -191,27 +219,11 @@ def _per_cell(values: ArrayLike | None, name: str, rows: pd.Index) -> np.ndarray
         values = series if len(series) != size or series.index.isin(rows).all() else values
     if isinstance(values, pd.Series) and not values.index.equals(rows):
         values = by_label(values, rows, name)
+    if isinstance(values, np.matrix):  # SciPy's matrices give one as the sum of their rows.
+        values = values.A1
     numbers = _numbers(dense(values) if is_sparse(values) else values, name)
     if numbers.shape != (size,):
         raise ValueError(
             f"{name} needs one number for each of the {size} cells, but has shape {numbers.shape}."
         )
     return numbers
-
-
-def _polygon_coords(polygons: object, size: int) -> dict[str, xr.Variable]:
-    covering = Polygons.of(polygons)
-    if covering.n_cells != size:
-        raise ValueError(
-            f"There are {covering.n_cells} polygons for {size} cells. Give one for each row of counts."
-        )
-    return cell_coords(covering)
-
-
-def _warn_if_substochastic(matrix: scipy.sparse.csr_array) -> None:
-    sums = matrix.sum(axis=1)
-    if sums.max() < 1 + 1e-6 and ((sums > 0) & (sums < 1 - 1e-6)).any():
-        warn(
-            "The matrix looks like probabilities, and some rows add up to less than 1. Each row is "
-            "normalised, so that loss is ignored. If it is mass that leaves, pass it as exits=."
-        )
