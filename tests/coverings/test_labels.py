@@ -55,10 +55,12 @@ def test_a_label_without_a_position_is_missing():
     assert ds.ulam.cover(labels=ds.x < 0).cell_id.values.tolist() == [[0, 1, -2, -2]]
 
 
-def test_minus_one_is_outside_and_warns_unless_the_states_are_counted():
+def test_minus_one_is_outside_once_the_states_are_counted():
     ds = one_track([0, 1, -1, np.nan, -2])
-    with pytest.warns(xulam.XulamWarning, match="give n=2"):
-        assert ds.ulam.cover(labels="state").cell_id.values.tolist() == [[0, 1, -1, -2, -2]]
+    with pytest.raises(ValueError, match="give n=2"):
+        ds.ulam.cover(labels="state")
+    assert ds.ulam.cover(labels="state", n=2).cell_id.values.tolist() == [[0, 1, -1, -2, -2]]
+    assert ds.ulam.cover(labels=ds.state.where(ds.state >= 0)).cell_id.values.tolist() == [[0, 1, -2, -2, -2]]
     assert ds.ulam.cover(labels="state", n=3).ulam.transitions(1).exits.values.tolist() == [0, 1, 0]
 
 

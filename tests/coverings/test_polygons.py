@@ -144,7 +144,10 @@ def test_planar_positions_share_the_crs_of_a_geodataframe():
         cover(frame.to_crs(4326), geographic=False)
 
 
-def test_polygons_that_overlap_the_dateline_and_have_no_crs_warn():
-    polygons = [shapely.box(-181, 0, -179, 1), shapely.box(179, 1, 181, 2)]
-    with pytest.warns(xulam.XulamWarning, match="crs=4326"):
-        assert "cell_x" in xulam.from_counts([[1, 1], [1, 1]], lag="1D", polygons=polygons).coords
+@pytest.mark.parametrize(
+    ("boxes", "centre"),
+    [([(-181, 0, -179, 1), (179, 1, 181, 2)], "cell_lon"), ([(0, 0, 200, 50), (200, 0, 400, 50)], "cell_x")],
+)
+def test_polygons_wider_than_360_are_degrees_if_they_fit_together_on_the_globe(boxes, centre):
+    polygons = [shapely.box(*bounds) for bounds in boxes]
+    assert centre in xulam.from_counts([[1, 1], [1, 1]], lag="1D", polygons=polygons).coords

@@ -1,5 +1,8 @@
 """Positions of 1 to 10 variables."""
 
+import ast
+import re
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -84,6 +87,7 @@ def test_longitudes_in_a_position_may_have_any_convention(kind):
     assert not starts[0][covered.cell_lon < 175].any()
 
 
+@pytest.mark.filterwarnings("ignore:Of the tracks, only", "ignore:Joining tracks in cells may make the time")
 def test_a_plane_of_other_variables_takes_their_names_and_keeps_its_polygons():
     covered = cloud(("temp", "salt")).ulam.cover(n=40, position=("temp", "salt"))
     assert (covered.cell_salt == covered.cell_y).all()
@@ -95,10 +99,17 @@ def test_a_plane_of_other_variables_takes_their_names_and_keeps_its_polygons():
     assert counts.ulam.chain().ulam.to_geopandas().area.min() > 0
 
 
-def test_variables_in_unlike_units_give_a_warning_with_a_scale():
+@pytest.mark.parametrize("kind", ["voronoi", "squares"])
+def test_variables_in_unlike_units_are_refused_with_scales_that_work(kind):
     ds = cloud(ABC)
-    with pytest.warns(xulam.XulamWarning, match=r"hardly divide a.*scale=\{'a'"):
-        ds.assign(c=ds.c * 1000).ulam.cover(n=20, position=ABC)
+    ds = ds.assign(c=ds.c * 1000)
+    with pytest.raises(ValueError, match="hardly divide a") as refusal:
+        ds.ulam.cover(kind, n=27, position=ABC)
+    alike, as_given = map(ast.literal_eval, re.findall(r"scale=([{\[].*?[}\]])", str(refusal.value)))
+    spreads = [
+        ds.ulam.cover(kind, n=27, position=ABC, scale=scale).cell_a.std() for scale in (alike, as_given)
+    ]
+    assert spreads[0] > ds.a.std() / 2 > spreads[1]
 
 
 def test_a_double_well_has_its_closed_form_committor_and_passage_time():
@@ -218,6 +229,7 @@ def test_a_lost_variable_of_the_position_is_an_error():
 
 
 @pytest.mark.parametrize("names", [("a",), ABC])
+@pytest.mark.filterwarnings("ignore:Of the tracks, only")
 def test_stitched_tracks_have_every_variable_and_are_read_again(names):
     ds = cloud(names)
     paths = ds.ulam.sample_paths({"a": (-99, -2)}, {"a": (2, 99)}, 20, position=names)
@@ -238,6 +250,7 @@ def test_pairs_are_covered_in_all_their_variables(names):
 @pytest.mark.parametrize(
     "options", [{"position": ABC, "scale": [1, 2, 3]}, {"position": ABC[:2], "levels": {"c": [-99, 0, 99]}}]
 )
+@pytest.mark.filterwarnings("ignore:.*Joining tracks in cells may make the time")
 def test_a_sweep_gives_what_single_calls_give(options):
     ds, ends = cloud(ABC, shape=(200, 50)), [{"a": end, "b": (-9, 9)} for end in ((-99, -8), (8, 99))]
     covered = ds.ulam.cover(n=40, **options)

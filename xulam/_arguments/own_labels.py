@@ -10,7 +10,6 @@ import xarray as xr
 from xulam._arguments.defaults import Default
 from xulam._arguments.scalars import whole_number
 from xulam._coverings.base import MAX_CELLS
-from xulam._messages import warn
 from xulam._positions import MISSING, OUTSIDE
 from xulam._trajectories.lazy import unpacked
 from xulam._trajectories.named_position import declared_position
@@ -58,10 +57,10 @@ def count_states(labels: da.Array, known: da.Array, n: object, *, is_cell_id: bo
     if highest < 0:
         raise ValueError("No observation has a label of 0 or more. Check the labels, and where=.")
     if outside and not is_cell_id:
-        warn(
-            f"{outside:,} labels are -1, which means outside the domain, so tracks leave there. If -1 is a "
-            "state, add 1 to the labels. If it means unknown, give labels.where(labels >= 0). If it does "
-            f"mean outside, give n={highest + 1}."
+        raise ValueError(
+            f"{outside:,} labels are -1, which has several meanings. If it means outside the domain, so that "
+            f"tracks leave there, give n={highest + 1}. If it means unknown, give labels.where(labels >= 0). "
+            "If it is a state, add 1 to the labels."
         )
     return int(highest) + 1
 

@@ -11,7 +11,6 @@ from xulam._coverings.base import Covering, PerCell, Recipe
 from xulam._coverings.geometry.places import Ranges
 from xulam._coverings.space import Space
 from xulam._coverings.survey.passes import Positions
-from xulam._messages import warn
 
 _UNEVEN = 10
 
@@ -27,17 +26,18 @@ class StateRequest:
     is_scaled: bool
     """Whether the user has given a scale."""
 
-    def warn_if_uneven(self, extents: np.ndarray) -> None:
-        """Warn if the units of the variables differ so much that the cells ignore one of them."""
+    def check_scale(self, extents: np.ndarray) -> None:
+        """Ask for a scale if the units of the variables differ so much that the cells would ignore one."""
         side = self.size or side_for(extents, self.n)
         ignored = (extents > 0) & (extents < side) & (extents * _UNEVEN < extents.max())
         if ignored.any() and not self.is_scaled:
             names, short, long = self.space.names, ignored.argmax(), extents.argmax()
-            scale = {name: float(f"{extent or 1:.2g}") for name, extent in zip(names, extents, strict=True)}
-            warn(
+            shares = extents / extents.max()
+            scale = {name: float(f"{share or 1:.2g}") for name, share in zip(names, shares, strict=True)}
+            raise ValueError(
                 f"{names[long]} spans {extents[long]:.3g} and {names[short]} only {extents[short]:.3g}, so "
-                f"the cells hardly divide {names[short]}. To weigh the variables alike, give cover "
-                f"scale={scale}."
+                f"the cells would hardly divide {names[short]}. To weigh the variables alike, give "
+                f"scale={scale}. If their units are comparable as they are, give scale={[1] * len(names)}."
             )
 
 

@@ -16,7 +16,6 @@ from xulam._coverings.locate.polygon_index import PolygonIndex
 from xulam._coverings.memo import TABLES
 from xulam._coverings.registry import register
 from xulam._coverings.request import Record
-from xulam._messages import warn
 
 OVERLAP = 1e-6
 """Two polygons may overlap by this share of the smaller one, to allow for rounded coordinates."""
@@ -44,20 +43,12 @@ class Polygons(Covering):
         polygons, crs = _as_array(given), given.crs if is_geopandas(given) else None
         if geographic is None:
             geographic = crs.is_geographic if crs else _could_be_degrees(polygons)
-            if not (crs or geographic) and _could_be_degrees(polygons, widest=400):
-                warn(
-                    "The polygons span a little more than 360 along x, so they are read as planar, though "
-                    "they look like degrees. If they are, give geopandas.GeoSeries(polygons, crs=4326)."
-                )
         if crs is not None:
             if geographic and not crs.is_geographic:
                 _check_overlaps(polygons, np.arange(len(polygons)))
             polygons = shapely.force_2d(geometries_of(given, geographic, "polygons"))
         if geographic:
-            bounds = shapely.total_bounds(polygons)
-            check_degrees(bounds, "The set of polygons")
-            seam = seam_of(bounds[0], bounds[2])
-            _check_overlaps(*copies(polygons, seam, seam + 360))
+            _check_on_globe(polygons)
         else:
             _check_overlaps(polygons, np.arange(len(polygons)))
         covering = cls(exact_wkt(polygons), geographic, None if geographic or not crs else crs.to_string())
@@ -137,9 +128,24 @@ def _as_array(given: object) -> np.ndarray:
     return shapely.force_2d(items) if shapely.has_z(items).any() else items
 
 
-def _could_be_degrees(polygons: np.ndarray, widest: float = 360) -> bool:
+def _could_be_degrees(polygons: np.ndarray) -> bool:
     west, south, east, north = shapely.total_bounds(polygons)
-    return bool(max(-south, north) <= 90 and west >= -360 and east <= 540 and east - west <= widest)
+    if max(-south, north) > 90 or west < -360 or east > 540 or east - west > 400:
+        return False
+    if east - west > 360:
+        # Cells that reach over the dateline span more than 360 degrees, but still fit together on the globe.
+        try:
+            _check_on_globe(polygons)
+        except ValueError:
+            return False
+    return True
+
+
+def _check_on_globe(polygons: np.ndarray) -> None:
+    bounds = shapely.total_bounds(polygons)
+    check_degrees(bounds, "The set of polygons")
+    seam = seam_of(bounds[0], bounds[2])
+    _check_overlaps(*copies(polygons, seam, seam + 360))
 
 
 def _check_overlaps(polygons: np.ndarray, owners: np.ndarray) -> None:

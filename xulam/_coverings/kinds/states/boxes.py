@@ -48,7 +48,7 @@ class Boxes(StateCells):
             found = request.positions.sample(space, 0)
             ends = np.where(np.isinf(ends), np.c_[found.low, found.high], ends)
         extents = np.ptp(ends, axis=1) / space.scale
-        request.warn_if_uneven(extents)
+        request.check_scale(extents)
         if request.size is None:
             side = side_for(extents, request.n)
             sides = np.where(extents > 0, extents / np.maximum(np.rint(extents / side), 1), side)

@@ -37,7 +37,7 @@ class Clusters(StateCells):
             raise TooFewPositions(
                 f"n={request.n} is more than the {len(found.points):,} distinct positions. Give a smaller n."
             )
-        request.warn_if_uneven((found.high - found.low) / request.space.scale)
+        request.check_scale((found.high - found.low) / request.space.scale)
         return _Fit(request.space, found.points, request.n)
 
     @classmethod
