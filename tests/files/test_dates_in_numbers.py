@@ -9,8 +9,6 @@ import pytest
 import xulam
 from tests.files.samples import pairs, stream_of
 
-pytestmark = pytest.mark.filterwarnings("error::xulam.XulamWarning")
-
 TIMES = pd.date_range("1999-12-31 21:20", periods=6, freq="h")
 
 
@@ -122,14 +120,14 @@ def test_two_dates_for_one_clock_are_asked_about_before_the_clock_is_lost(read):
     assert pairs(read(content, time="date_utc"), "1h", time="date_utc") == 5
 
 
-def test_choosing_the_date_beside_an_unread_clock_gets_a_warning(read):
-    with pytest.warns(xulam.XulamWarning, match="Only the dates in date are used"):
+def test_choosing_the_date_beside_an_unread_clock_is_refused(read):
+    with pytest.raises(ValueError, match=r"only dates.*write it like 06:30.*remove that column"):
         read(text("date,time", "%Y-%m-%d,%H"), time="date")
 
 
 def test_serial_dates_keep_their_clock_when_the_advice_is_followed(read):
     content = "id,date,time,lon,lat\n1,43860,06:00,0,0\n1,43860,07:00,0,0\n"
-    with pytest.warns(xulam.XulamWarning, match="days since 1899-12-30"):
+    with pytest.raises(ValueError, match="days since 1899-12-30"):
         read(content)
     found = times_of(read(content, date_format="days since 1899-12-30"))
     np.testing.assert_array_equal(found, np.array(["2020-01-30T06", "2020-01-30T07"], "M8[us]"))

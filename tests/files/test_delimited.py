@@ -107,16 +107,23 @@ def test_ids_may_start_with_a_hash(read):
     assert_same_rows(read(rows.to_csv(index=False)), rows)
 
 
-def test_a_row_that_is_taken_for_a_comment_gets_a_warning(read):
-    with pytest.warns(xulam.XulamWarning, match="'#8,2020"):
-        assert_same_rows(read(f"{CLEAN}#8,2020-01-01,0,0\n"), ROWS)
+def test_a_line_that_may_be_a_comment_or_a_row_is_refused(read):
+    with pytest.raises(ValueError, match=r"Line 14, '#8,2020.*remove the #.*space after it"):
+        read(f"{CLEAN}#8,2020-01-01,0,0\n")
+    assert read(f"{CLEAN}8,2020-01-01,0,0\n").id.values[-1] == "8"
+
+
+@pytest.mark.parametrize("line", ["# 8,2020-01-01,0,0", "#7,2020-01-01,0,0", "#made,by,hand,today"])
+def test_a_line_that_can_only_be_a_comment_is_left_out(read, line):
+    assert_same_rows(read(f"{CLEAN}{line}\n"), ROWS)
 
 
 def test_a_time_of_day_under_an_unknown_name_is_asked_about(read):
     content = "id,Datum,Zeit,lon,lat\n" + BODY.replace(" ", ",")
-    with pytest.warns(xulam.XulamWarning, match='time="Zeit"'):
+    with pytest.raises(ValueError, match=r"time='Zeit'.*time='Datum'"):
         read(content)
     np.testing.assert_array_equal(read(content, time="Zeit").Zeit, ROWS.time)
+    np.testing.assert_array_equal(read(content, time="Datum").Datum, ROWS.time.dt.floor("D"))
 
 
 def test_erddaps_columns_about_the_deployment_are_not_the_track(read):
@@ -171,10 +178,10 @@ def test_noon_and_midnight_on_a_twelve_hour_clock(read):
     assert ds.time.dt.hour.values.tolist() == [0, 12, 13]
 
 
-def test_serial_dates_get_a_warning_that_names_their_units(read):
+def test_a_lag_in_days_on_serial_dates_is_told_their_units(read):
     content = "id,time,lon,lat\n1,43860.25,0,0\n"
-    with pytest.warns(xulam.XulamWarning, match="days since 1899-12-30"):
-        read(content)
+    with pytest.raises(ValueError, match="days since 1899-12-30"):
+        pairs(read(content), "1D")
     assert read(content, date_format="days since 1899-12-30").time.values[0] == ROWS.time[0]
 
 
@@ -185,6 +192,40 @@ def test_columns_with_unusual_names_can_be_named(read):
 
 def test_thousands_marked_by_commas_beside_a_decimal_point(read):
     assert read('id,t,x,y\n1,0,"1,234.5",0\n1,1,"2,000",0\n').x.values.tolist() == [1234.5, 2000]
+
+
+@pytest.mark.parametrize("separator", [";", "\t"])
+@pytest.mark.parametrize(
+    "content",
+    [
+        "id;t;lon;lat;z\n1;0;12,5;3,5;980\n1;1;12,6;3,5;1.250\n",
+        "id;t;x;y;temp\n1;0;980;3;12,5\n1;1;1.250;3;12,6\n",
+        "id;t;x;y\n1;980;12,5;3\n1;1.250;12,6;3\n",
+        "id;t;x;y\n" + "1;0;980;3\n" * 3000 + "1;1;1.250;3,5\n",
+    ],
+    ids=["depth", "position", "time", "late"],
+)
+def test_a_point_beside_decimal_commas_may_mark_thousands(read, content, separator):
+    content = content.replace(";", separator)
+    with pytest.raises(ValueError, match=r"'1.250' in column \w+, line \d+, may mark decimals or thousands"):
+        read(content)
+    assert 1250 in read(content.replace("1.250", "1250")).to_dataframe().iloc[-1].tolist()
+
+
+def test_a_point_beside_decimal_commas_is_refused_in_a_dataframe_too():
+    with pytest.raises(ValueError, match="may mark decimals or thousands"):
+        xulam.open_trajectories(table([1], [0]).assign(lon="12,5", z="1.250"))
+
+
+def test_points_that_cannot_mark_thousands_are_decimal_beside_commas(read):
+    ds = read("id;t;lon;lat;z;temp\n1.250;0;-20.125;3.125;0.125;12,5\n1.250;1;-20.250;3.125;1.250;35,125\n")
+    assert (ds.id[0], ds.lon[1], ds.z[1], ds.temp[1]) == ("1.250", -20.25, 1.25, 35.125)
+
+
+@pytest.mark.parametrize("separator", [",", "\t"])
+def test_commas_that_may_mark_thousands_do_not_make_a_table_one_of_decimal_commas(read, separator):
+    ds = read('id;t;x;y;count\n1;0;1.250;3;"1,234"\n'.replace(";", separator))
+    assert (ds.x[0], ds["count"][0]) == (1.25, "1,234")
 
 
 REFUSED = {

@@ -10,8 +10,6 @@ import xulam
 from tests.files.samples import pairs, stream_of
 from xulam._trajectories.layout import detect
 
-pytestmark = pytest.mark.filterwarnings("error::xulam.XulamWarning")
-
 SOUTH_WEST = [
     ("lat,lon,lat_hem,lon_hem", "12.5,20.5,S,W"),
     ("lat,lon,NS,EW", "-12.5,-20.5,S,W"),
@@ -108,9 +106,11 @@ def test_what_is_unclear_is_refused(read, header, rows, cause):
         read(text(header, *rows))
 
 
-def test_letters_under_an_unknown_name_get_a_warning_with_a_name_that_works(read):
-    with pytest.warns(xulam.XulamWarning, match="Column side is not used.*call it NS"):
-        assert read(text("side,lat,lon", "S,12.5,-20.5")).lat == 12.5
+def test_letters_under_an_unknown_name_are_refused_with_names_that_work(read):
+    with pytest.raises(ValueError, match=r'Column side may hold.*call it NS.*"lat \(degrees_north\)"'):
+        read(text("side,lat,lon", "S,12.5,-20.5"))
+    assert read(text("side,lat (degrees_north),lon", "S,12.5,-20.5")).lat == 12.5
+    assert read(text("side,lat,lon", "S,-12.5,-20.5")).lat == -12.5
     assert read(text("NS,lat,lon", "S,12.5,-20.5")).lat == -12.5
 
 
@@ -125,19 +125,25 @@ def test_hemispheres_that_were_not_applied_get_a_warning_with_a_way_that_works()
         ("b", "a"),
     )
     for ds in (frame.to_xarray(), xulam.open_trajectories(frame)):
-        with pytest.warns(xulam.XulamWarning, match=r"'NS' seems to hold hemispheres.*position=\('b', 'a'\)"):
+        with pytest.raises(ValueError, match=r"'NS' holds hemispheres.*position=\('b', 'a'\)"):
             ds.ulam.cover("squares", size=1, domain={"x": (0, 30), "y": (0, 30)}, position=names)
-    np.testing.assert_allclose(
-        positions(xulam.open_trajectories(frame, position=names)), [[-12.5, -20.5]] * 2
-    )
+        signed = xulam.open_trajectories(ds.to_dataframe(), position=names)
+        np.testing.assert_allclose(positions(signed), [[-12.5, -20.5]] * 2)
+
+
+def test_hemispheres_that_the_signs_already_show_do_no_harm():
+    frame = pd.read_csv(io.StringIO(text("lat,NS,lon,EW", *["-12.5,S,339.5,W"] * 2)), parse_dates=["time"])
+    assert pairs(frame.to_xarray(), "1D") == 1
 
 
 @pytest.mark.parametrize(
     ("header", "row"), [("lat,NS,lon", "12.5,S,20.5"), ("lat,NS,lon,EW", "12.5,S,20.5,")]
 )
-def test_a_hemisphere_for_only_one_position_gets_a_warning(read, header, row):
-    with pytest.warns(xulam.XulamWarning, match=r"lat has hemispheres, but lon has none.*all east"):
+def test_a_hemisphere_for_only_one_position_is_refused(read, header, row):
+    with pytest.raises(ValueError, match=r"lat has hemispheres, but lon has none.*lon \(degrees_east\)"):
         read(text(header, row))
+    labelled = read(text(header.replace("lon", "lon (degrees_east)"), row))
+    np.testing.assert_allclose(positions(labelled), [[-12.5, 20.5]])
 
 
 def test_one_word_of_one_name_does_not_make_degrees(read):

@@ -8,7 +8,6 @@ import xarray as xr
 import xulam
 from tests.files.samples import accepted, pairs, stream_of, table, tracks_and_pairs
 
-pytestmark = pytest.mark.filterwarnings("error::xulam.XulamWarning")
 OPENERS = [xulam.open_trajectories, xr.open_dataset, lambda path: xr.open_dataset(path, decode_times=False)]
 SINCE_1950 = {"units": "days since 1950-01-01 00:00:00 UTC", "standard_name": "time", "axis": "T"}
 
@@ -165,13 +164,13 @@ def test_files_are_joined_by_a_scalar_id_that_the_advice_names(tmp_path):
         ("b\N{LATIN SMALL LETTER E WITH ACUTE}", "be\N{COMBINING ACUTE ACCENT}"),
     ],
 )
-def test_ids_that_are_spelled_almost_alike_get_a_warning(tmp_path, ids):
+def test_ids_that_are_spelled_almost_alike_are_refused(tmp_path, ids):
     table(ids).to_parquet(tmp_path / "both.parquet")
     for i in range(2):
         table(ids[i : i + 1]).to_csv(tmp_path / f"{i}.csv", index=False)
     for source in (table(ids), tmp_path / "both.parquet", tmp_path / "*.csv"):
-        with pytest.warns(xulam.XulamWarning, match="differ only in letter case, Unicode form"):
-            assert pairs(xulam.open_trajectories(source), "1D") == 6
+        with pytest.raises(ValueError, match="differ only in letter case, Unicode form"):
+            pairs(xulam.open_trajectories(source), "1D")
 
 
 def spills(ids, start=0):

@@ -48,9 +48,18 @@ def test_absent_and_empty_points_are_missing(tmp_path, way):
 
 
 @pytest.mark.parametrize("way", WAYS)
-def test_points_with_no_crs_are_planar_with_a_warning(tmp_path, way):
-    with pytest.warns(xulam.XulamWarning, match="no CRS.*geographic=True"):
-        ds = WAYS[way](POINTS.set_crs(None, allow_override=True), tmp_path)
+def test_points_with_no_crs_are_planar_unless_they_could_be_degrees(tmp_path, way):
+    def covered(frame, **options):
+        bare = frame.set_crs(None, allow_override=True)
+        ds = xr.Dataset.from_dataframe(bare) if way == "plain xarray" else WAYS[way](bare, tmp_path)
+        return ds.ulam.cover("squares", n=4, **options)
+
+    assert "cell_x" in covered(POINTS.to_crs(3857)).coords
+    with pytest.raises(ValueError, match=r"no CRS.*geographic=True"):
+        covered(POINTS)
+    assert "cell_lon" in covered(POINTS, geographic=True).coords
+    ds = covered(POINTS, geographic=False)
+    assert "cell_x" in ds.coords
     np.testing.assert_array_equal(ds.x, ROWS.lon)
 
 

@@ -59,7 +59,6 @@ def test_gzipped_buoydata_has_the_values_of_its_first_line(data, tmp_path):
     assert np.isnan(first.ve)
 
 
-@pytest.mark.filterwarnings("error::xulam.XulamWarning")
 @pytest.mark.parametrize(
     ("name", "lag", "expected"),
     [
@@ -76,6 +75,21 @@ def test_gzipped_buoydata_has_the_values_of_its_first_line(data, tmp_path):
 )
 def test_each_small_case_is_right_with_no_options(data, name, lag, expected):
     assert tracks_and_pairs(xulam.open_trajectories(data / "cases" / name), lag) == expected
+
+
+def test_the_small_case_with_its_newest_row_first_needs_its_time_named(data):
+    path = data / "cases" / "epoch_newest_first.csv"
+    with pytest.raises(ValueError, match="time='Epoch Time'"):
+        pairs(xulam.open_trajectories(path), 1)
+    ds = xulam.open_trajectories(path, time="Epoch Time", date_format="seconds since 1970-01-01")
+    assert tracks_and_pairs(ds, "1h") == (3, 15)
+
+
+def test_the_small_case_whose_time_restarts_is_not_one_track(data):
+    ds = xulam.open_trajectories(data / "cases" / "no_id_time_restarts.csv")
+    with pytest.raises(ValueError, match=r"name it: trajectory='z'\."):
+        pairs(ds, "1h")
+    assert tracks_and_pairs(ds, "1h", trajectory="z") == (3, 15)
 
 
 def test_the_small_movebank_case_has_an_outlier(data):

@@ -1,10 +1,7 @@
 """Whether positions are degrees on the globe, and how that is overridden and remembered."""
 
-import warnings
-
 import pytest
 
-import xulam
 from tests import tracks as t
 from tests.trajectories.test_detection import EXPECTED, TRACKS, pairs
 from xulam._trajectories.checks import check
@@ -38,14 +35,18 @@ def test_longer_names_give_way_to_short_ones():
     assert detect(ds.assign(gps_lon=ds.x, gps_lat=ds.y)).x == "x"
 
 
-def test_names_that_only_hint_at_degrees_get_a_warning_until_the_user_decides():
+def test_names_that_only_hint_at_degrees_are_refused_until_the_user_decides():
     ds, names = named("xlon", "ylat"), ("xlon", "ylat")
-    with pytest.warns(xulam.XulamWarning, match="read as planar.*geographic=True"):
+    with pytest.raises(ValueError, match=r"suggest degrees.*geographic=True.*geographic=False"):
         check(Stream(ds, detect(ds, names)))
     for geographic in (True, False):
-        with warnings.catch_warnings(action="error"):
-            check(Stream(ds, layout := detect(ds, names, geographic=geographic)))
+        check(Stream(ds, layout := detect(ds, names, geographic=geographic)))
         assert layout.geographic is geographic
+
+
+def test_along_and_lateral_are_no_longitude_and_latitude():
+    names = ("along", "lateral")
+    assert "cell_x" in named(*names).ulam.cover("squares", size=1, position=names).coords
 
 
 @pytest.mark.parametrize(("names", "geographic"), [(("x", "y"), True), (("lon", "lat"), False)])

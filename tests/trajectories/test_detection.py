@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-import xulam
 from tests import tracks as t
 
 TRACKS = [t.track(range(4), [0, 1, 2, 3]), t.track(range(4, 8), [3, 3, 1, 0])]
@@ -74,7 +73,7 @@ def test_a_table_is_never_silently_read_as_one_track():
     ds = t.as_table(TRACKS)
     with pytest.raises(ValueError, match="'serial_no' suggests several tracks"):
         pairs(ds.rename(id="serial_no"))
-    with pytest.warns(xulam.XulamWarning, match="'turtle' could be an id"):
+    with pytest.raises(ValueError, match="'turtle' suggests several tracks"):
         pairs(ds.rename(id="turtle"))
     assert pairs(ds.rename(id="turtle"), trajectory="turtle") == EXPECTED
     assert pairs(ds, trajectory=False) == EXPECTED | {(3, 3): 2}

@@ -89,16 +89,6 @@ def test_months_of_a_360_day_calendar_count_the_same_decoded_or_not():
         assert t.pairs_of(t.cover(version).ulam.transitions("30D")) == EXPECTED
 
 
-def test_degrees_west_and_radians_are_not_misread_silently():
-    ds = t.as_array(TRACKS)
-    with pytest.warns(xulam.XulamWarning, match="'degrees_west'.*negate"):
-        t.cover(ds.assign(lon=ds.lon.assign_attrs(units="degrees_west")))
-    with pytest.warns(xulam.XulamWarning, match="'°s'.*negate"):
-        t.cover(ds.rename(lat="Latitude (°S)"))
-    with pytest.warns(xulam.XulamWarning, match="numpy.degrees"):
-        t.cover(ds.assign(lat=ds.lat.assign_attrs(units="radians")))
-
-
 def test_row_sizes_beside_an_index_do_not_group_the_observations():
     assert pairs(t.as_indexed(TRACKS).assign(rowsize=("traj", [4, 4]))) == EXPECTED
 
@@ -135,9 +125,3 @@ def test_a_ragged_array_broken_by_where_is_refused(drop):
 
 def test_an_array_may_carry_the_lengths_of_its_rows():
     assert pairs(t.as_array(TRACKS).assign(rowsize=("trajectory", [4.0, 4.0]))) == EXPECTED
-
-
-def test_a_time_on_another_dimension_is_not_ignored_silently():
-    ds = t.as_array(TRACKS).drop_vars("time").assign_coords(time=np.arange(4) / 2)
-    with pytest.warns(xulam.XulamWarning, match="'time' is on .* lag counts observations"):
-        t.cover(ds)

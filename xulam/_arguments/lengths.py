@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xulam._messages import warn
 from xulam._schema.lags import lag_coordinate, read_lag
 from xulam._trajectories.clock import Clock
-from xulam._units import NANOSECONDS_PER_DAY, is_number, unit_nanoseconds
+from xulam._units import NANOSECONDS_PER_DAY, as_argument, is_number, unit_nanoseconds
 
 _TERM = re.compile(r"\s*(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+)\s*([a-z]+)\s*")
 
@@ -62,7 +61,9 @@ def length(value: object, name: str, *, has_units: bool) -> float:
     if not is_number(value) or not np.isfinite(number := float(value)):
         raise ValueError(
             f"The time axis has no units, so {name} must be a plain number in its terms, not {value!r}. "
-            'To use units, set them first, as in ds["time"].attrs["units"] = "seconds".'
+            'To use units, set them first, as in ds["time"].attrs["units"] = "seconds". For a table, give '
+            'open_trajectories date_format="seconds since 1970-01-01" for Unix time, or "days since '
+            '1899-12-30" for the dates of a spreadsheet.'
         )
     return number
 
@@ -77,9 +78,11 @@ def in_ticks(value: object, name: str, clock: Clock) -> Fraction:
         return Fraction(length(value, name, has_units=False))
     if is_number(value) and value == 0:
         return Fraction(0)
-    if is_number(value) and clock.unit is not None:
-        warn(f'{name}={value} is read in the unit of time. To say so, write {name}="{value} {clock.unit}".')
-        return Fraction(length(value, name, has_units=False))
+    if is_number(value) and clock.unit is not None and value > 0:
+        raise ValueError(
+            f"{name}={value} has no unit, but the times are in {clock.unit}. Say which you mean, as in "
+            f"{name}={as_argument(clock.in_days(float(value)))} for {value} {clock.unit}."
+        )
     return Fraction(nanoseconds(value, name), clock.tick)
 
 

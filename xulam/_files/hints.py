@@ -8,6 +8,8 @@ import xarray as xr
 
 from xulam._trajectories import vocabulary
 from xulam._trajectories.layout import Layout, detect
+from xulam._trajectories.one_track import check_one_track
+from xulam._trajectories.unused_time import check_no_time_is_missed
 
 _AXES = ("longitude", "latitude")
 
@@ -15,12 +17,16 @@ _AXES = ("longitude", "latitude")
 @dataclass(frozen=True)
 class Hints:
     position: tuple[str, str] | None = None
-    time: str | None = None
+    time: str | Literal[False] | None = None
     trajectory: str | Literal[False] | None = None
     date_format: str | None = None
 
     def layout(self, ds: xr.Dataset) -> Layout:
-        return detect(ds, position=self.position, time=self.time, trajectory=self.trajectory)
+        """Detect the layout of one file, with the checks that cannot be made once files are combined."""
+        layout = detect(ds, position=self.position, time=self.time, trajectory=self.trajectory)
+        check_no_time_is_missed(ds, layout)
+        check_one_track(ds, layout)
+        return layout
 
     def positions(self, columns: Iterable[str]) -> list[str]:
         """Return the columns that may hold the position, or none unless both coordinates are present."""
@@ -42,7 +48,9 @@ class Hints:
         return [name for name in (*(self.position or ()), self.time, self.trajectory) if name]
 
     def times(self, columns: Iterable[str]) -> list[str]:
-        return [c for c in columns if c == self.time] if self.time else _called(columns, vocabulary.TIME)
+        if self.time is not None:
+            return [column for column in columns if column == self.time]
+        return _called(columns, vocabulary.TIME)
 
     def ids(self, columns: Iterable[str]) -> list[str]:
         columns = list(columns)

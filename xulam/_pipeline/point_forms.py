@@ -10,6 +10,7 @@ import xarray as xr
 
 from xulam._coverings.geometry.crs import geometries_of, is_geopandas
 from xulam._coverings.geometry.places import axis_names
+from xulam._trajectories.preparing.degrees import with_degrees
 from xulam._trajectories.preparing.points import coordinates
 
 if TYPE_CHECKING:
@@ -21,6 +22,10 @@ POINT = "point"
 
 def as_points(places: object, geographic: bool, axes: Sequence[str]) -> xr.Dataset:
     """The columns of a dict, a table or some geometries. The geometries' coordinates get the names `axes`."""
+    return with_degrees(_columns(places, geographic, axes), geographic=geographic)
+
+
+def _columns(places: object, geographic: bool, axes: Sequence[str]) -> xr.Dataset:
     if isinstance(places, Mapping):
         return _from_mapping(places)
     if is_geopandas(places):

@@ -1,15 +1,18 @@
 """Checks for faults in a Dataset that would make its counts wrong at any lag."""
 
 import dask.array as da
+import numpy as np
 
-from xulam._messages import warn
 from xulam._trajectories import vocabulary
 from xulam._trajectories.identity import NO_ID, as_text, identities
-from xulam._trajectories.lazy import distinct_values, is_in_memory
+from xulam._trajectories.lazy import blockwise, distinct_values, first_values, is_in_memory
+from xulam._trajectories.one_track import check_one_track
+from xulam._trajectories.preparing.points import UNREFERENCED
 from xulam._trajectories.spelling import warn_of_spellings
 from xulam._trajectories.stacking import check_stacked
 from xulam._trajectories.stream import Stream
-from xulam._trajectories.variables import warn_if_degrees, warn_of_units
+from xulam._trajectories.unused_time import check_no_time_is_missed
+from xulam._trajectories.variables import hints_at_degrees
 
 APPLIED_TO = "applied_to"
 """An attribute of a column of hemispheres, which names the position that already has its sign."""
@@ -18,8 +21,8 @@ APPLIED_TO = "applied_to"
 def check(stream: Stream) -> None:
     """Run all the checks.
 
-    The positions are read in only two cases: if two variables could both be the same coordinate, or if an
-    array has a single row that may hold several tracks.
+    Positions that are not in memory are read only to settle a doubt, as when two variables could both be the
+    same coordinate, or when one row may hold several tracks.
     """
     layout = stream.layout
     _ = stream.clock
@@ -33,12 +36,28 @@ def check(stream: Stream) -> None:
     if layout.form in ("table", "by_time") and is_in_memory(ids := stream.ds.variables[layout.trajectory]):
         warn_of_spellings(ids.values)
     if layout.guessed and not layout.geographic:
-        warn_if_degrees(stream.ds, layout.x, layout.y)
-    _warn_of_hemispheres(stream)
+        _check_planar(stream)
+    _check_hemispheres(stream)
     _check_rivals(stream)
-    _warn_of_unused_time(stream)
-    for name in (layout.x, layout.y) if layout.geographic else ():
-        warn_of_units(stream.ds, name)
+    check_no_time_is_missed(stream.ds, layout)
+    check_one_track(stream.ds, layout)
+
+
+def _check_planar(stream: Stream) -> None:
+    """Refuse to read positions as planar by default if they may well be degrees."""
+    ds, x, y = stream.ds, stream.layout.x, stream.layout.y
+    if hints_at_degrees(ds, x, y):
+        doubt = f"The names or units of {x!r} and {y!r} suggest degrees"
+    elif UNREFERENCED.items() <= ds.variables[x].attrs.items() and not any(
+        (abs(first_values(ds.variables[name])) > most).any() for name, most in ((x, 360), (y, 90))
+    ):
+        doubt = "The points have no CRS on the Earth, and their numbers could be degrees"
+    else:
+        return
+    raise ValueError(
+        f"{doubt}. Give geographic=True if they are a longitude and a latitude, or geographic=False if they "
+        "lie on a plane."
+    )
 
 
 def _check_single_row(stream: Stream) -> None:
@@ -97,8 +116,8 @@ def _differ(a: da.Array, b: da.Array, geographic: bool) -> bool:
     return bool(((abs(a - b) > 1e-6 * abs(a)) & (abs(a) < 1e30)).any())
 
 
-def _warn_of_hemispheres(stream: Stream) -> None:
-    """Warn of a column of N and S, or of E and W, in a table that `open_trajectories` did not read."""
+def _check_hemispheres(stream: Stream) -> None:
+    """Refuse a column of S or W that the positions' signs do not show, as in a table that xarray read."""
     x, y = stream.layout.x, stream.layout.y
     others = [name for name in stream.ds.variables if name not in (x, y) and vocabulary.axis_of(name)]
     unused = [
@@ -109,20 +128,19 @@ def _warn_of_hemispheres(stream: Stream) -> None:
         and vocabulary.is_hemisphere(name)
         and APPLIED_TO not in variable.attrs
         and not any(vocabulary.extends(name, other) for other in others)
-        and (not is_in_memory(variable) or any(map(str.isalpha, set(as_text(variable.values.ravel())))))
     ]
-    if unused and len(stream.layout.dims) == 1:
-        warn(
-            f"{unused[0]!r} seems to hold hemispheres, but {x!r} and {y!r} are read with the signs that they "
-            f"have. To apply it, read the table with xulam.open_trajectories(..., position={(x, y)!r})."
-        )
-
-
-def _warn_of_unused_time(stream: Stream) -> None:
-    layout = stream.layout
-    for name, variable in stream.ds.variables.items() if layout.time is None else ():
-        if vocabulary.normal(name) == "time" and set(variable.dims) - {layout.trajectory_dim}:
-            warn(
-                f"{name!r} is on {variable.dims} and the positions are on {layout.dims}, so it is not used, "
-                "and the lag counts observations. To use it, put it on the positions' dimensions."
+    for name in unused if len(stream.layout.dims) == 1 else ():
+        columns = map(stream.column, (name, x, y))
+        if blockwise(_lacks_sign, *columns, dtype=bool).any().compute():
+            raise ValueError(
+                f"{name!r} holds hemispheres, but {x!r} and {y!r} do not have their signs. To apply them, "
+                f"use xulam.open_trajectories(ds.to_dataframe(), position={(x, y)!r}). If it holds "
+                f"something else, use ds.drop_vars({name!r})."
             )
+
+
+def _lacks_sign(letters: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    letters = np.char.upper(as_text(letters).astype(str))
+    west, south = np.isin(letters, ("W", "WEST")), np.isin(letters, ("S", "SOUTH"))
+    # A longitude from 180 to 360 is west already, but NMEA writes 20 degrees as 2000.
+    return (west & (x > 0) & ((x < 180) | (x > 360))) | (south & (y > 0))

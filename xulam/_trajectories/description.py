@@ -1,19 +1,17 @@
 """Describe the layout that was detected in a Dataset, for the accessor's repr."""
 
 import html
-import warnings
 
 import numpy as np
 import xarray as xr
 
 from xulam._trajectories.layout import Layout, detect, recorded
-from xulam._trajectories.lazy import unpacked
+from xulam._trajectories.lazy import first_values
 from xulam._trajectories.named_position import depth_candidates
 from xulam._trajectories.preparing import prepared
 from xulam._trajectories.quality import find_flags
-from xulam._trajectories.variables import listing
-
-_GLANCE = 2**18
+from xulam._trajectories.unused_time import possible_times
+from xulam._trajectories.variables import choices, listing
 
 
 def _arrangement(layout: Layout) -> str:
@@ -29,6 +27,8 @@ def _arrangement(layout: Layout) -> str:
 
 
 def _time(ds: xr.Dataset, layout: Layout) -> str:
+    if found := possible_times(ds, layout):
+        return f"not recognised; give {choices('time', found)}, or time=False"
     if layout.time is None:
         return "none, so the lag counts observations"
     time = ds.variables[layout.time]
@@ -39,14 +39,13 @@ def _time(ds: xr.Dataset, layout: Layout) -> str:
 
 
 def _unused_depth(ds: xr.Dataset, layout: Layout) -> dict[str, str]:
-    """Name a depth that varies, but on which the cells do not depend. This reads only a few of its values."""
+    """Name a depth that varies, but on which the cells do not depend. This reads only its first values."""
     for name in depth_candidates(ds, (*layout.dims, layout.trajectory_dim)):
         variable = ds.variables[name]
         if name in layout.position or f"cell_{name}" in ds.coords:
             continue
         # Particles are often all released at one depth, so the first observation of each tells nothing.
-        first = {dim: slice(round(_GLANCE ** (1 / variable.ndim))) for dim in variable.dims}
-        values = np.asarray(unpacked(variable.isel(first)).values, float)
+        values = first_values(variable).astype(float)
         values = values[np.abs(values) < 1e30]
         if values.size and values.min() < values.max():
             return {"unused": f"{name!r} varies; for layers, give cover levels={{{name!r}: [edges]}}"}
@@ -60,10 +59,8 @@ def _facts(ds: xr.Dataset) -> dict[str, str]:
         if "cell_id" not in ds:
             return facts | {"holds": ", ".join(map(str, ds.data_vars))}
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            ds = ds if "cell_id" in ds else prepared(ds)
-            layout = recorded(ds) if "cell_id" in ds else detect(ds)
+        ds = ds if "cell_id" in ds else prepared(ds)
+        layout = recorded(ds) if "cell_id" in ds else detect(ds)
     except ValueError as error:
         return facts | {"no trajectories detected": str(error)}
     size = f"{ds[layout.x].size:,} observations"

@@ -8,7 +8,6 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from xulam._messages import warn
 from xulam._trajectories import vocabulary
 from xulam._trajectories.named_position import check_position, declared_position
 from xulam._trajectories.stacking import check_stacked, levels_of
@@ -27,10 +26,13 @@ from xulam._trajectories.variables import (
 
 Form = Literal["array", "ragged", "indexed", "by_time", "table"]
 TrajectoryArgument = str | Literal[False] | None
+TimeArgument = str | Literal[False] | None
 
 _ROLES = ("x", "y", "time", "trajectory", "trajectory_dim")
 ONE_TRACK_PER_FILE = "one_track_per_file"
 """An attribute of the row sizes of files that were combined with ``trajectory=False``."""
+TIMELESS = "timeless"
+"""An attribute of ``cell_id``, if `cover` was given ``time=False``."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,10 @@ class Layout:
     """Whether `geographic` was found from names and attributes, and not given."""
     further: tuple[Hashable, ...] = ()
     """The variables of the position beyond the first two. If it has only one, that is both x and y."""
+    timeless: bool = False
+    """Whether the user has said that there is no time."""
+    lacks_id: bool = field(default=False, compare=False)
+    """Whether all observations are read as one track only because no id was found."""
 
     @property
     def position(self) -> tuple[Hashable, ...]:
@@ -68,7 +74,7 @@ class Layout:
 def detect(
     ds: xr.Dataset,
     position: Sequence[Hashable] | None = None,
-    time: str | None = None,
+    time: TimeArgument = None,
     trajectory: TrajectoryArgument = None,
     *,
     geographic: bool | None = None,
@@ -79,7 +85,8 @@ def detect(
     """
     if geographic is not None and not isinstance(geographic, bool | np.bool_):
         raise TypeError(f"geographic must be True, False or None, not {geographic!r:.60}.")
-    layout = _positions(ds, position, geographic)
+    layout = replace(_positions(ds, position, geographic), timeless=time is False)
+    time = None if time is False else time
     if time is not None:
         check_exists(ds, time, "time")
     if trajectory not in (None, False, *ds.dims):
@@ -90,6 +97,8 @@ def detect(
         releases = (name for name in _within(ds, layout, layout.dims) if name != layout.trajectory)
         release = next((name for name in releases if vocabulary.normal(name) in vocabulary.RELEASE), None)
         layout = replace(layout, release=release)
+    if layout.timeless:
+        return replace(layout, form="table", time=None, index=None) if layout.form == "by_time" else layout
     if layout.form == "by_time":
         return layout
     fitting = [name for name in _within(ds, layout, layout.dims) if layout.observation_dim in ds[name].dims]
@@ -106,9 +115,9 @@ def record(layout: Layout) -> dict[str, str]:
     found = {role: getattr(layout, role) for role in _ROLES}
     found["observation_dim"] = layout.observation_dim
     found["further"] = json.dumps(list(map(str, layout.further))) if layout.further else None
-    return {"layout": layout.form, "position_kind": "geographic" if layout.geographic else "planar"} | {
-        f"{role}_name": str(name) for role, name in found.items() if name is not None
-    }
+    kinds = {"layout": layout.form, "position_kind": "geographic" if layout.geographic else "planar"}
+    names = {f"{role}_name": str(name) for role, name in found.items() if name is not None}
+    return kinds | names | ({TIMELESS: "true"} if layout.timeless else {})
 
 
 def recorded_position(attrs: Mapping[str, str], ds: xr.Dataset) -> tuple[str, ...] | None:
@@ -139,7 +148,9 @@ def recorded(covered: xr.Dataset) -> Layout:
     is_table = flat and ids is not None and covered[ids].size > 1
     trajectory: TrajectoryArgument = False if flat and not is_table else ids if flat else dim or ids
     try:
-        layout = detect(covered, position, time, trajectory, geographic=_kind(covered))
+        layout = detect(
+            covered, position, False if TIMELESS in attrs else time, trajectory, geographic=_kind(covered)
+        )
     except ValueError as error:
         raise ValueError(
             f"The Dataset has changed since cover ran, so call cover again. What is unclear is this: {error}"
@@ -374,8 +385,8 @@ def _table_or_single(
         return replace(layout, trajectory=label)
     if ids := index or find_trajectory(ds, columns, decisive=True):
         return replace(layout, form="table", trajectory=ids)
-    _check_one_track(ds, layout, columns)
-    return replace(layout, trajectory=label)
+    _check_names_of_one_track(ds, layout, columns)
+    return replace(layout, trajectory=label, lacks_id=True)
 
 
 def _names_one_track(ds: xr.Dataset, label: Hashable) -> bool:
@@ -387,8 +398,8 @@ def _names_one_track(ds: xr.Dataset, label: Hashable) -> bool:
     return certain or vocabulary.normal(label) in vocabulary.ONE_PLATFORM
 
 
-def _check_one_track(ds: xr.Dataset, layout: Layout, columns: list[Hashable]) -> None:
-    """Look for any sign of a trajectory id before reading all observations as one track.
+def _check_names_of_one_track(ds: xr.Dataset, layout: Layout, columns: list[Hashable]) -> None:
+    """Look for a name that suggests a trajectory id before reading all observations as one track.
 
     Joining several tracks into one would give wrong counts.
     """
@@ -400,15 +411,6 @@ def _check_one_track(ds: xr.Dataset, layout: Layout, columns: list[Hashable]) ->
             "Dataset.where breaks a ragged array so: select with cover(where=...) instead. "
             "If this is one track, pass trajectory=False."
         )
-    labels = [
-        name
-        for name in columns
-        if name not in ds.dims
-        and name != layout.time
-        and ds[name].dtype.kind in "iuOSUT"
-        and not find_time(ds, [name])
-        and not vocabulary.cannot_be_an_id(name)
-    ]
     suspects = [name for name in columns if looks_like_an_id(ds, name)]
     suspects += [
         name
@@ -420,7 +422,7 @@ def _check_one_track(ds: xr.Dataset, layout: Layout, columns: list[Hashable]) ->
     if suspects:
         raise ValueError(
             f"No trajectory id was recognised, but {listing(suspects)} suggests several tracks. "
-            f"{_name_the_id(suspects)}"
+            f"{name_the_id(suspects)}"
         )
     suspects = [
         dim
@@ -441,14 +443,9 @@ def _check_one_track(ds: xr.Dataset, layout: Layout, columns: list[Hashable]) ->
             "stored one after another, call the variable with each track's length 'rowsize'. If this is "
             "one track, pass trajectory=False."
         )
-    if labels:
-        warn(
-            f"All observations are read as one track, though {listing(labels)} could be an id. "
-            f"{_name_the_id(labels)}"
-        )
 
 
-def _name_the_id(candidates: list[Hashable]) -> str:
+def name_the_id(candidates: list[Hashable]) -> str:
     return (
         f"If a variable tells the tracks apart, name it: {choices('trajectory', candidates)}. "
         "If the file holds one track, pass trajectory=False."

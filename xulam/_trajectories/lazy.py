@@ -14,6 +14,7 @@ from numpy.typing import DTypeLike
 from xulam._trajectories.direct.untouched import read_directly
 
 _UNDECODED = {"_FillValue", "missing_value", "scale_factor", "add_offset"}
+_FIRST = 2**18
 
 
 def unpacked(variable: xr.Variable) -> xr.Variable:
@@ -28,6 +29,13 @@ def unpacked(variable: xr.Variable) -> xr.Variable:
 def is_in_memory(variable: xr.Variable) -> bool:
     # xarray has no public way to ask this. If it ever removes the attribute, the only cost is an extra copy.
     return getattr(variable, "_in_memory", False)
+
+
+def first_values(variable: xr.Variable) -> np.ndarray:
+    """Read about 250,000 values from the start of a variable, as a flat array."""
+    first = {dim: slice(round(_FIRST ** (1 / variable.ndim))) for dim in variable.dims}
+    values = unpacked(variable.isel(first)).values.ravel()
+    return values.astype(object) if values.dtype.kind in "SUT" else values
 
 
 def distinct_values(array: da.Array, most: int | None = None) -> np.ndarray:

@@ -6,7 +6,6 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 import pandas as pd
 import xarray as xr
 
-from xulam._messages import warn
 from xulam._trajectories import vocabulary
 from xulam._trajectories.lazy import is_in_memory
 
@@ -33,12 +32,12 @@ def _named(known: Collection[str]) -> Evidence:
 
 _LONGITUDE = (
     _says("standard_name", "longitude"),
-    _says("units", "degrees?[_ ]?e(ast)?"),
+    _says("units", "degrees?[_ ]?(e(ast)?|w(est)?)"),
     _named(vocabulary.LONGITUDE),
 )
 _LATITUDE = (
     _says("standard_name", "latitude"),
-    _says("units", "degrees?[_ ]?n(orth)?"),
+    _says("units", "degrees?[_ ]?(n(orth)?|s(outh)?)"),
     _named(vocabulary.LATITUDE),
 )
 _X = (_says("standard_name", "projection_x_coordinate"), _says("axis", "x"), _named(vocabulary.X))
@@ -139,29 +138,30 @@ def is_geographic(ds: xr.Dataset, x: Hashable, y: Hashable) -> bool:
     return (_fits(ds, x, _LONGITUDE) or _names_degrees(x, y)) and not _is_declared_planar(ds, x)
 
 
-def warn_if_degrees(ds: xr.Dataset, x: Hashable, y: Hashable) -> None:
-    """Warn if positions that are read as planar have names or units that hint at degrees."""
-    hints = (r"lon|lng|l(ä|ae)nge|deg|°", r"lat|breite|deg|°")
+def geographic_axes(ds: xr.Dataset, *, or_planar: bool) -> dict[Hashable, str]:
+    """Say of each variable that is a longitude or a latitude which it is.
+
+    `or_planar` says that an x and a y count too, because the user has said that the positions are degrees.
+    """
+    evidence = {
+        "longitude": (*_LONGITUDE, *_LONGER_LONGITUDE, *(_X if or_planar else ())),
+        "latitude": (*_LATITUDE, *_LONGER_LATITUDE, *(_Y if or_planar else ())),
+    }
+    return {
+        name: axis
+        for axis, tests in evidence.items()
+        for name in ds.variables
+        if _fits(ds, name, tests)
+        and not _ABOUT_A_POSITION.search(vocabulary.normal(name))
+        and (or_planar or not _is_declared_planar(ds, name))
+    }
+
+
+def hints_at_degrees(ds: xr.Dataset, x: Hashable, y: Hashable) -> bool:
+    """Whether the names or the units suggest degrees, but too weakly for `is_geographic`."""
+    hints = (r"(?<!a)lon(?!gitudinal)|lng|l(ä|ae)nge|deg|°", r"lat(?!eral)|breite|deg|°")
     labels = (f"{name} {attribute(ds.variables[name], 'units')}".lower() for name in (x, y))
-    if all(map(re.search, hints, labels)) and not _is_declared_planar(ds, x):
-        warn(
-            f"{x!r} and {y!r} are read as planar, though they look like degrees. Give geographic=True to "
-            "cover if they are a longitude and a latitude, or geographic=False if they are not."
-        )
-
-
-def warn_of_units(ds: xr.Dataset, name: Hashable) -> None:
-    """Warn if a longitude or latitude is labelled as radians, or as degrees west or south."""
-    bracketed = "".join(re.findall(r"[(\[](.*)[)\]]", str(name).lower()))
-    last = "".join(vocabulary.words(name)[1:][-1:])
-    units = attribute(ds.variables[name], "units") or bracketed.strip() or last
-    if re.fullmatch(r"rad(ians?)?", units):
-        remedy = "Convert it with numpy.degrees"
-    elif re.fullmatch(r"(deg(rees?)?|°)?[_ .]*(w(est)?|s(outh)?)", units):
-        remedy = "If its positive values lie west or south, negate them"
-    else:
-        return
-    warn(f"{name!r} is labelled {units!r}, but is read as degrees east or north. {remedy}, and relabel it.")
+    return all(map(re.search, hints, labels)) and not _is_declared_planar(ds, x)
 
 
 def find_time(ds: xr.Dataset, among: Sequence[Hashable]) -> Hashable | None:

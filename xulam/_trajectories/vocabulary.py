@@ -107,6 +107,26 @@ _NOT_ID_WORDS = {
 }
 
 
+_MEASURED = re.compile(
+    r"z|depth|alt(itude)?|pres(sure)?|temp(erature)?|sst|sal(t|inity)?|speed|heading|course|drogued?|sats"
+    r"|bat(t|tery)?|volt(s|age)?"
+)
+_OF_TIME = re.compile(
+    r"(time|date|epoch|zeit).*|.*(time|stamp|zeit)|utc|gmt|unix|posix|when|elapsed|age|m?jd|julian|doy|[jy]day"
+    r"|(year|month|week|day|hour|hr|minute|second|sec)s?|datum|fecha|hora|tiempo|heure|tijd|tid|dato"
+)
+
+
+def is_measured(name: Hashable) -> bool:
+    """Whether the name is that of something that a platform measures, which may change in a few steps."""
+    return any(map(_MEASURED.fullmatch, words(name)))
+
+
+def suggests_time(name: Hashable) -> bool:
+    """Whether a word of the name is about time, as in ``Epoch Time``. A unit such as m/sec is not."""
+    return any(map(_OF_TIME.fullmatch, words(re.sub(r"(/|[ _]per[ _])\w+", "", str(name)))))
+
+
 def cannot_be_an_id(name: Hashable) -> bool:
     """Whether the name is that of something that changes along a track, such as a counter or a flag."""
     return bool(_NOT_ID_WORDS & set(words(name))) or is_hemisphere(name) or normal(name) == "measurement_code"

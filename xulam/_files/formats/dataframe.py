@@ -5,10 +5,11 @@ import pandas as pd
 import xarray as xr
 
 from xulam._files.hints import Hints
-from xulam._files.text import fields
+from xulam._files.text import decimal_marks, fields
 from xulam._files.text.position_columns import read_positions
-from xulam._files.text.time_columns import read_times, warn_of_serial_dates
+from xulam._files.text.time_columns import read_times
 from xulam._trajectories.preparing import points
+from xulam._trajectories.preparing.degrees import with_degrees
 
 _ERDDAP_FILL = -1e34
 
@@ -17,11 +18,18 @@ def read_frame(frame: pd.DataFrame, hints: Hints) -> xr.Dataset:
     """Convert the user's own DataFrame. Its index may hold the times or the ids."""
     if isinstance(frame.index, pd.DatetimeIndex | pd.TimedeltaIndex) and frame.index.name is None:
         frame = frame if hints.times(map(str, frame.columns)) else frame.rename_axis("time")
+    given = set(frame.columns)
     if hints.position is None:
         frame = _with_positions(frame)
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     table = (frame.reset_index(levels) if levels else frame).rename(columns=str)
-    return to_dataset(table.set_axis(pd.RangeIndex(len(table), name="row")).infer_objects(), hints)
+    table = table.set_axis(pd.RangeIndex(len(table), name="row")).infer_objects()
+    if comma := decimal_marks.decimal_comma(table, hints, grouping=True):
+        decimal_marks.check_points(table, hints, comma)
+    ds = to_dataset(table, hints)
+    for name in set(frame.columns) - given:
+        ds[name].attrs |= points.position_attributes(name)
+    return ds
 
 
 def _with_positions(frame: pd.DataFrame) -> pd.DataFrame:
@@ -50,7 +58,7 @@ def to_dataset(
     if table.empty:
         raise ValueError("The table has no rows of data. Export or download it again.")
     attrs = {name: {"units": unit} for name, unit in (units or {}).items() if unit}
-    positions = read_positions(table, hints, grouping=grouping)
+    positions = read_positions(table, hints, units or {}, grouping=grouping)
     columns = positions.values
     for name, found in positions.attrs.items():
         attrs[name] = attrs.get(name, {}) | found
@@ -59,13 +67,12 @@ def to_dataset(
         used.update(time.used)
         columns[time.name] = time.values
         attrs[time.name] = (attrs.get(time.name, {}) if time.values.dtype.kind in "iuf" else {}) | time.attrs
-        if "units" not in attrs[time.name] and positions.attrs:
-            warn_of_serial_dates(time.name, time.values)
     if len(times) == 1:
         attrs[times[0].name]["standard_name"] = "time"
     columns |= {name: fields.plain(table[name]) for name in table.columns if name not in {*columns, *used}}
     dim = next(name for name in ("obs", "row", "observation", "table_row") if name not in columns)
-    return xr.Dataset({name: (dim, _masked(values), attrs.get(name)) for name, values in columns.items()})
+    ds = xr.Dataset({name: (dim, _masked(values), attrs.get(name)) for name, values in columns.items()})
+    return with_degrees(ds, hints.position)
 
 
 def _masked(values: np.ndarray) -> np.ndarray:

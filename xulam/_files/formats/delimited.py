@@ -11,11 +11,10 @@ import xarray as xr
 
 from xulam._files.formats import dataframe
 from xulam._files.hints import Hints
-from xulam._files.text import fields
+from xulam._files.text import decimal_marks, fields
 from xulam._files.text.header import Header, find_header, split
 from xulam._files.text.position_columns import subdivisions
 from xulam._memory import check_memory
-from xulam._messages import warn
 from xulam._trajectories.vocabulary import CARRIER_RANKS, normal
 
 _SUMMARIES = re.compile(r"(?i)(grand )?(totals?|sum|mean|average|count):?")
@@ -30,10 +29,9 @@ def read_delimited(content: bytes, lines: list[str], hints: Hints) -> xr.Dataset
         "Reading this table",
         "Split it into several files, or keep it as Parquet, which is read lazily.",
     )
-    body = _body(content, header, lines)
+    body = _body(content, header, lines, hints)
     sample = [split(line, header.separator) for line in lines[header.end :] if not line.startswith("#")]
     header = _with_hemispheres_named(header, sample, hints)
-    _check_decimal_marks(header, sample, hints)
     table = _parse(body, header, sample, hints)
     _check_short_rows(table, body, header, hints)
     table = _data_rows(table.loc[:, [bool(name) for name in header.names]], hints)
@@ -41,11 +39,15 @@ def read_delimited(content: bytes, lines: list[str], hints: Hints) -> xr.Dataset
         if name in hints.ids(table.columns):
             table[name] = fields.ids(table[name])
     units = dict(zip(header.names, header.units, strict=True))
-    ds = dataframe.to_dataset(table, hints, units, grouping=header.separator != ";")
-    return ds.assign(_other_numbers(table, ds, header))
+    comma = decimal_marks.decimal_comma(table, hints, grouping=header.separator != ";")
+    if comma and re.search(rb"\d\.\d{3}(?!\d)", body):
+        written = _parse(body, header, sample, hints, as_text=True)
+        decimal_marks.check_points(written.loc[table.index, written.columns != ""], hints, comma)
+    ds = dataframe.to_dataset(table, hints, units, grouping=not comma)
+    return ds.assign(_other_numbers(table, ds)) if comma else ds
 
 
-def _body(content: bytes, header: Header, lines: list[str]) -> bytes:
+def _body(content: bytes, header: Header, lines: list[str], hints: Hints) -> bytes:
     """Return the text below the header.
 
     Lines that are not data are emptied and not removed, so that errors can give the right line numbers.
@@ -58,16 +60,31 @@ def _body(content: bytes, header: Header, lines: list[str]) -> bytes:
     # If every line starts with #, the lines are not comments but data with ids such as #7.
     if not all(line.startswith("#") for line in lines[header.end :] if line.strip()):
         marks.append(rb"#.*")
-        _warn_of_rows_as_comments(body, header)
+        _check_comments(body, header, hints)
     return re.sub(rb"\n(?:" + b"|".join(marks) + b")", b"\n", body)
 
 
-def _warn_of_rows_as_comments(body: bytes, header: Header) -> None:
+def _check_comments(body: bytes, header: Header, hints: Hints) -> None:
+    """Refuse a line that may be a comment, or a row whose id starts with #, as in ``#7``.
+
+    It is a row that was commented out if other rows start with the same value, or if that is no id.
+    """
+    names = header.names
+    positions = hints.positions(names)
+    if names[0] in positions + hints.times(names):
+        return
     for found in re.finditer(rb"\n(#\w.*)", body):
-        line = found[1].decode()
-        if line not in header.lines and len(split(line, header.separator)) == len(header.names):
-            warn(f"Lines such as {line[:60]!r} are left out as comments. If they are data, remove the #.")
-            return
+        row = split(line := found[1].decode(), header.separator)
+        if (
+            len(row) == len(names)
+            and all(re.search(r"\d", row[names.index(name)]) for name in positions or names[-1:])
+            and not re.search(rb"\n *" + re.escape(row[0][1:].encode()) + rb"[,;\t| ]", body)
+        ):
+            number = header.end + body.count(b"\n", 0, found.start(1))
+            raise ValueError(
+                f"Line {number}, {line[:60]!r}, may be a comment or a row of data. If such lines are data, "
+                "remove the #. If they are comments, put a space after it."
+            )
 
 
 def _with_hemispheres_named(header: Header, sample: list[list[str]], hints: Hints) -> Header:
@@ -81,22 +98,9 @@ def _with_hemispheres_named(header: Header, sample: list[list[str]], hints: Hint
     return replace(header, names=names)
 
 
-def _check_decimal_marks(header: Header, sample: list[list[str]], hints: Hints) -> None:
-    """Refuse a mix of decimal commas and points. In a file that has 12,5, 25.000 may mean 25 thousand."""
-    wanted = hints.positions(header.names) + hints.times(header.names)
-    fields = [
-        field for row in sample for name, field in zip(header.names, row, strict=False) if name in wanted
-    ]
-    comma = next((field for field in fields if re.fullmatch(r"-?[\d.]+,\d+", field)), None)
-    point = next((field for field in fields if re.fullmatch(r"-?\d{1,3}\.\d{3}", field)), None)
-    if comma and point:
-        raise ValueError(
-            f"Both commas and points occur in numbers, as in {comma!r} and {point!r}. "
-            "Save them with one decimal mark and no separator of thousands."
-        )
-
-
-def _parse(body: bytes, header: Header, sample: list[list[str]], hints: Hints) -> pd.DataFrame:
+def _parse(
+    body: bytes, header: Header, sample: list[list[str]], hints: Hints, *, as_text: bool = False
+) -> pd.DataFrame:
     names = header.names
     width = max(len(row) for row in [names, *sample]) + 1
     ids = hints.ids(names)
@@ -116,9 +120,8 @@ def _parse(body: bytes, header: Header, sample: list[list[str]], hints: Hints) -
             sep=r"\s+" if header.separator == " " else header.separator,
             header=0,
             names=range(width),
-            dtype=dict.fromkeys(
-                verbatim | spelled, object
-            ),  # With "category", pandas would read 007 as a number.
+            # With "category", pandas would read 007 as a number.
+            dtype=object if as_text else dict.fromkeys(verbatim | spelled, object),
             keep_default_na=False,
             na_values={i: [""] if i in verbatim else list(fields.BLANKS) for i in range(width)},
             skipinitialspace=True,
@@ -209,11 +212,11 @@ def _ends_in_summary(table: pd.DataFrame, times: list[str]) -> bool:
     )
 
 
-def _other_numbers(table: pd.DataFrame, ds: xr.Dataset, header: Header) -> dict[str, xr.Variable]:
+def _other_numbers(table: pd.DataFrame, ds: xr.Dataset) -> dict[str, xr.Variable]:
     """Convert the other columns that hold numbers with decimal commas, which pandas has left as text."""
     found = {}
     for name in table.columns:
-        if name not in ds or ds[name].dtype != object or header.separator == ",":
+        if name not in ds or ds[name].dtype != object:
             continue
         if table[name].head(1000).astype(str).str.fullmatch(r"-?\d+,\d+").any():
             try:

@@ -107,12 +107,12 @@ def _is_units(row: list[str]) -> bool:
     A row of data has a field that starts with a digit. But so do units such as 1/m and 10^-3. ERDDAP also
     writes plain numbers such as 1 and 1e-3, which count as units beside one such as UTC.
     """
-    if sum(bool(re.fullmatch(r"degrees?_(east|north)", field)) for field in row) > 1:
+    if sum(bool(re.fullmatch(r"degrees?_(east|west|north|south)", field)) for field in row) > 1:
         return True
     numeric = [
         f
         for f in row
         if re.match(r"[-+\N{MINUS SIGN}(.]*\d|[NSEW] ?\d", f) and not _NUMERIC_UNIT.fullmatch(f)
     ]
-    is_erddap = any(re.fullmatch(r"UTC|degrees?_(east|north)", field) for field in row)
+    is_erddap = any(re.fullmatch(r"UTC|degrees?_(east|west|north|south)", field) for field in row)
     return all(map(_SCALE.fullmatch, numeric)) if is_erddap else not numeric

@@ -1,6 +1,6 @@
 """Read the positions of a table, whose hemispheres and minutes may be in columns of their own."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,9 +8,9 @@ import pandas as pd
 
 from xulam._files.hints import Hints
 from xulam._files.text import angles, fields
-from xulam._messages import warn
 from xulam._trajectories import vocabulary
 from xulam._trajectories.checks import APPLIED_TO
+from xulam._trajectories.preparing.degrees import UNITS, degrees_in_unit
 
 _SUBDIVISIONS = {
     60: ("min", "mins", "minute", "minutes", "m"),
@@ -26,7 +26,9 @@ class PositionColumns:
     """The columns of minutes and seconds, which are now part of the degrees."""
 
 
-def read_positions(table: pd.DataFrame, hints: Hints, *, grouping: bool) -> PositionColumns:
+def read_positions(
+    table: pd.DataFrame, hints: Hints, units: Mapping[str, str], *, grouping: bool
+) -> PositionColumns:
     """Parse each column that may hold the position. ``grouping`` is as in `fields.numbers`."""
     found = PositionColumns()
     axes = _axes(table, hints)
@@ -48,17 +50,46 @@ def read_positions(table: pd.DataFrame, hints: Hints, *, grouping: bool) -> Posi
             found.attrs[hemisphere] = {APPLIED_TO: name}
         if has_letters or (hemisphere and len(_sample(table[hemisphere]))):
             lettered.append(name)
+            found.attrs[name]["units"] = UNITS[axes[name]]
     # Near the equator a latitude cannot show that it is NMEA, so either position decides for both.
     both = axes if lettered and len(axes) == 2 else {}
-    for name in both:
-        if name not in lettered and not (found.values[name] < 0).any():
-            side = "east" if both[name] == "longitude" else "north"
-            warn(
-                f"{lettered[0]} has hemispheres, but {name} has none and no minus sign, so it is all {side}."
-            )
+    for name, axis in axes.items():
+        is_labelled = degrees_in_unit(name, units.get(name, ""), axis, list(axes)) is not None
+        if name not in lettered and not is_labelled:
+            _check_needs_no_sign(name, axis, found.values[name], table, hints, lettered if both else [])
     if any(angles.is_nmea(found.values[name], table[name], axis) for name, axis in both.items()):
         found.values |= {name: angles.from_nmea(found.values[name], table[name]) for name in both}
     return found
+
+
+def _check_needs_no_sign(
+    name: str, axis: str, degrees: np.ndarray, table: pd.DataFrame, hints: Hints, lettered: list[str]
+) -> None:
+    """Refuse degrees that are all positive if the table suggests that their hemisphere is missing."""
+    if ((degrees < 0) | ((degrees > 180) & (degrees <= 360))).any() or not (degrees > 0).any():
+        return
+    letters = "EW" if axis == "longitude" else "NS"
+    label = f'If {name} is all {UNITS[axis].partition("_")[2]}, call it "{name} ({UNITS[axis]})".'
+    for other in _other_columns(table, hints):
+        if (
+            not vocabulary.is_hemisphere(other)
+            and _holds_only_letters(table[other], axis)
+            and (fields.tidy(table[other]).str.upper().map(angles.HEMISPHERES[axis]) < 0).any()
+        ):
+            raise ValueError(
+                f"Column {other} may hold the hemisphere of {name}. If it does, call it {letters}. {label}"
+            )
+    if lettered:
+        raise ValueError(
+            f"{lettered[0]} has hemispheres, but {name} has none and no minus sign. {label} Otherwise put "
+            f"its hemispheres in a column called {letters}."
+        )
+
+
+def _other_columns(table: pd.DataFrame, hints: Hints) -> list[str]:
+    columns = list(table.columns)
+    known = (*hints.positions(columns), *hints.ids(columns), *hints.times(columns))
+    return [other for other in columns if other not in known]
 
 
 def _axes(table: pd.DataFrame, hints: Hints) -> dict[str, str]:
@@ -137,9 +168,7 @@ def _holds_only_letters(column: pd.Series, axis: str) -> bool:
 
 def _hemisphere_of(name: str, axis: str, table: pd.DataFrame, hints: Hints) -> str | None:
     """Find the column that gives the hemisphere of a position, by its name or else by its place."""
-    columns = list(table.columns)
-    known = (*hints.positions(columns), *hints.ids(columns), *hints.times(columns))
-    others = [other for other in columns if other not in known]
+    columns, others = list(table.columns), _other_columns(table, hints)
     last = max(map(columns.index, [name, *subdivisions(name, columns).values()]))
     following = columns[last + 1 : last + 2]
     # A column such as deploy_lat_hem belongs to another position.
@@ -160,13 +189,7 @@ def _hemisphere_of(name: str, axis: str, table: pd.DataFrame, hints: Hints) -> s
     if named:
         return named[0] if len(named) == 1 else following[0]
     unnamed = [o for o in others if not vocabulary.is_hemisphere(o) and _holds_only_letters(table[o], axis)]
-    if set(following) & set(unnamed):
-        return following[0]
-    for other in unnamed:
-        if (fields.tidy(table[other]).str.upper().map(angles.HEMISPHERES[axis]) < 0).any():
-            better = "EW" if axis == "longitude" else "NS"
-            warn(f"Column {other} is not used. If it holds the hemisphere of {name}, call it {better}.")
-    return None
+    return following[0] if set(following) & set(unnamed) else None
 
 
 def _names(column: str, axis: str) -> bool:

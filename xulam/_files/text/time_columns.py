@@ -10,7 +10,6 @@ import pandas as pd
 from xulam._files import cf_time
 from xulam._files.hints import Hints
 from xulam._files.text import date_parts, dates, fields
-from xulam._messages import warn
 from xulam._trajectories.variables import choices
 from xulam._trajectories.vocabulary import axis_of, normal
 
@@ -30,6 +29,8 @@ def read_times(table: pd.DataFrame, hints: Hints) -> list[Time]:
 
     If there are several, the detection of the layout later chooses one, or asks the user to name it.
     """
+    if hints.time is False:
+        return []
     named = hints.times(table.columns)
     text = [name for name in table.columns if _is_text(table[name])]
     clocks = [name for name in text if dates.looks_like_clocks(table[name])]
@@ -41,7 +42,7 @@ def read_times(table: pd.DataFrame, hints: Hints) -> list[Time]:
     if date_parts.has_date(parts) or any("date" in normal(name) for name in table.columns):
         clocks += [n for n in text if _is_called_clock(n) and dates.looks_like_packed_clocks(table[n])]
     if "year" in parts and hints.time in (parts.get("day of year", ""), parts.get("day of the fix", "")):
-        return [_from_named_day(table, parts, hints.time)]
+        return [_from_named_day(table, parts, str(hints.time))]
     candidates = [name for name in named if name not in clocks]
     if not candidates:
         days = [name for name in table.columns if normal(name) == "date"]
@@ -51,6 +52,8 @@ def read_times(table: pd.DataFrame, hints: Hints) -> list[Time]:
     times = [_column(table[name], hints.date_format, in_degrees=in_degrees) for name in candidates]
     if clocks or "hour" in parts:
         times = [_as_dates_if_whole_days(time) for time in times]
+        if len(times) == 1:
+            _check_not_day_numbers(times[0], (clocks or [parts["hour"]])[0])
     if not times and date_parts.has_date(parts):
         times = [Time("time", date_parts.from_parts(table, parts), [])]
         if "day of the fix" in parts:
@@ -61,7 +64,7 @@ def read_times(table: pd.DataFrame, hints: Hints) -> list[Time]:
             "Call that column date, or write the dates and the times in one."
         )
     if len(times) == 1 and _is_whole_days(times[0].values):
-        return [_with_time_of_day(times[0], table, clocks, named, parts)]
+        return [_with_time_of_day(times[0], table, clocks, hints, parts)]
     if len(times) > 1 and (clocks or "hour" in parts) and all(_is_whole_days(time.values) for time in times):
         # If the choice were left to cover, it would get the dates without their time of day.
         raise ValueError(
@@ -86,7 +89,7 @@ def _from_named_day(table: pd.DataFrame, parts: dict[str, str], name: str) -> Ti
     time = Time(name, date_parts.from_parts(table, kept), [name])
     if "day of the fix" in kept or not _is_whole_days(time.values):
         return time
-    return _with_time_of_day(time, table, [], [], parts)
+    return _with_time_of_day(time, table, [], Hints(time=name), parts)
 
 
 def _is_called_clock(name: str) -> bool:
@@ -94,8 +97,9 @@ def _is_called_clock(name: str) -> bool:
 
 
 def _with_time_of_day(
-    day: Time, table: pd.DataFrame, clocks: list[str], named: list[str], parts: dict[str, str]
+    day: Time, table: pd.DataFrame, clocks: list[str], hints: Hints, parts: dict[str, str]
 ) -> Time:
+    named = hints.times(table.columns)
     chosen = [name for name in clocks if name in named]
     chosen = chosen or [name for name in clocks if _is_called_clock(name) or "hour" in normal(name)]
     if len(chosen) == 1:
@@ -109,17 +113,20 @@ def _with_time_of_day(
             fields.numbers(table[parts[part]]) * float(sizes[part]) for part in sizes if part in parts
         )
         return Time(day.name, day.values + np.rint(seconds * 1e6).astype("timedelta64[us]"), day.used)
-    if clocks:
-        warn(
-            f"Only the dates in {day.name} are used. If another column is their time of day, give "
-            + " or ".join(f'time="{clock}"' for clock in chosen or clocks)
-            + " to open_trajectories."
-        )
-    elif unused := [n for n in table.columns if n != day.name and normal(n) in ("time", "time_utc", "hhmm")]:
-        warn(
-            f"Only the dates in {day.name} are used. If {unused[0]} is the time of day, write it like 06:30."
-        )
-    return day
+    unread = [n for n in table.columns if n not in day.used and normal(n) in ("time", "time_utc", "hhmm")]
+    if not (clocks or unread):
+        return day
+    is_daily = not table[hints.ids(table.columns)].assign(**{day.name: day.values}).duplicated().any()
+    if is_daily and hints.time == day.name:
+        return day
+    use = (
+        f"give {choices('time', chosen or clocks)} to open_trajectories" if clocks else "write it like 06:30"
+    )
+    alone = f"give time={day.name!r}" if is_daily else "remove that column"
+    raise ValueError(
+        f"Column {day.name} holds only dates, and {' or '.join(chosen or clocks or unread)} may be their "
+        f"time of day. If so, {use}. To use the dates alone, {alone}."
+    )
 
 
 def _check_hours(column: pd.Series) -> None:
@@ -182,14 +189,19 @@ def _numeric(name: str, values: np.ndarray, ordinal: bool) -> Time:
     return Time(name, values if as_dates is None else as_dates, [name])
 
 
-def warn_of_serial_dates(name: str, values: np.ndarray) -> None:
-    """Warn if plain numbers look like the dates of a spreadsheet.
+def _check_not_day_numbers(time: Time, clock: str) -> None:
+    """Refuse whole numbers that seem to count days, since a time of day cannot be added to them.
 
     Spreadsheets count days from 30 December 1899, so 25,569 is in 1970 and 55,000 is in 2050.
     """
-    known = values[~np.isnan(values)] if values.dtype.kind in "iuf" else values[:0]
-    if known.size and known.min() > 25_569 and known.max() < 55_000:
-        warn(
-            f"Column {name} holds plain numbers such as {known[0]:g}, so time has no units. If they are "
-            'a spreadsheet\'s dates, give date_format="days since 1899-12-30".'
+    if time.values.dtype.kind not in "iuf" or time.attrs:
+        return
+    known = time.values[~np.isnan(time.values)]
+    if not known.size or (known % 1).any() or known.max() >= 55_000:
+        return
+    if known.min() > 25_569 or "date" in normal(time.name):
+        raise ValueError(
+            f"Column {time.name} holds plain numbers such as {known[0]:g}, so the time of day in {clock} "
+            'cannot be added to it. Say what they count, as in date_format="days since 1899-12-30" for the '
+            "dates of a spreadsheet."
         )

@@ -6,19 +6,23 @@ import xarray as xr
 
 from xulam._trajectories import vocabulary
 from xulam._trajectories.preparing.adjusted_time import with_best_time
+from xulam._trajectories.preparing.degrees import with_degrees
 from xulam._trajectories.preparing.own_dimensions import on_one_dimension
 from xulam._trajectories.preparing.points import with_positions
 from xulam._trajectories.variables import position_candidates
 
 
-def prepared(ds: xr.Dataset, position: Sequence[Hashable] | None = None) -> xr.Dataset:
+def prepared(
+    ds: xr.Dataset, position: Sequence[Hashable] | None = None, geographic: bool | None = None
+) -> xr.Dataset:
     """Make the Dataset ready for `detect`. Preparing it a second time changes nothing.
 
     If the positions cannot be found, the Dataset is returned as it is, and `detect` reports the problem.
     """
     if position is None:
         ds = with_positions(ds)
-    return _without_spare_dimensions(with_best_time(on_one_dimension(ds)), position)
+    ds = _without_spare_dimensions(with_best_time(on_one_dimension(ds)), position)
+    return with_degrees(ds, position, geographic)
 
 
 def _without_spare_dimensions(ds: xr.Dataset, position: Sequence[Hashable] | None) -> xr.Dataset:

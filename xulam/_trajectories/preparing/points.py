@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from xulam._messages import require, warn
+from xulam._messages import require
 from xulam._trajectories import vocabulary
 
 if TYPE_CHECKING:
     from pyproj import CRS
+
+UNREFERENCED = {"comment": "from points with no CRS on the Earth"}
+"""The attributes of an x and a y that may be degrees or planar, since their points did not say."""
 
 
 def position_names(crs: "CRS | None", columns: Collection[Hashable]) -> tuple[str, str] | None:
@@ -23,11 +26,6 @@ def position_names(crs: "CRS | None", columns: Collection[Hashable]) -> tuple[st
         return None
     if names & set(vocabulary.X) and names & set(vocabulary.Y) and not (crs and crs.is_geographic):
         return None
-    if crs is None:
-        warn(
-            "The points have no CRS, so they are read as planar. If they are longitudes and latitudes, give "
-            'geographic=True to cover, or set their CRS with set_crs("EPSG:4326").'
-        )
     return ("x", "y") if crs is None or crs.geodetic_crs is None else ("lon", "lat")
 
 
@@ -35,7 +33,7 @@ def position_attributes(name: str) -> dict[str, str]:
     return {
         "lon": {"standard_name": "longitude", "units": "degrees_east"},
         "lat": {"standard_name": "latitude", "units": "degrees_north"},
-    }.get(name, {})
+    }.get(name, dict(UNREFERENCED))
 
 
 def coordinates(points: np.ndarray) -> np.ndarray:
