@@ -101,8 +101,8 @@ def test_a_plane_of_other_variables_takes_their_names_and_keeps_its_polygons():
 
 @pytest.mark.parametrize("kind", ["voronoi", "squares"])
 def test_variables_in_unlike_units_are_refused_with_scales_that_work(kind):
-    ds = cloud(ABC)
-    ds = ds.assign(c=ds.c * 1000)
+    values = np.random.default_rng(0).random((3, 20, 50)) * np.reshape([1, 1, 1000], (3, 1, 1))
+    ds = xr.Dataset({name: (("trajectory", "obs"), row) for name, row in zip(ABC, values, strict=True)})
     with pytest.raises(ValueError, match="hardly divide a") as refusal:
         ds.ulam.cover(kind, n=27, position=ABC)
     alike, as_given = map(ast.literal_eval, re.findall(r"scale=([{\[].*?[}\]])", str(refusal.value)))

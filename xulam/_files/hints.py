@@ -21,9 +21,13 @@ class Hints:
     trajectory: str | Literal[False] | None = None
     date_format: str | None = None
 
+    def detected(self, ds: xr.Dataset) -> Layout:
+        """Detect the layout, and read no data."""
+        return detect(ds, position=self.position, time=self.time, trajectory=self.trajectory)
+
     def layout(self, ds: xr.Dataset) -> Layout:
         """Detect the layout of one file, with the checks that cannot be made once files are combined."""
-        layout = detect(ds, position=self.position, time=self.time, trajectory=self.trajectory)
+        layout = self.detected(ds)
         check_no_time_is_missed(ds, layout)
         check_one_track(ds, layout)
         return layout
