@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 import shapely
 import xarray as xr
-from xulam._arguments.regions import NoCell, nearest_cell_hint, region_mask
 
-from tests.coverings.making import cover, result, scatter, separations
+from tests.coverings.making import cover, region_mask, result, scatter, separations
 from xulam import XulamWarning
 from xulam._coverings.kinds.numbered import Numbered
 from xulam._coverings.kinds.polygons import Polygons
+from xulam._regions.messages import nearest_cell_hint
+from xulam._regions.region import NoCell
 from xulam._schema.cells import cell_coords
 
 

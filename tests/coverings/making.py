@@ -6,7 +6,10 @@ import shapely
 import xarray as xr
 
 from xulam._arguments.covering_request import build_covering
+from xulam._arguments.land_option import LandRule
 from xulam._coverings.survey.passes import Positions
+from xulam._regions.cells import Cells
+from xulam._regions.footprints import CellRegion
 from xulam._schema.cells import cell_coords
 
 GRIDS = ["squares", "hexagons", "triangles"]
@@ -69,3 +72,11 @@ def assert_nearest(covering, x, y, metric="plane", slack=0.0):
     labels = covering.locate(x, y)
     assert (labels >= 0).all()
     assert (apart[np.arange(len(x)), labels] <= apart.min(axis=1) * (1 + 1e-12) + slack).all()
+
+
+def region_mask(obj, region, name):
+    return CellRegion(Cells(obj), region, name).mask
+
+
+def with_land(covering, land):
+    return LandRule.of(land, covering.geographic)(covering)

@@ -8,10 +8,9 @@ import pytest
 import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from xulam._arguments.regions import region_mask
 
-from tests.coverings.making import GLOBE, GRIDS, cover, on_globe, result, scatter
-from xulam._arguments.land_option import check_land, with_land
+from tests.coverings.making import GLOBE, GRIDS, cover, on_globe, region_mask, result, scatter, with_land
+from xulam._arguments.land_option import LandRule
 from xulam._coverings.kinds import coastal
 from xulam._coverings.land import gshhg, shores
 from xulam._messages import XulamWarning
@@ -244,12 +243,12 @@ def test_a_region_takes_only_its_own_side_and_a_place_far_inland_warns():
 )
 def test_bad_land_is_refused(land, error, words):
     with pytest.raises(error, match=words):
-        check_land(land, True)
+        LandRule.of(land, True)
 
 
 def test_the_built_in_coastline_needs_degrees():
     with pytest.raises(ValueError, match="the positions are planar"):
-        check_land(True, False)
+        LandRule.of(True, False)
 
 
 def test_no_land_leaves_the_cells_alone():
@@ -263,7 +262,7 @@ def test_sizes_past_the_limits_are_refused(monkeypatch):
         with_land(cover("squares", size=90, domain=GLOBE), True)
     monkeypatch.setattr(shores, "MAX_CORNERS", 4)
     with pytest.raises(ValueError, match="5 corners, and the limit is 4"):
-        check_land(WALL, True)
+        LandRule.of(WALL, True)
 
 
 def test_a_missing_coastline_package_is_named(monkeypatch, tmp_path):

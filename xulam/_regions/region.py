@@ -126,7 +126,8 @@ def _wrong_keys(given: Mapping, name: str, axes: Axes) -> str:
     found, further = f"The {name} has the keys {list(given)}", [*map(str, axes.variables)][:12]
     if axes.may_be_partial or not axes.has_map:
         names = [*dict.fromkeys([*axes.of_map, *further])]
-        return f"{found}, but the variables are {names}. Bound any of them, as in {{{names[-1]!r}: (low, high)}}."
+        example = f"{{{names[-1]!r}: (low, high)}}"
+        return f"{found}, but the variables are {names}. Bound any of them, as in {example}."
     x, y = axes.of_map
     further = [key for key in further if key not in (x, y)]
     return (
