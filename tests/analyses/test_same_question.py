@@ -63,5 +63,5 @@ def test_reactive_time_refuses_other_tracks_and_other_weights(tracks):
     others = xulam.datasets.double_gyre(600, 200, sway=0.25, seed=1).assign(mass=tracks.mass)
     for ds in (others, tracks.isel(trajectory=slice(500)), tracks.assign(mass=tracks.mass**2)):
         with pytest.raises(ValueError, match="not the ones that were followed"):
-            ds.ulam.reactive_time(paths)
+            ds.ulam.reactive_time(paths).compute()
     assert tracks.chunk(obs=50).ulam.reactive_time(paths).sum() == pytest.approx(float(paths.transition_time))

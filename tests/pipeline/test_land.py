@@ -62,7 +62,9 @@ def test_your_own_cells_and_those_of_a_result_keep_their_labels():
 
 
 def test_parts_of_one_data_set_get_the_same_grid_even_if_one_is_empty():
-    parts = [wandering(sea).ulam.cover("squares", size=2, domain=PANAMA) for sea in (PACIFIC, (-40, 20, -38, 22))]
+    parts = [
+        wandering(sea).ulam.cover("squares", size=2, domain=PANAMA) for sea in (PACIFIC, (-40, 20, -38, 22))
+    ]
     assert xulam.add_counts([part.ulam.transitions("1D") for part in parts]).counts.sum() == 20 * 39
 
 

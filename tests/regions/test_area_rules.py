@@ -146,7 +146,11 @@ def test_ranges_in_a_layer_with_no_bottom_add_up_to_all_of_it():
     shares = counts.ulam.connectivity([{"z": (0, 100)}], 1, to=ranges).to_share.sel(cell=2)
     assert (shares > 0).all()
     np.testing.assert_allclose(shares.sum(), 1)
-    assert counts.ulam.tpt({"z": (0, 100)}, {"z": (100, 6000)}).in_target.values.tolist() == [False, True, True]
+    assert counts.ulam.tpt({"z": (0, 100)}, {"z": (100, 6000)}).in_target.values.tolist() == [
+        False,
+        True,
+        True,
+    ]
 
 
 @pytest.fixture(scope="module")

@@ -225,8 +225,10 @@ class FollowMethods:
         length. The flow is 1 for a leg from the source, and ``leg_flow`` for a leg from a cell. If the paths
         were followed with ``weights``, the flow is multiplied by the weight of the leg's track.
 
-        The call reads the tracks once, to check that they and their weights give the answer that ``paths``
-        holds. If not, it raises a ValueError. For a table, or an array whose chunks hold only a
+        Computing the values first follows the tracks once more, to check that they and their weights give the
+        answer that ``paths`` holds. If they do not, it raises a ValueError.
+
+        The row sizes of a ragged array are read at once. For a table, or an array whose chunks hold only a
         few observations of each track, computing the values takes 16 bytes for each observation.
 
         Examples

@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 
+import dask
 import numpy as np
 import xarray as xr
+from dask.graph_manipulation import bind
 
+from xulam._following.equations import Joined
+from xulam._following.leg_sums import FORWARD, LegSums
 from xulam._following.weighing import StepTimer
-from xulam._pipeline.followed.estimate import Estimate
-from xulam._pipeline.followed.inquiry import Legs
+from xulam._pipeline.followed.estimate import scalars_of
 from xulam._pipeline.followed.recorded import other_tracks, recorded_legs, was_array
 from xulam._scan.per_observation import scan_values
 from xulam._schema.follow_record import read_follow_record
@@ -24,7 +27,6 @@ def reactive_time(ds: xr.Dataset, paths: xr.Dataset, given: Mapping[str, Flags |
     stream = legs.feed.stream
     if (has_units := paths["transition_time"].attrs.get("units") == "day") != stream.clock.has_units:
         raise other_tracks("their times are of another kind")
-    _check_same_answer(legs, paths)
     flow = paths["leg_flow"].values
     committor = np.append(np.where(np.isnan(flow), 0, paths["forward_committor"].values), [0, 1, 0])
     timer = StepTimer(
@@ -40,7 +42,10 @@ def reactive_time(ds: xr.Dataset, paths: xr.Dataset, given: Mapping[str, Flags |
         "long_name": "time that the mean path spends on the step to the next observation",
         "units": "day" if has_units else "1",
     }
-    return xr.DataArray(scan_values(legs.feed, timer), coords, dims, "reactive_time", attrs)
+    # The check goes first and reads the tracks for itself, so that no chunk waits in memory for its end.
+    checked = dask.delayed(_check_same_answer)(legs.sums(), {name: float(paths[name]) for name in _COMPARED})
+    values = bind(scan_values(legs.feed, timer), checked)
+    return xr.DataArray(values, coords, dims, "reactive_time", attrs)
 
 
 def _check_arguments(paths: object, given: Mapping[str, Flags | None]) -> None:
@@ -57,12 +62,12 @@ def _check_arguments(paths: object, given: Mapping[str, Flags | None]) -> None:
             raise ValueError(f"These paths were not followed with an array as {name}=, so leave it out here.")
 
 
-def _check_same_answer(legs: Legs, paths: xr.Dataset) -> None:
-    """The flows of the paths fit only the tracks and weights that they came from, so follow these again."""
-    estimate = Estimate.of(legs)
-    if not estimate.forward.expected > 0:
+def _check_same_answer(sums: LegSums, stored: Mapping[str, float]) -> None:
+    """The flows of the paths fit only the tracks and the weights that they came from."""
+    forward = Joined(*sums.matrices(FORWARD, 0))
+    if not forward.expected > 0:
         raise other_tracks("they have no path from the source to the target")
-    found = estimate.scalars()
-    for name in _COMPARED:
-        if not np.isclose(found[name], then := float(paths[name]), rtol=1e-6, atol=0):
+    found = scalars_of(forward, sums.observed[0])
+    for name, then in stored.items():
+        if not np.isclose(found[name], then, rtol=1e-6, atol=0):
             raise other_tracks(f"their {name} is {found[name]:.7g}, and not {then:.7g}")
