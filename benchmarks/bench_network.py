@@ -38,7 +38,7 @@ def _follow(ds: xr.Dataset, cells: xr.Dataset, options: dict) -> None:
 
 
 def _save(ds: xr.Dataset, cells: xr.Dataset, options: dict) -> None:
-    ds.ulam.cover(cells).ulam.to_zarr("s3://xulam/covered", storage_options=options)
+    ds.ulam.cover(cells).ulam.to_zarr("s3://xulam/covered", storage_options=options, mode="w")
 
 
 JOBS: dict[str, Job] = {

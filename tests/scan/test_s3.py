@@ -49,8 +49,8 @@ class Server:
         ds.to_zarr(f"s3://xulam/{name}", storage_options=self.options, consolidated=False)
         return xr.open_zarr(f"s3://xulam/{name}", storage_options=self.options, consolidated=False)
 
-    def save(self, obj, name):
-        obj.ulam.to_zarr(f"s3://xulam/{name}", storage_options=self.options)
+    def save(self, obj, name, mode="w-"):
+        obj.ulam.to_zarr(f"s3://xulam/{name}", mode=mode, storage_options=self.options)
 
     def open(self, name):
         return xulam.open_zarr(f"s3://xulam/{name}", storage_options=self.options)
@@ -110,11 +110,13 @@ def test_replacing_leaves_only_the_new_data_and_spares_the_neighbours(server, tr
     server.save(few.x, "result-2")
     server.save(few.x, "result")
     first = set(server.files("result"))
-    server.save(few.y, "result")
+    with pytest.raises(FileExistsError, match="already holds a result"):
+        server.save(few.y, "result")
+    server.save(few.y, "result", "w")
     assert first & set(server.files("result")) == {"xulam/result/zarr.json"}
     for foreign in ("plain", "plain/zarr.json", ""):
         with pytest.raises(FileExistsError):
-            server.save(few.y, foreign)
+            server.save(few.y, foreign, "w")
     xr.testing.assert_identical(server.open("result"), few.y)
     xr.testing.assert_identical(server.open("result-2"), few.x)
 
@@ -131,12 +133,12 @@ def test_a_server_that_stops_during_a_write_loses_nothing(replacing, client, ser
     name = "replaced" if replacing else "first"
     if replacing:
         server.save(earlier, name)
-    before = set(server.files(name))
+    before, mode = set(server.files(name)), "w" if replacing else "w-"
     with (
         faults.after_first(client, "save-", server.stop, tmp_path),
         pytest.raises(OSError, match=r"request to s3://xulam/|Errno"),
     ):
-        server.save(covered, name)
+        server.save(covered, name, mode)
     server.start()
     half_written = set(server.files(name)) - before
     assert any("/c/" in key for key in half_written)
@@ -145,7 +147,7 @@ def test_a_server_that_stops_during_a_write_loses_nothing(replacing, client, ser
     else:
         with pytest.raises(OSError, match="incomplete"):
             server.open(name)
-    server.save(earlier, name)
+    server.save(earlier, name, mode)
     assert half_written.isdisjoint(server.files(name))
 
 

@@ -79,7 +79,10 @@ def test_every_kind_of_variable_comes_back(lazy, store):
 
 def test_replacing_leaves_only_the_new_data(store):
     every_kind().ulam.to_zarr(store)
-    numbers(2).ulam.to_zarr(store)
+    with pytest.raises(FileExistsError, match='mode="w"'):
+        numbers(2).ulam.to_zarr(store)
+    assert_same(xulam.open_zarr(store), every_kind())
+    numbers(2).ulam.to_zarr(store, mode="w")
     assert_same(xulam.open_zarr(store), numbers(2))
     (generation,) = {key.partition("/")[0] for key in keys(store)} - {"zarr.json"}
     arrays = {f"{name}/{part}" for name in ("a", "b", "cell") for part in ("zarr.json", "c/0")}
@@ -89,7 +92,7 @@ def test_replacing_leaves_only_the_new_data(store):
 def test_a_lazy_result_can_replace_its_own_store(store):
     track().ulam.to_zarr(store)
     lazy = xulam.open_zarr(store)
-    (lazy + 1).ulam.to_zarr(store)
+    (lazy + 1).ulam.to_zarr(store, mode="w")
     assert xulam.open_zarr(store).cell_id.values.tolist() == list(range(1, 41))
     with pytest.raises(OSError, match="cell_id"):
         lazy.compute()
@@ -99,7 +102,7 @@ def test_a_failed_write_changes_nothing(store):
     numbers(1).ulam.to_zarr(store)
     before = keys(store)
     with pytest.raises(ZeroDivisionError):
-        failing().ulam.to_zarr(store)
+        failing().ulam.to_zarr(store, mode="w")
     assert keys(store) == before
     assert_same(xulam.open_zarr(store), numbers(1))
 
@@ -115,7 +118,7 @@ def test_what_xarray_wrote_opens_and_is_not_replaced(kind, tmp_path):
     saved = numbers(1).assign(counts=(("cell", "to_cell"), np.eye(6)))
     saved.to_zarr(store, consolidated=False)
     with pytest.raises(FileExistsError, match="will not replace it"):
-        numbers(2).ulam.to_zarr(store)
+        numbers(2).ulam.to_zarr(store, mode="w")
     xr.testing.assert_identical(xulam.open_zarr(store), saved)
 
 
@@ -137,7 +140,7 @@ def test_a_dict_of_other_things_is_not_filled(mapping):
 def test_obstore_leaves_no_empty_folders_and_can_be_read_only(tmp_path):
     store = STORES["obstore"](tmp_path)
     for value in (1, 2):
-        numbers(value).ulam.to_zarr(store)
+        numbers(value).ulam.to_zarr(store, mode="w")
     assert len(list(tmp_path.iterdir())) == 2
     with pytest.raises(ValueError, match="read-only"):
         numbers(3).ulam.to_zarr(store.with_read_only(True))
@@ -148,9 +151,9 @@ def test_icechunk_keeps_each_committed_result(tmp_path):
     repo, snapshots = repository(tmp_path), []
     for saved in (every_kind(), track()):
         session = repo.writable_session("main")
-        saved.ulam.to_zarr(session.store)
+        saved.ulam.to_zarr(session.store, mode="w")
         snapshots.append(session.commit("Save"))
-    numbers(3).ulam.to_zarr(repo.writable_session("main").store)
+    numbers(3).ulam.to_zarr(repo.writable_session("main").store, mode="w")
     repo = icechunk.Repository.open(icechunk.local_filesystem_storage(str(tmp_path)))
     assert_same(xulam.open_zarr(repo.readonly_session(snapshot_id=snapshots[0]).store), every_kind())
     store = repo.readonly_session("main").store
@@ -166,8 +169,8 @@ def test_of_two_icechunk_sessions_only_the_first_commits(earlier, tmp_path):
         with repo.transaction("main", message="Earlier") as store:
             numbers(0).ulam.to_zarr(store)
     first, second = repo.writable_session("main"), repo.writable_session("main")
-    numbers(1).ulam.to_zarr(first.store)
-    numbers(2).ulam.to_zarr(second.store)
+    numbers(1).ulam.to_zarr(first.store, mode="w")
+    numbers(2).ulam.to_zarr(second.store, mode="w")
     first.commit("First")
     with pytest.raises(icechunk.RebaseFailedError):
         second.commit("Second", rebase_with=icechunk.BasicConflictSolver())
@@ -208,7 +211,7 @@ def test_a_file_address_is_percent_decoded(name, host, tmp_path):
 def test_a_store_with_a_percent_sign_in_its_name_is_still_found(tmp_path):
     folder = tmp_path / "a%20b.zarr"
     numbers(1).ulam.to_zarr(str(folder))
-    numbers(2).ulam.to_zarr(f"file://{folder}")
+    numbers(2).ulam.to_zarr(f"file://{folder}", mode="w")
     assert list(tmp_path.iterdir()) == [folder]
     assert_same(xulam.open_zarr(f"file://{folder}"), numbers(2))
 
@@ -245,7 +248,7 @@ class TestOnACluster:
     def test_lazy_variables_replace_an_earlier_result(self, store):
         numbers(1).ulam.to_zarr(store)
         saved = every_kind().assign(long=(("row", "column"), np.arange(60).reshape(6, 10)))
-        saved.chunk(cell=2, row=2, column=3).ulam.to_zarr(store)
+        saved.chunk(cell=2, row=2, column=3).ulam.to_zarr(store, mode="w")
         assert_same(xulam.open_zarr(store), saved)
 
     @pytest.mark.parametrize("chunks", [None, 2, 3])
@@ -261,7 +264,7 @@ class TestOnACluster:
         numbers(1).ulam.to_zarr(store)
         before = keys(store)
         with pytest.raises(ZeroDivisionError):
-            failing().ulam.to_zarr(store)
+            failing().ulam.to_zarr(store, mode="w")
         assert keys(store) == before
 
     def test_work_that_variables_share_is_done_once(self, tmp_path):
@@ -281,7 +284,7 @@ class TestOnACluster:
             track().ulam.to_zarr(store)
         lazy = xulam.open_zarr(repo.readonly_session("main").store)
         with repo.transaction("main", message="Replace") as store:
-            (lazy + 1).ulam.to_zarr(store)
+            (lazy + 1).ulam.to_zarr(store, mode="w")
         found = xulam.open_zarr(repo.readonly_session("main").store)
         assert found.cell_id.values.tolist() == list(range(1, 41))
 

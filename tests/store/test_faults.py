@@ -3,10 +3,13 @@
 import asyncio
 import itertools
 import json
+import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import dask.array as da
@@ -69,7 +72,7 @@ def edit(path, change):
 
 def test_a_replacement_killed_at_any_moment_leaves_the_old_or_the_new():
     _, store = holding(numbers(1))
-    numbers(2).chunk().ulam.to_zarr(store)
+    numbers(2).chunk().ulam.to_zarr(store, mode="w")
     found = [xulam.open_zarr(zarr.storage.MemoryStore(state)) for state in store.states]
     switch = [int(dataset.a[0]) for dataset in found].index(2)
     assert 5 < switch < len(found) - 5
@@ -87,6 +90,8 @@ def test_a_first_write_killed_at_any_moment_never_opens():
             xulam.open_zarr(zarr.storage.MemoryStore(state))
         with pytest.raises(FileNotFoundError):
             xr.open_zarr(zarr.storage.MemoryStore(state), consolidated=False)
+        numbers(2).ulam.to_zarr(again := zarr.storage.MemoryStore(dict(state)))
+        assert_same(xulam.open_zarr(again), numbers(2))
     (generation,) = generations(unfinished[-2])
     with pytest.raises(FileNotFoundError):
         xr.open_zarr(zarr.storage.MemoryStore(unfinished[-2]), group=generation, consolidated=False)
@@ -95,10 +100,10 @@ def test_a_first_write_killed_at_any_moment_never_opens():
 @pytest.mark.parametrize("earlier", [None, numbers(1)])
 def test_the_next_write_clears_what_a_killed_one_left(earlier):
     _, store = holding(earlier)
-    numbers(2).ulam.to_zarr(store)
+    numbers(2).ulam.to_zarr(store, mode="w")
     left = []
     for state in store.states:
-        numbers(3).ulam.to_zarr(zarr.storage.MemoryStore(state))
+        numbers(3).ulam.to_zarr(zarr.storage.MemoryStore(state), mode="w")
         assert_same(xulam.open_zarr(zarr.storage.MemoryStore(state)), numbers(3))
         left.append(len(generations(state)) - 1)
     # Killed between its seal and its switch, a write cannot be told from one that is about to switch.
@@ -127,12 +132,12 @@ def die(block):
         os.kill(os.getpid(), signal.SIGKILL)
     return block
 ones = da.ones(2**22, chunks=2**20)
-xr.DataArray(ones.map_blocks(die, meta=ones._meta), name="new").ulam.to_zarr(sys.argv[1])
+xr.DataArray(ones.map_blocks(die, meta=ones._meta), name="new").ulam.to_zarr(sys.argv[1], mode="w")
 """
     assert subprocess.run([sys.executable, "-c", script, tmp_path]).returncode == -signal.SIGKILL
     assert len(list(tmp_path.glob("*/new/c/*"))) == 2
     assert_same(xulam.open_zarr(tmp_path), numbers(1))
-    numbers(2).ulam.to_zarr(tmp_path)
+    numbers(2).ulam.to_zarr(tmp_path, mode="w")
     assert len(list(tmp_path.iterdir())) == 2
 
 
@@ -146,7 +151,7 @@ def test_a_computation_that_fails_changes_nothing(failure, tmp_path):
     failing = xr.DataArray(da.ones(3).map_blocks(fail, meta=np.empty(0)))
     for name in ("old", "new"):
         with pytest.raises(failure):
-            failing.ulam.to_zarr(tmp_path / name)
+            failing.ulam.to_zarr(tmp_path / name, mode="w")
     assert files(tmp_path) == before
     assert not (tmp_path / "new").exists()
 
@@ -160,7 +165,7 @@ def test_a_switch_that_times_out_but_lands_keeps_its_data():
 
     objects, store = holding(numbers(1))
     with pytest.raises(OSError, match="no reply"):
-        numbers(2).ulam.to_zarr(TimesOut(objects))
+        numbers(2).ulam.to_zarr(TimesOut(objects), mode="w")
     assert_same(xulam.open_zarr(store), numbers(2))
 
 
@@ -172,7 +177,7 @@ def test_chunks_that_never_arrive_stop_the_write():
 
     objects, store = holding(numbers(1))
     with pytest.raises(OSError, match="workers do not share this disk"):
-        numbers(2).chunk().ulam.to_zarr(Elsewhere(objects))
+        numbers(2).chunk().ulam.to_zarr(Elsewhere(objects), mode="w")
     assert_same(xulam.open_zarr(store), numbers(1))
 
 
@@ -184,7 +189,7 @@ def test_a_failed_clean_up_only_warns():
     _, store = holding(numbers(1))
     store.before = forbid
     with pytest.warns(xulam.XulamWarning, match="is saved, but older data"):
-        numbers(2).ulam.to_zarr(store)
+        numbers(2).ulam.to_zarr(store, mode="w")
     assert_same(xulam.open_zarr(store), numbers(2))
 
 
@@ -206,9 +211,9 @@ def test_a_second_writer_at_any_moment_leaves_one_whole_result():
     for moment in range(100):
         objects, store = holding(numbers(1))
         rival = zarr.storage.MemoryStore(objects)
-        requests = interrupting(store, moment, lambda rival=rival: numbers(3).ulam.to_zarr(rival))
+        requests = interrupting(store, moment, lambda rival=rival: numbers(3).ulam.to_zarr(rival, mode="w"))
         try:
-            numbers(2).ulam.to_zarr(store)
+            numbers(2).ulam.to_zarr(store, mode="w")
             outcome = "saved"
         except OSError as error:
             outcome = "dropped" if "Another write" in str(error) else str(error)
@@ -220,10 +225,65 @@ def test_a_second_writer_at_any_moment_leaves_one_whole_result():
     assert outcomes == {("saved", 2), ("dropped", 3), ("saved", 3)}
 
 
+def test_of_two_first_writers_exactly_one_succeeds():
+    winners = set()
+    for moment in range(100):
+        objects, store = holding(None)
+        rival, saved = zarr.storage.MemoryStore(objects), []
+
+        def write(value, store, saved=saved):
+            try:
+                numbers(value).ulam.to_zarr(store)
+                saved.append(value)
+            except OSError as error:
+                if not re.search("already holds a result|Another write", str(error)):
+                    raise
+
+        requests = interrupting(store, moment, partial(write, 3, rival))
+        write(2, store)
+        if len(requests) <= moment:
+            break
+        (winner,) = saved
+        assert_same(xulam.open_zarr(rival), numbers(winner))
+        assert len(generations(objects)) == 1
+        winners.add(winner)
+    assert winners == {2, 3}
+
+
+@pytest.mark.parametrize("has_hard_links", [True, False])
+def test_a_result_that_reaches_a_disk_at_the_last_moment_stays(has_hard_links, tmp_path, monkeypatch):
+    link = os.link
+
+    def rival_first(draft, path):
+        monkeypatch.setattr(os, "link", link if has_hard_links else no_links)
+        numbers(3).ulam.to_zarr(tmp_path)
+        os.link(draft, path)
+
+    def no_links(*_):
+        raise PermissionError("Operation not permitted")
+
+    monkeypatch.setattr(os, "link", rival_first)
+    with pytest.raises(FileExistsError, match="already holds a result"):
+        numbers(2).ulam.to_zarr(tmp_path)
+    assert_same(xulam.open_zarr(tmp_path), numbers(3))
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_a_refusal_computes_nothing_and_changes_nothing(tmp_path):
+    numbers(1).ulam.to_zarr(tmp_path)
+    before = files(tmp_path)
+    lazy = xr.DataArray(da.ones(3).map_blocks(lambda _: pytest.fail("It was computed."), meta=np.empty(0)))
+    with pytest.raises(FileExistsError, match='mode="w"'):
+        lazy.ulam.to_zarr(tmp_path)
+    with pytest.raises(ValueError, match="mode must be"):
+        lazy.ulam.to_zarr(tmp_path, mode="a")
+    assert files(tmp_path) == before
+
+
 @pytest.mark.parametrize("moment", [1, 3, 6])
 def test_a_reader_overtaken_by_a_writer_gets_the_new_result(moment):
     objects, store = holding(numbers(1))
-    interrupting(store, moment, lambda: numbers(2).ulam.to_zarr(zarr.storage.MemoryStore(objects)))
+    interrupting(store, moment, lambda: numbers(2).ulam.to_zarr(zarr.storage.MemoryStore(objects), mode="w"))
     assert_same(xulam.open_zarr(store), numbers(2))
 
 
@@ -233,7 +293,7 @@ def test_a_lazy_result_can_replace_its_own_store(tmp_path, monkeypatch):
     covered.chunk(3).ulam.to_zarr(tmp_path)
     lazy = xulam.open_zarr(tmp_path)
     assert lazy.cell_id.chunks == ((3, 3, 3),)
-    lazy.isel(obs=slice(None, None, -1)).ulam.to_zarr(tmp_path)
+    lazy.isel(obs=slice(None, None, -1)).ulam.to_zarr(tmp_path, mode="w")
     assert xulam.open_zarr(tmp_path).cell_id.values.tolist() == [8, 7, 6, 5, 4, 3, 2, 1, 0]
     with pytest.raises(OSError, match="replaced since you opened it"):
         lazy.compute()
@@ -287,9 +347,9 @@ def test_a_pointer_cannot_have_another_folder_deleted(field, tmp_path):
     )
     if field == "data":
         with pytest.raises(OSError, match="damaged"):
-            numbers(2).ulam.to_zarr(tmp_path / "store")
+            numbers(2).ulam.to_zarr(tmp_path / "store", mode="w")
     else:
-        numbers(2).ulam.to_zarr(tmp_path / "store")
+        numbers(2).ulam.to_zarr(tmp_path / "store", mode="w")
     assert_same(xulam.open_zarr(tmp_path / "mine"), numbers(1))
 
 
@@ -301,14 +361,14 @@ def test_nothing_foreign_is_overwritten(tmp_path):
     before = files(tmp_path)
     for name in ("thesis", "thesis/chapter.tex", "plain2", "plain3", "plain3/a", "."):
         with pytest.raises(FileExistsError, match="will not replace it"):
-            numbers(2).ulam.to_zarr(tmp_path / name)
+            numbers(2).ulam.to_zarr(tmp_path / name, mode="w")
     assert files(tmp_path) == before
 
 
 def test_files_put_inside_a_store_outlive_its_replacement(tmp_path):
     numbers(1).ulam.to_zarr(tmp_path)
     (tmp_path / "xulam-notes.txt").write_text("mine")
-    numbers(2).ulam.to_zarr(tmp_path)
+    numbers(2).ulam.to_zarr(tmp_path, mode="w")
     assert (tmp_path / "xulam-notes.txt").read_text() == "mine"
 
 

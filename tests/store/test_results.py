@@ -76,9 +76,9 @@ def test_analyses_come_back_identical(analyse, covered, tmp_path):
     assert_same(reopened(result, tmp_path), result)
 
 
-@pytest.mark.filterwarnings("ignore::xulam.XulamWarning")
 def test_a_sweep_keeps_its_failures(gyre, tmp_path):
-    sweep = gyre.ulam.sweep(**ENDS, kind=["squares", "voronoi"], n=8, lag=["5D", "900D"])
+    with pytest.warns(xulam.XulamWarning, match="2 of the 4 members cannot be solved"):
+        sweep = gyre.ulam.sweep(**ENDS, kind=["squares", "voronoi"], n=8, lag=["5D", "900D"])
     assert (sweep.failure != "").sum() == 2
     assert_same(reopened(sweep, tmp_path), sweep)
 
@@ -113,7 +113,7 @@ def test_the_zeros_that_xarray_leaves_of_a_sparse_matrix_are_refused(covered, tm
     ],
 )
 def test_real_trajectories_keep_their_pairs(name, lag, pairs, data, tmp_path):
-    covered = xulam.open_trajectories(data / name).ulam.cover("squares", n=20)
+    covered = xulam.open_trajectories(data / name).ulam.cover("squares", n=20, land=False)
     found = reopened(covered, tmp_path)
     xr.testing.assert_identical(found, covered)
     assert found.ulam.transitions(lag).counts.sum().compute() == pairs

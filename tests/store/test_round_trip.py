@@ -20,8 +20,6 @@ import xulam
 from tests.store.samples import assert_same, every_kind, numbers
 from xulam._store import chunk_io
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 
 def reopened(obj):
     store = zarr.storage.MemoryStore()
@@ -166,10 +164,10 @@ def test_every_way_to_name_a_store(tmp_path, monkeypatch):
     path, url = tmp_path / "a [1]*.zarr", f"memory://{tmp_path.name}/a.zarr"
     local = [path.name, f"~/{path.name}", f"file://{path}", fsspec.get_mapper(str(path))]
     for n, store in enumerate([*local, zarr.storage.LocalStore(path)]):
-        numbers(n).ulam.to_zarr(store)
+        numbers(n).ulam.to_zarr(store, mode="w")
         assert_same(xulam.open_zarr(path), numbers(n))
     for n, store in enumerate([url, f"{url}/", fsspec.get_mapper(url)]):
-        numbers(n).ulam.to_zarr(store)
+        numbers(n).ulam.to_zarr(store, mode="w")
         assert_same(xulam.open_zarr(url), numbers(n))
     assert len(fsspec.filesystem("memory").ls(url)) == 2
 

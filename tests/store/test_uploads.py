@@ -1,5 +1,6 @@
-"""Uploads to a real S3 server on loopback that are broken off, or whose digest is refused."""
+"""Uploads to a real S3 server on loopback that are broken off, or whose digest or condition is refused."""
 
+import asyncio
 import contextlib
 import errno
 import re
@@ -81,3 +82,22 @@ def test_a_server_that_refuses_the_digest_is_asked_once(server, monkeypatch):
     server.save(VALUES, "plain")
     assert len(refused) == 1
     xr.testing.assert_identical(xulam.open_zarr("s3://xulam/plain", storage_options=server.options), VALUES)
+
+
+@pytest.mark.parametrize("has_conditions", [True, False])
+def test_a_result_that_arrives_at_the_last_moment_stays(has_conditions, server, monkeypatch):
+    name, upload = f"raced-{has_conditions}", s3fs.S3FileSystem._pipe_file
+    rivals = [-VALUES]
+
+    async def rival_first(self, path, data, **options):
+        if options.get("mode") == "create":
+            if rivals:
+                await asyncio.to_thread(server.save, rivals.pop(), name)
+            if not has_conditions:
+                raise OSError(errno.ENOSYS, "A header that you provided is not implemented.")
+        return await upload(self, path, data, **options)
+
+    monkeypatch.setattr(s3fs.S3FileSystem, "_pipe_file", rival_first)
+    with pytest.raises(FileExistsError, match="already holds a result"):
+        server.save(VALUES, name)
+    xr.testing.assert_identical(server.open(name), -VALUES)

@@ -1,6 +1,6 @@
 """Methods that store a result or hand it to another library."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import xarray as xr
 
@@ -15,7 +15,13 @@ class ExportMethods:
     _obj: xr.Dataset | xr.DataArray
 
     @with_glossary
-    def to_zarr(self, store: Store, *, storage_options: dict[str, object] | None = None) -> None:
+    def to_zarr(
+        self,
+        store: Store,
+        *,
+        mode: Literal["w", "w-"] = "w-",
+        storage_options: dict[str, object] | None = None,
+    ) -> None:
         """Save a result, so that ``xulam.open_zarr`` can open it again unchanged.
 
         Call this on any Dataset or DataArray. Unlike xarray's own ``to_zarr``, it can save sparse matrices,
@@ -31,6 +37,9 @@ class ExportMethods:
             - a mapper from ``fsspec.get_mapper``, or a dict or other mapping, which is filled with bytes;
             - a Zarr store, such as ``zarr.storage.ObjectStore`` or the ``store`` of a writable Icechunk
               session. Commit the session afterwards.
+        mode : {"w-", "w"}, default "w-"
+            What to do if a result is already saved there. As in xarray, ``"w-"`` raises an error, and
+            ``"w"`` replaces it. What a killed write left behind is not a result, and needs no ``"w"``.
         storage_options : dict, optional
             Options for the file system of a URL, such as ``{"profile": "research"}``. They are passed
             to fsspec. Give them only with a URL.
@@ -38,7 +47,8 @@ class ExportMethods:
         Raises
         ------
         FileExistsError
-            If something is already there that this method did not write. It is left as it is.
+            If a result is already there, unless ``mode="w"``. In either mode, if something is there that
+            this method did not write. It is left as it is.
         TypeError
             If a variable holds objects that cannot be saved, such as shapely geometries, intervals or a
             MultiIndex, or if its name is not text.
@@ -61,8 +71,8 @@ class ExportMethods:
         becomes NaN. The categorical, string and nullable columns of pandas become NumPy values, and times
         with a zone become UTC.
 
-        If this method wrote the store before, the new result replaces the old one. The old one stays
-        complete until the new one is complete, so you need room for both during the write.
+        With ``mode="w"``, the old result stays complete until the new one is complete, so you need room for
+        both during the write.
 
         The store is in the Zarr 3 format, and the data lies in a group inside it. For that reason, open it
         with ``xulam.open_zarr`` and not with ``xarray.open_zarr``. The manual's page on saving gives the
@@ -74,18 +84,21 @@ class ExportMethods:
            empty group.
         2. List the arrays, to check that every chunk arrived.
         3. Seal the generation by writing its ``zarr.json``, and check that the mark is still there.
-        4. Write the pointer at the top of the store. On a disk, the generation is flushed first.
+        4. Write the pointer at the top of the store. On a disk, the generation is flushed first. Without
+           ``mode="w"``, write it only if there is none.
         5. Remove the mark, and delete the generations that the old pointer named. From any other
            generation, remove the mark, and then delete it if it is not sealed or was sealed more than a day
            ago. A younger one may belong to a write that is about to finish.
 
         If two writes overlap, the store holds one of them whole, and the slower one may raise ``OSError``.
+        Without ``mode="w"`` it always does on a disk with hard links, with obstore, and on S3 with
+        conditional writes. Elsewhere, two writes that finish at the same moment may both succeed.
         Icechunk refuses the second commit. If old data cannot be deleted, the result is still saved, with a
         warning. Files that you put at the top of the store stay. An object store must show a write to every
         later read and listing, as S3, Google Cloud Storage and Azure do.
 
-        You may save a lazily opened result over its own store. Open the store again afterwards, because
-        Dask arrays from the old data raise ``OSError``.
+        You may save a lazily opened result over its own store, with ``mode="w"``. Open the store again
+        afterwards, because Dask arrays from the old data raise ``OSError``.
 
         **The record of the cells.** The coordinate ``covering`` is JSON text with the keys ``version`` (1),
         ``kind``, ``geographic``, ``n_cells``, ``parameters`` and ``digest``. Two results have the same
@@ -141,7 +154,7 @@ class ExportMethods:
         """
         from xulam._store import to_zarr
 
-        to_zarr(self._obj, store, storage_options)
+        to_zarr(self._obj, store, mode, storage_options)
 
     @with_glossary
     def to_geopandas(self) -> "GeoDataFrame":

@@ -16,6 +16,7 @@ from zarr.buffer import cpu
 from zarr.storage import FsspecStore, LocalStore, MemoryStore, ObjectStore
 
 from xulam._messages import require
+from xulam._secrets import public_name
 from xulam._store.location import IcechunkLocation, Location, S3Location
 
 
@@ -36,7 +37,7 @@ def locate(store: object, storage_options: dict[str, object] | None, *, writing:
     if isinstance(store, str):
         if not store.removeprefix("file://").strip():
             raise ValueError('The name of the store is empty. Give a path such as "paths.zarr".')
-        return Location(LocalStore(_folder(store), read_only=not writing), store)
+        return Location(LocalStore(_folder(store), read_only=not writing), public_name(store))
     if isinstance(store, fsspec.FSMap):
         return _in_store(FsspecStore.from_mapper(store, read_only=not writing), store.root, writing)
     if isinstance(store, MutableMapping):
@@ -76,6 +77,7 @@ def _as_folder(store: Store) -> LocalStore | None:
 
 
 def _in_store(store: Store, name: str, writing: bool) -> Location:
+    name = public_name(name)
     location: Location
     if _is_a(store, "icechunk", "IcechunkStore"):
         # A store does not notice that its session has been committed, so ask the session too.

@@ -8,6 +8,8 @@ changes the pointer.
 To clean up another writer's generation, a process first removes the marker, and then deletes the generation
 only if it is not sealed, or was sealed long ago. So either the writer sees that its marker is gone, or the
 cleaner sees the seal. The pointer therefore never names a deleted generation.
+
+A writer that may not overwrite creates the pointer only if there is none, and then reads it to see who won.
 """
 
 import contextlib
@@ -57,13 +59,15 @@ def read_contents(location: Location, generation: str) -> Document | None:
     return None if group is None else group["attributes"][CONTENTS]
 
 
-def replace(location: Location, fill: Callable[[str], tuple[Document, set[str]]]) -> None:
+def write_generation(
+    location: Location, fill: Callable[[str], tuple[Document, set[str]]], *, overwrite: bool
+) -> None:
     """Write a new generation and make it the current one.
 
     ``fill`` takes the name of the generation and writes its arrays. It returns the attributes of the Zarr
     group and the keys of all the files that should now exist.
     """
-    _check_replaceable(location)
+    check_writable(location, overwrite=overwrite)
     generation = f"xulam-{uuid.uuid4().hex}"
     new_folder = location.folder if location.folder and not location.folder.exists() else None
     try:
@@ -84,7 +88,11 @@ def replace(location: Location, fill: Callable[[str], tuple[Document, set[str]]]
     # Do not delete the generation if this fails. A request that timed out may still have changed the pointer.
     pointer = {"format_version": FORMAT_VERSION, "data": generation, "replaces": earlier.get("data")}
     note = "Open this store with xulam.open_zarr."
-    location.switch(METADATA, _group({POINTER: pointer, "comment": note}), to=generation)
+    location.switch(METADATA, _group({POINTER: pointer, "comment": note}), to=generation, overwrite=overwrite)
+    if not overwrite and (read_pointer(location) or {}).get("data") != generation:
+        with contextlib.suppress(OSError):
+            _delete(location, generation)
+        raise _taken(location)
     try:
         _clean_up(location, generation, superseded=[earlier.get("data"), earlier.get("replaces")])
     except OSError as error:
@@ -95,15 +103,23 @@ def _group(attributes: Document) -> Document:
     return {"zarr_format": 3, "node_type": "group", "attributes": attributes}
 
 
-def _check_replaceable(location: Location) -> None:
+def check_writable(location: Location, *, overwrite: bool) -> None:
+    """Refuse a place that holds anything but the remains of a killed write, or a result that may go."""
     entries = location.entries() - _DESKTOP_LITTER
     if METADATA in entries and read_pointer(location):
-        return
-    if not all(map(is_generation, entries)):
+        if not overwrite:
+            raise _taken(location)
+    elif not all(map(is_generation, entries)):
         raise FileExistsError(
             f"{location.name} exists and was not written by .ulam.to_zarr, so xulam will not replace it. "
             "Choose another name, or remove it first."
         )
+
+
+def _taken(location: Location) -> FileExistsError:
+    return FileExistsError(
+        f'{location.name} already holds a result. Choose another name, or give mode="w" to replace it.'
+    )
 
 
 def _check_not_overtaken(location: Location, generation: str) -> None:

@@ -8,7 +8,7 @@ import json
 import os
 import uuid
 from collections.abc import AsyncIterator, Callable, Coroutine
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar, cast
 
@@ -16,6 +16,8 @@ from zarr.abc.store import Store
 from zarr.buffer import cpu, default_buffer_prototype
 from zarr.core.sync import sync
 from zarr.storage import FsspecStore, LocalStore, StorePath
+
+from xulam._secrets import hiding_secrets
 
 T = TypeVar("T")
 Document = dict[str, Any]
@@ -25,8 +27,9 @@ Document = dict[str, Any]
 class Location:
     """The place where a store is kept. Every failed request to it is raised as an OSError."""
 
-    store: Store
+    store: Store = field(repr=False)
     name: str
+    """The name for messages, which holds no secret."""
     in_this_process: bool = False
     """Whether the store would miss what another process writes to its own copy of it."""
 
@@ -61,16 +64,23 @@ class Location:
     def write_json(self, key: str, document: Document) -> None:
         self.write(key, _as_json(document))
 
-    def switch(self, key: str, document: Document, *, to: str) -> None:
-        """Replace a JSON document atomically, after the folder ``to`` that it points to is safely stored."""
+    def create(self, key: str, content: bytes) -> None:
+        """Write a key unless it exists. Some stores look first and then write, which is not atomic."""
+        self._wait(self.store.set_if_not_exists(key, cpu.Buffer.from_bytes(content)))
+
+    def switch(self, key: str, document: Document, *, to: str, overwrite: bool) -> None:
+        """Write a JSON document atomically, after the folder ``to`` that it points to is safely stored.
+
+        Without ``overwrite``, a document that is already there stays, and no error is raised.
+        """
         if self.folder is None:
-            self.write_json(key, document)
+            (self.write if overwrite else self.create)(key, _as_json(document))
             return
         draft = self.folder / to / f"{uuid.uuid4().hex}.partial"
         draft.write_bytes(_as_json(document))
         for path in (*draft.parent.rglob("*"), draft.parent):
             _flush(path)
-        os.replace(draft, self.folder / key)
+        (os.replace if overwrite else _move_if_absent)(draft, self.folder / key)
         with contextlib.suppress(OSError):
             _flush(self.folder)
 
@@ -104,6 +114,7 @@ class Location:
         if isinstance(self.store, FsspecStore):  # fsspec's cached listings miss what Dask workers wrote.
             self.store.fs.invalidate_cache()
 
+    @hiding_secrets()
     def _wait(self, request: Coroutine[object, None, T]) -> T:
         try:
             return sync(request)
@@ -136,6 +147,17 @@ class S3Location(Location):
             super().write(key, content)
             self._without_digest.add(self.name)
 
+    def create(self, key: str, content: bytes) -> None:
+        store = cast(FsspecStore, self.store)
+        try:
+            self._wait(store.fs._pipe_file(f"{store.path.rstrip('/')}/{key}", content, mode="create"))
+        except FileExistsError:
+            pass
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOSYS):
+                raise
+            super().create(key, content)  # This server has no conditional writes.
+
 
 class IcechunkLocation(Location):
     """An Icechunk session, which holds a tree of Zarr groups and arrays, and no other files.
@@ -160,6 +182,15 @@ class IcechunkLocation(Location):
 
 def _as_json(document: Document) -> bytes:
     return json.dumps(document, indent=1, allow_nan=False).encode()
+
+
+def _move_if_absent(draft: Path, path: Path) -> None:
+    try:
+        os.link(draft, path)
+    except OSError:  # The name is taken, or the file system has no hard links, as on a memory stick.
+        if not path.exists():
+            os.replace(draft, path)
+    draft.unlink(missing_ok=True)
 
 
 def _flush(path: Path) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
+from xulam._secrets import hiding_secrets
 from xulam._store.attributes import decode_attributes
 from xulam._store.backends import locate
 from xulam._store.chunk_io import Index, StoredArray, lost
@@ -98,7 +99,11 @@ def open_zarr(store: Store, *, storage_options: dict[str, object] | None = None)
     >>> paths.transition_time.attrs["units"]
     'day'
     """
-    location = locate(store, storage_options, writing=False)
+    with hiding_secrets(store):
+        return _open(locate(store, storage_options, writing=False))
+
+
+def _open(location: Location) -> xr.Dataset | xr.DataArray:
     pointer = read_pointer(location)
     if pointer is None:
         return _open_plain(location)

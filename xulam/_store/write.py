@@ -12,11 +12,12 @@ import numpy as np
 import xarray as xr
 
 from xulam._schema.matrices import is_sparse
+from xulam._secrets import hiding_secrets
 from xulam._store import values
 from xulam._store.attributes import encode_attributes
 from xulam._store.backends import locate
 from xulam._store.chunk_io import StoredArray, array_metadata, choose_chunks
-from xulam._store.generations import CONTENTS, METADATA, replace
+from xulam._store.generations import CONTENTS, METADATA, check_writable, write_generation
 from xulam._store.lazy_writes import LazyWrite, write_lazily
 from xulam._store.location import Document, Location
 
@@ -31,8 +32,25 @@ _KEPT_ENCODING = ("units", "calendar", "_FillValue", "missing_value", "scale_fac
 _EDGE_INDEX = {"kind": "number", "dtype": "int64"}
 
 
-def to_zarr(obj: xr.Dataset | xr.DataArray, store: object, storage_options: dict[str, object] | None) -> None:
-    location = locate(store, storage_options, writing=True)
+def check_store(store: str, *, overwrite: bool) -> None:
+    """Raise the error that ``to_zarr`` would raise about this place, and write nothing."""
+    with hiding_secrets(store):
+        check_writable(locate(store, None, writing=True), overwrite=overwrite)
+
+
+def to_zarr(
+    obj: xr.Dataset | xr.DataArray, store: object, mode: str, storage_options: dict[str, object] | None
+) -> None:
+    if mode not in ("w", "w-"):
+        raise ValueError(
+            f'mode must be "w-", which refuses to replace a result, or "w", which replaces it, not '
+            f"{mode!r:.60}. To add to a result, open it, merge the two, and save the whole."
+        )
+    with hiding_secrets(store):
+        _write(obj, locate(store, storage_options, writing=True), overwrite=mode == "w")
+
+
+def _write(obj: xr.Dataset | xr.DataArray, location: Location, *, overwrite: bool) -> None:
     variables = dict(obj.coords.variables)
     contents: Document
     if isinstance(obj, xr.DataArray):
@@ -47,7 +65,7 @@ def to_zarr(obj: xr.Dataset | xr.DataArray, store: object, storage_options: dict
     data = {name: _data(variable) for name, variable in variables.items()}
     entries = [_entry(obj, name, variable, data[name]) for name, variable in variables.items()]
     contents["variables"] = entries
-    replace(location, partial(_fill, location, contents, list(data.values())))
+    write_generation(location, partial(_fill, location, contents, list(data.values())), overwrite=overwrite)
 
 
 def _entry(obj: xr.Dataset | xr.DataArray, name: Hashable, variable: xr.Variable, data: Data) -> Document:
