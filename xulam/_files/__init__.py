@@ -2,8 +2,10 @@
 
 import os
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Literal
 
 import pandas as pd
@@ -14,6 +16,7 @@ from xulam._files.decoding import decoded
 from xulam._files.formats.buoydata import is_buoydata, read_buoydata
 from xulam._files.formats.dataframe import read_frame
 from xulam._files.formats.delimited import read_delimited
+from xulam._files.formats.lost_chunks import chunk_checks
 from xulam._files.formats.netcdf_and_zarr import read_netcdf, read_zarr
 from xulam._files.formats.parquet import read_parquet
 from xulam._files.formats.workbook import read_sheets
@@ -22,7 +25,9 @@ from xulam._files.parts import Part
 from xulam._files.sources import Source, find
 from xulam._files.text import charsets, dates
 from xulam._messages import XulamWarning
+from xulam._secrets import hiding_secrets, secrets_of, without_secrets
 from xulam._trajectories.chunks import chunked
+from xulam._trajectories.layout import Layout
 from xulam._trajectories.preparing import prepared
 
 Location = str | os.PathLike[str]
@@ -81,7 +86,8 @@ def open_trajectories(
         - ``"separate"`` keeps one trajectory for each file, and all ids then get labels such as
           ``"run2.nc:17"``. Use it for independent runs that each number their particles from 0.
 
-        By default, the trajectories stay separate and a warning is given.
+        By default, the files in which the tracks go on from those of another file are joined to it, and all
+        others stay separate. To find out, xulam reads a sample of the tracks when it opens the files.
     position : tuple of two str, optional
         The names of the two variables or columns that hold the position, such as ``("lon", "lat")``
         or ``("x", "y")``. By default, they are detected.
@@ -108,11 +114,11 @@ def open_trajectories(
     FileNotFoundError
         If a path does not exist, or a pattern matches no file.
     OSError
-        If a file is truncated or corrupt, or if a download fails. For a lazy variable, this may be
-        raised only when the damaged part is read.
+        If a file is truncated or corrupt, if a Zarr store has lost a chunk of the positions or the times, or
+        if a download fails. For a lazy variable, this may be raised only when the damaged part is read.
     ValueError
-        If a table holds a position or a time that cannot be read, if its dates are ambiguous, or if
-        the files have different kinds of position or time.
+        If a table holds a position or a time that cannot be read, if its dates are ambiguous, if
+        the files have different kinds of position or time, or if it is unclear whether one continues another.
 
     See Also
     --------
@@ -128,6 +134,19 @@ def open_trajectories(
     Parsing text takes about seven times its size, so a table above about 2 GB is refused.
     For OPeNDAP or a group in a netCDF file, use ``xarray.open_dataset``. Zarr over HTTP needs consolidated
     metadata. A query is sent once, and a download may take any time, unless the server is silent for an hour.
+
+    A file goes on from another if three quarters of the sampled tracks do. A track goes on if it starts again
+    within five time steps, and no further away than twice its speed would take it. The two pieces may also
+    overlap by up to 50 observations, as they do after a restart. If between a quarter and three quarters go
+    on, or if several files go on from the same tracks, the error asks for ``repeated_ids``. Files without
+    times stay separate. So do files without ids, unless they are arrays with the same number of tracks.
+
+    A Zarr chunk counts as lost if it is absent although the other position has values there. Writers leave
+    out a chunk that holds only the fill value. So where that value is 0, an absent chunk of positions is read
+    as zeros, and so is one of times if the times stay in order.
+
+    The login and the query of a URL may be secret, so they are left out of ids, attributes and messages.
+    URLs that differ in nothing else are told apart by their place in the list, as in ``"tracks.csv (2):17"``.
 
     Several files may differ in format and layout. If their quality flags differ, they are merged into
     ``position_flag``. The points of a GeoDataFrame or GeoParquet file are used only if no columns hold the
@@ -191,8 +210,21 @@ def open_trajectories(
     hints = Hints(position, time, trajectory, date_format)
     if isinstance(path, pd.DataFrame):
         return decoded(read_frame(path, hints), "the table").load()
-    sources = _sources(path, storage_options)
-    sheets = _sheet_names(sheet)
+    is_one = isinstance(path, str | bytes | Mapping | xr.DataArray) or hasattr(path, "read")
+    locations = list(path) if isinstance(path, Iterable) and not is_one else [path]
+    with hiding_secrets(*locations):
+        ds = _opened(_sources(locations, storage_options), hints, _sheet_names(sheet), repeated_ids)
+    # Servers such as ERDDAP write the request into the history of the file.
+    secrets = secrets_of(*locations)
+    for key, text in ds.attrs.items():
+        if isinstance(text, str) and any(secret in text for secret in secrets):
+            ds.attrs[key] = without_secrets(text, *locations)
+    return ds
+
+
+def _opened(
+    sources: list[Source], hints: Hints, sheets: list[str] | None, repeated_ids: str | None
+) -> xr.Dataset:
     if len(sources) == 1 and len(sheets or ()) < 2:
         ((_, ds, on_disk),) = _read(sources[0], hints, sheets)
         return _in_chunks(ds, on_disk, hints)
@@ -202,7 +234,7 @@ def open_trajectories(
         for name, ds, _ in _read(sources.pop(0), hints, sheets):
             with _naming(name):
                 parts.append(Part(name, ds, hints.layout(ds)))
-    return combine(parts, repeated_ids, one_track_each=trajectory is False)
+    return combine(parts, repeated_ids, one_track_each=hints.trajectory is False)
 
 
 def _sheet_names(sheet: object) -> list[str] | None:
@@ -214,9 +246,7 @@ def _sheet_names(sheet: object) -> list[str] | None:
     return list(map(str, names))
 
 
-def _sources(path: object, storage_options: dict[str, object] | None) -> list[Source]:
-    is_one = isinstance(path, str | bytes | Mapping | xr.DataArray) or hasattr(path, "read")
-    locations = list(path) if isinstance(path, Iterable) and not is_one else [path]
+def _sources(locations: Sequence[object], storage_options: dict[str, object] | None) -> list[Source]:
     sources: list[Source] = []
     for location in locations:
         if not isinstance(location, str | os.PathLike):
@@ -236,7 +266,16 @@ def _sources(path: object, storage_options: dict[str, object] | None) -> list[So
         raise ValueError(
             f"{sources[again.argmax()].name} is given twice, so it would count twice. Remove one."
         )
-    return sources
+    return _named_apart(sources)
+
+
+def _named_apart(sources: list[Source]) -> list[Source]:
+    """Number the addresses that differ only in their secrets. A hash would give away a weak password."""
+    uses = Counter(source.name for source in sources)
+    return [
+        replace(source, name=f"{source.name} ({number})") if uses[source.name] > 1 else source
+        for number, source in enumerate(sources, 1)
+    ]
 
 
 def _read(source: Source, hints: Hints, sheets: list[str] | None) -> list[tuple[str, xr.Dataset, bool]]:
@@ -244,6 +283,7 @@ def _read(source: Source, hints: Hints, sheets: list[str] | None) -> list[tuple[
 
     Each gives its name, its Dataset, and whether to give that Dask chunks. Text is kept in memory instead.
     """
+    checks = None
     with _naming(source.name):
         match source.format():
             case "workbook":
@@ -256,11 +296,13 @@ def _read(source: Source, hints: Hints, sheets: list[str] | None) -> list[tuple[
                 ds = read_netcdf(source)
             case "zarr":
                 ds = read_zarr(source)
+                if layout := _layout(ds, hints):
+                    checks = chunk_checks(ds, layout, source)
             case "parquet":
                 ds = read_parquet(source, hints)
             case _:
                 return [(source.name, _read_text(source.content, source.name, hints), False)]
-        return [(source.name, prepared(decoded(ds, source.name), hints.position), True)]
+        return [(source.name, prepared(decoded(ds, source.name, checks), hints.position), True)]
 
 
 def _read_text(content: bytes, name: str, hints: Hints) -> xr.Dataset:
@@ -282,12 +324,17 @@ def _naming(name: str) -> Iterator[None]:
         raise ValueError(f"{name}: {error}") from error.__cause__
 
 
+def _layout(ds: xr.Dataset, hints: Hints) -> Layout | None:
+    try:
+        with warnings.catch_warnings(action="ignore", category=XulamWarning):
+            return hints.layout(prepared(ds, hints.position))
+    except ValueError:  # The layout is unclear. cover will report that, and has arguments to resolve it.
+        return None
+
+
 def _in_chunks(ds: xr.Dataset, on_disk: bool, hints: Hints) -> xr.Dataset:
     if not on_disk or not ds.variables:
         return ds
-    try:
-        with warnings.catch_warnings(action="ignore", category=XulamWarning):
-            layout = hints.layout(ds)
-    except ValueError:  # The layout is unclear. cover will report that, and has arguments to resolve it.
+    if (layout := _layout(ds, hints)) is None:
         return chunked(ds, max(ds.variables.values(), key=lambda variable: variable.size).dims)
     return chunked(ds, sorted(layout.dims, key=lambda dim: dim != layout.trajectory_dim))

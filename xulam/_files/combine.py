@@ -11,7 +11,7 @@ import xarray as xr
 
 from xulam._files import common_time
 from xulam._files.parts import Part
-from xulam._messages import warn
+from xulam._files.runs import find_runs
 from xulam._trajectories.chunks import CHUNK
 from xulam._trajectories.layout import ONE_TRACK_PER_FILE
 from xulam._trajectories.quality import find_flags
@@ -96,30 +96,33 @@ def _identify(parts: Sequence[Part], repeated_ids: str | None) -> tuple[np.ndarr
         labels = [values.astype(str).astype(object) for values in labels]
     ids = np.concatenate([values if values.dtype == object else values.astype(np.int64) for values in labels])
     unlabelled = next((part for part in parts if part.layout.trajectory is None), None)
-    if unlabelled and repeated_ids == "join":
+    # In arrays of the same height, the row can stand for the id.
+    has_ids = not unlabelled or all(
+        part.layout.form == "array" and len(part.labels) == len(parts[0].labels) > 1 for part in parts
+    )
+    if unlabelled and not has_ids and repeated_ids == "join":
         raise ValueError(f"{unlabelled.name} has no ids to join by. Name their variable with trajectory=.")
     numbers, distinct = pd.factorize(ids)
     warn_of_spellings(distinct)
-    repeats = files != files[np.unique(numbers, return_index=True)[1]][numbers]
-    if not repeats.any():
+    if (files == files[np.unique(numbers, return_index=True)[1]][numbers]).all():
         return ids, np.arange(len(ids))
     if repeated_ids == "join":
         return distinct, numbers
-    if repeated_ids is None and not unlabelled:
-        at = repeats.argmax()
-        warn(
-            f"Ids occur in more than one file ({len(set(numbers[repeats])):,} of them, such as {ids[at]} in "
-            f"{parts[files[(numbers == numbers[at]).argmax()]].name} and {parts[files[at]].name}). They are "
-            'kept as separate trajectories. Give repeated_ids="join" if the files continue the same tracks, '
-            'or repeated_ids="separate" if they do not.'
-        )
+    tracks = np.arange(len(ids))
+    if repeated_ids is None and has_ids and parts[0].layout.time is not None:
+        # Rows of one file are different tracks, even if they have the same id.
+        copies = pd.Series(numbers).groupby([files, numbers]).cumcount().to_numpy()
+        numbers, _ = pd.factorize(copies * len(ids) + numbers)
+        files = find_runs(parts, numbers)[files]
+        tracks, _ = pd.factorize(files * len(ids) + numbers)
+    firsts = np.unique(tracks, return_index=True)[1]
+    if len(firsts) == numbers.max() + 1:
+        return ids[firsts], tracks
     folder = parts[0].name
     while folder and not all(part.name.startswith(f"{folder}/") for part in parts):
         folder = folder.rpartition("/")[0]
     names = [part.name.removeprefix(f"{folder}/") for part in parts]
-    return np.array(
-        [f"{names[file]}:{id_}" for file, id_ in zip(files, ids, strict=True)], object
-    ), np.arange(len(ids))
+    return np.array([f"{names[files[at]]}:{ids[at]}" for at in firsts], object), tracks
 
 
 def _observations(parts: Sequence[Part]) -> dict[Hashable, tuple[xr.Variable, list[da.Array]]]:

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 from fsspec.asyn import sync
 
+from xulam._secrets import without_secrets
+
 if TYPE_CHECKING:
     from fsspec.implementations.http import HTTPFileSystem
 
@@ -66,7 +68,8 @@ def _refusal(url: str, status: int, reason: str | None, body: bytes) -> OSError:
     text = body.decode(errors="replace")
     if text.lstrip().startswith("<"):
         text = html.unescape(re.sub(r"(?is)<(style|script|title)\b.*?</\1>|<[^>]*>", " ", text))
-    text = "".join(filter(str.isprintable, " ".join(text.split())))[:600]
+    # A server may repeat the request. Remove its secrets first, because a part of one is not recognised.
+    text = "".join(filter(str.isprintable, " ".join(without_secrets(text, url).split())))[:600]
     advice = {401: "Check the credentials.", 403: "Check the credentials.", 413: "Ask for less at a time."}
     kind = FileNotFoundError if status in (404, 410) else OSError
     return kind(

@@ -8,7 +8,7 @@ import os
 import re
 import zipfile
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import IO
 from urllib.parse import unquote
@@ -18,6 +18,7 @@ from fsspec.implementations.local import LocalFileSystem
 
 from xulam._files.download import download
 from xulam._messages import require
+from xulam._secrets import public_name
 
 MAX_BYTES = 4 * 2**30
 """The size limit for a file that is read whole into memory, such as text, or remote or compressed netCDF."""
@@ -46,8 +47,9 @@ class Source:
     """One file or store."""
 
     fs: fsspec.AbstractFileSystem
-    path: str
+    path: str = field(repr=False)
     name: str
+    """The name for messages and ids, which holds no secret."""
 
     @property
     def is_local(self) -> bool:
@@ -162,21 +164,22 @@ class Source:
 
 def find(location: str | os.PathLike[str], storage_options: dict[str, object] | None) -> list[Source]:
     """Find the files that a path, pattern or URL names. The matches of a pattern are in natural order."""
-    name = os.fspath(location)
+    address = os.fspath(location)
+    name = public_name(address)
     if name.startswith("s3://"):
         require("s3fs", "cloud", "Reading from S3")
     elif name.startswith(("http://", "https://")):
         require("aiohttp", "cloud", "Reading from a web address")
     if name.startswith("file://"):
-        fs, path = fsspec.url_to_fs(name.replace("file://localhost/", "file:///"), **(storage_options or {}))
+        fs, path = fsspec.url_to_fs(address.replace("//localhost/", "///", 1), **(storage_options or {}))
         # A path that only had file:// put before it is not encoded, and may hold a % of its own.
         path = path if os.path.exists(path) and not os.path.exists(unquote(path)) else unquote(path)
     elif "://" in name:
-        fs, path = fsspec.url_to_fs(name, **(storage_options or {}))
+        fs, path = fsspec.url_to_fs(address, **(storage_options or {}))
     elif storage_options:
         raise ValueError(f"storage_options apply to URLs, but {name} is a local path. Leave them out.")
     else:
-        fs, path = fsspec.filesystem("file"), os.path.abspath(os.path.expanduser(name))
+        fs, path = fsspec.filesystem("file"), os.path.abspath(os.path.expanduser(address))
     if _is_web(fs) or _exists(fs, path, name):
         return [Source(fs, path.rstrip("/"), name)]
     if not re.search(r"[*?\[]", path):
@@ -184,7 +187,8 @@ def find(location: str | os.PathLike[str], storage_options: dict[str, object] | 
     matches = sorted(fs.glob(path), key=_natural_order)
     if not matches:
         raise FileNotFoundError(f"No file matches {name}. Check the pattern.")
-    return [Source(fs, match, fs.unstrip_protocol(match) if "://" in name else match) for match in matches]
+    names = [public_name(fs.unstrip_protocol(match)) for match in matches] if "://" in name else matches
+    return [Source(fs, match, name) for match, name in zip(matches, names, strict=True)]
 
 
 def _exists(fs: fsspec.AbstractFileSystem, path: str, name: str) -> bool:

@@ -67,12 +67,16 @@ def _check_length(file: IO[bytes], name: str) -> None:
         raise damaged(name, f"it has {length:,} bytes, and its header describes {expected:,}")
 
 
-def read_zarr(source: Source) -> xr.Dataset:
+def zarr_store(source: Source) -> Any:  # xarray accepts a Zarr store, but its annotations do not say so.
     from zarr.storage import FsspecStore
 
-    store: Any = source.path  # xarray accepts a Zarr store here, but its type annotations do not say so.
-    if not source.is_local:
-        store = FsspecStore.from_mapper(source.fs.get_mapper(source.path), read_only=True)
+    if source.is_local:
+        return source.path
+    return FsspecStore.from_mapper(source.fs.get_mapper(source.path), read_only=True)
+
+
+def read_zarr(source: Source) -> xr.Dataset:
+    store = zarr_store(source)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated metadata")

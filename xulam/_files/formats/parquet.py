@@ -19,6 +19,7 @@ from xulam._files.text import date_parts, fields
 from xulam._files.text.position_columns import subdivisions
 from xulam._files.text.time_columns import read_times
 from xulam._messages import require
+from xulam._secrets import hiding_secrets
 from xulam._trajectories import vocabulary
 from xulam._trajectories.chunks import CHUNK
 from xulam._trajectories.preparing import points
@@ -139,6 +140,7 @@ def _read_points(
     return positions_of(_stored(parts, schema, column, file), crs)
 
 
+@hiding_secrets()
 def _stored(parts: list["ParquetFileFragment"], schema: "Schema", column: str, file: str) -> "ChunkedArray":
     import pyarrow
 
