@@ -43,8 +43,8 @@ def test_a_wheel_runs_and_caches_its_compiled_code(tmp_path):
     pip("install", *tmp_path.glob("*.whl"), "--target", site := tmp_path / "site")
     check_files(site)
     RING.to_csv(tmp_path / "ring.csv", index=False)
-    outputs = "--method", "tpt", "--output", "paths.zarr", "--map", "paths.png"
-    assert "transition time" in run(site, site / "bin" / "xulam", "ring.csv", *JOB, *outputs).lower()
+    outputs = "--output", "paths.zarr", "--map", "paths.png"
+    assert "followed time" in run(site, site / "bin" / "xulam", "ring.csv", *JOB, *outputs).lower()
     assert list(tmp_path.glob("*.zarr"))
     assert list(tmp_path.glob("*.png"))
     assert list(site.rglob("*.nbi"))

@@ -1,6 +1,7 @@
 """The ``xulam`` command. It reads trajectories, prints a summary, and can save the result and a map."""
 
 import argparse
+import io
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,7 +11,8 @@ import xarray as xr
 
 import xulam
 from xulam._cli.flags import parse_flags
-from xulam._cli.printing import report, report_followed_time, say, summarise_chain, summarise_followed
+from xulam._cli.printing import report, say, summarise_chain, summarise_followed
+from xulam._secrets import hiding_secrets, public_name
 
 _NAMING = ("position", "time", "trajectory")
 
@@ -25,7 +27,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.simplefilter("default", xulam.XulamWarning)
         warnings.showwarning = lambda message, *_, **__: say("warning", message)
         try:
-            _run(options)
+            with hiding_secrets(options.map):
+                _run(options)
         except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
             say("error", str(error) or type(error).__name__)
             return 1
@@ -38,8 +41,19 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(options: argparse.Namespace) -> None:
     from xulam._progress import progress_bar
 
+    # A mistake in these names should not waste a long run.
+    if options.output:
+        from xulam._store import check_store
+
+        check_store(options.output, overwrite=options.overwrite)
     if options.map:
-        _check_image(Path(options.map))
+        _check_image(Path(options.map), options.overwrite)
+    if options.method == "follow" and (unused := _given(options, "lag", "tolerance", "component")):
+        flags = " and ".join(f"--{name}" for name in unused)
+        say(
+            "note",
+            f"The tracks are followed, which needs no {flags}. For the Markov chain, add --method tpt.",
+        )
     with progress_bar():
         if options.files:
             reading = _given(options, *_NAMING, "date_format", "repeated_ids", "sheet", "storage_options")
@@ -49,10 +63,10 @@ def _run(options: argparse.Namespace) -> None:
             report("data", "a built-in double gyre; to use your own, see xulam --help")
         paths = _analyse(ds, options)
     if options.output:
-        paths.ulam.to_zarr(options.output)
-        report("store", options.output)
+        paths.ulam.to_zarr(options.output, mode="w" if options.overwrite else "w-")
+        report("store", public_name(options.output))
     if options.map:
-        _draw(paths, options.map)
+        _draw(paths, Path(options.map), options.overwrite)
         report("map", options.map)
 
 
@@ -69,8 +83,8 @@ def _analyse(ds: xr.Dataset, options: argparse.Namespace) -> xr.Dataset:
     cells = _given(options, "kind", "n", "size", "resolution")
     if cells or options.method != "follow":
         ds, covering = ds.ulam.cover(**cells, **covering), {}
-    following = _given(options, "avoid", "absorbed", "max_gap", "max_leg", "weights") | covering
     if options.method == "follow":
+        following = _given(options, "avoid", "absorbed", "max_gap", "max_leg", "weights") | covering
         paths = ds.ulam.follow(options.source, options.target, **following)
         summarise_followed(paths)
         return paths
@@ -79,11 +93,6 @@ def _analyse(ds: xr.Dataset, options: argparse.Namespace) -> xr.Dataset:
     ).compute()
     paths = counts.ulam.tpt(options.source, options.target, **_given(options, "avoid", "component"))
     summarise_chain(counts, paths)
-    if options.method is None:
-        try:
-            report_followed_time(ds.ulam.follow(options.source, options.target, **following))
-        except ValueError as error:  # The chain's answer stands, as it does with --method tpt.
-            say("warning", f"There is no followed time. {error}")
     return paths
 
 
@@ -94,21 +103,27 @@ def _mask(ds: xr.Dataset, flag: str, name: str, value: float) -> xr.DataArray:
     return ds[name] == value
 
 
-def _check_image(path: Path) -> None:
-    """Check the format and the folder of the map now, so that a mistake does not waste a long run."""
+def _check_image(path: Path, overwrite: bool) -> None:
     from matplotlib.backend_bases import FigureCanvasBase
 
     if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
         raise ValueError(f"--map {path} names no image format. End it with .png, .pdf or .svg.")
     if not path.parent.is_dir():
         raise FileNotFoundError(f"The folder of --map {path} does not exist. Make it first.")
+    if path.is_dir():
+        raise IsADirectoryError(f"--map {path} is a folder. Choose another name.")
+    if path.exists() and not overwrite:
+        raise FileExistsError(f"--map {path} exists. Choose another name, or give --overwrite to replace it.")
 
 
-def _draw(paths: xr.Dataset, path: str) -> None:
+def _draw(paths: xr.Dataset, path: Path, overwrite: bool) -> None:
     from matplotlib import pyplot
 
-    figure = paths.ulam.plot().figure
+    figure, image = paths.ulam.plot().figure, io.BytesIO()
     try:
-        figure.savefig(path, dpi=150)
+        figure.savefig(image, format=path.suffix[1:].lower(), dpi=150)
     finally:
         pyplot.close(figure)
+    # The file is opened last, so that a drawing that fails leaves an earlier image whole.
+    with path.open("wb" if overwrite else "xb") as file:
+        file.write(image.getvalue())

@@ -2,31 +2,30 @@
 
 import argparse
 import json
+import os
 from collections.abc import Sequence
 from typing import NoReturn, get_args
 
 import xulam
 from xulam._arguments.defaults import DEFAULT_KIND, DEFAULT_N
+from xulam._secrets import without_secrets
 from xulam.typing import CoveringKind
 
 _EXAMPLE = """\
 A REGION is a point, lon=-18,lat=17, or a box, lon=-98:-92,lat=17.7:32 (x and y on a plane).
 
 example:
-  xulam drifters.nc --source lon=-18,lat=17 --target lon=-98:-92,lat=17.7:32 --method follow
+  xulam drifters.nc --source lon=-18,lat=17 --target lon=-98:-92,lat=17.7:32
 """
-_DEMONSTRATION = {
+_DEMONSTRATION: dict[str, object] = {
     "source": {"x": (0.4, 0.6), "y": (0.4, 0.6)},
     "target": {"x": (1.4, 1.6), "y": (0.4, 0.6)},
-    "lag": "5D",
-    "output": "double_gyre.zarr",
-    "map": "double_gyre.png",
 }
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"xulam: error: {message} (see xulam --help)\n")
+        self.exit(2, f"xulam: error: {without_secrets(message)} (see xulam --help)\n")
 
 
 def _parser() -> _Parser:
@@ -44,36 +43,50 @@ def _parser() -> _Parser:
     add("--source", type=_region, metavar="REGION", help="where the paths start")
     add("--target", type=_region, metavar="REGION", help="where they end")
     add("--avoid", type=_region, metavar="REGION", help="where they may not go")
-    add("--lag", type=_duration, help="the time of one step, such as 5D or 6h")
-    add("--method", choices=["tpt", "follow"], help="only the Markov chain, or only followed tracks (both)")
+    add(
+        "--method",
+        choices=["follow", "tpt"],
+        default="follow",
+        help="follow the tracks, or solve a Markov chain, which needs --lag (follow)",
+    )
     add = parser.add_argument_group("output").add_argument
     add("--output", metavar="STORE", help="save the result as Zarr, for xulam.open_zarr")
     add("--map", metavar="IMAGE", help="save a map, such as paths.png")
+    add("--overwrite", action="store_true", help="replace an earlier result or image of the same name")
     add = parser.add_argument_group("cells").add_argument
     add("--kind", help=f"one of {', '.join(get_args(CoveringKind))} ({DEFAULT_KIND})")
-    add("--n", type=int, help=f"the number of cells ({DEFAULT_N})")
+    add(
+        "--n", type=int, help=f"the number of cells (chosen to suit the tracks, or {DEFAULT_N} for the chain)"
+    )
     add("--size", type=float, help="or the side of a cell, in the positions' units")
     add("--resolution", type=int, help="or the H3 resolution")
     add("--domain", type=_region, metavar="BOX", help="the area to cover (all the positions)")
     add(
         "--land",
         action=argparse.BooleanOptionalAction,
-        help="cut the cells by the coastline, so that none joins two seas; or do not warn of that",
+        help="force the cells to be cut by the coastline, or not (decided from the positions)",
     )
     add("--seed", type=int, default=0, help="for Voronoi cells (0)")
-    add = parser.add_argument_group("counting").add_argument
-    add("--tolerance", type=_duration, help="how far from one lag apart the two ends of a pair may be")
+    add = parser.add_argument_group("tracks").add_argument
     add("--max-gap", type=_duration, help="the longest hole that a pair may span")
     add("--max-leg", type=_duration, help="the longest time for which one track is followed")
     add(
         "--absorbed",
         type=_absorbed,
         metavar="WHAT",
-        help="what has beached: stuck for motionless tracks, a condition such as status=1, or False",
+        help="what has beached: stuck for motionless tracks, a condition such as status=1, or False for "
+        "nothing (the file's own flag, and motionless tracks)",
     )
     add("--where", metavar="NAME=NUMBER", type=_condition, help="use only these, as in drogue_status=0")
     add("--weights", metavar="NAME", help="the variable with a weight for each trajectory")
-    add("--component", choices=["largest", "closed", "all"], help="closed suits a flow through the domain")
+    add = parser.add_argument_group("for --method tpt").add_argument
+    add("--lag", type=_duration, help="the time of one step, such as 5D or 6h")
+    add("--tolerance", type=_duration, help="how far from one lag apart the two ends of a pair may be")
+    add(
+        "--component",
+        choices=["largest", "closed", "all"],
+        help="which cells the chain keeps (those that the question needs)",
+    )
     add = parser.add_argument_group("reading, where a file leaves doubt").add_argument
     add("--position", type=_pair, metavar="X,Y", help="the two variables of the position")
     add("--time", metavar="NAME", help="the variable of times")
@@ -84,7 +97,11 @@ def _parser() -> _Parser:
     )
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
     add("--date-format", metavar="FORMAT", help="day-first, month-first, year-first, a pattern or CF units")
-    add("--repeated-ids", choices=["join", "separate"], help="for an id that occurs in several files")
+    add(
+        "--repeated-ids",
+        choices=["join", "separate"],
+        help="for an id in several files (joined if they go on from each other)",
+    )
     add("--storage-options", type=_json, metavar="JSON", help="""for input URLs, as in '{"anon": true}'""")
     return parser
 
@@ -92,16 +109,29 @@ def _parser() -> _Parser:
 def parse_flags(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = _parser()
     options = parser.parse_intermixed_args(argv)
-    for name in {"follow": ("lag", "tolerance", "component"), "tpt": ("max_leg",)}.get(options.method, ()):
-        if getattr(options, name) is not None:
-            parser.error(f"--{name.replace('_', '-')} has no meaning for --method {options.method}")
+    if options.method == "tpt" and options.max_leg is not None:
+        parser.error("--max-leg has no meaning for --method tpt")
     if not options.files:
-        vars(options).update({k: v for k, v in _DEMONSTRATION.items() if getattr(options, k) is None})
-    needed = ("source", "target") if options.method == "follow" else ("source", "target", "lag")
-    if lacking := [f"--{name}" for name in needed if getattr(options, name) is None]:
-        instead = "; --method follow needs no lag" * ("--lag" in lacking)
-        parser.error(f"with a FILE, also give {' and '.join(lacking)}{instead}")
+        name = "double_gyre" if options.overwrite else _free_name("double_gyre")
+        defaults = _DEMONSTRATION | {"output": f"{name}.zarr", "map": f"{name}.png"}
+        defaults |= {"lag": "5D"} if options.method == "tpt" else {}
+        if options.size is None and options.resolution is None:
+            defaults["n"] = DEFAULT_N  # Both methods get the same cells, so that they can be compared.
+        vars(options).update({k: v for k, v in defaults.items() if getattr(options, k) is None})
+    if lacking := [f"--{name}" for name in ("source", "target") if getattr(options, name) is None]:
+        parser.error(f"with a FILE, also give {' and '.join(lacking)}")
+    if options.method == "tpt" and options.lag is None:
+        parser.error("--method tpt also needs --lag, such as --lag 5D")
     return options
+
+
+def _free_name(stem: str) -> str:
+    """Number the files of the demonstration, so that it can run again and never replaces anything."""
+    name, number = stem, 1
+    while os.path.lexists(f"{name}.zarr") or os.path.lexists(f"{name}.png"):
+        number += 1
+        name = f"{stem}_{number}"
+    return name
 
 
 def _region(text: str) -> dict[str, float | tuple[float, ...]]:

@@ -6,6 +6,7 @@ import sys
 
 import xarray as xr
 
+from xulam._secrets import without_secrets
 from xulam._units import DAYS_PER_YEAR
 
 _ARGUMENT = re.compile(
@@ -41,15 +42,11 @@ def summarise_followed(paths: xr.Dataset) -> None:
         "paths",
         f"{float(paths['expected_paths']):,.1f} expected, {int(paths['complete_paths']):,} seen whole",
     )
-    report_followed_time(paths)
-    report("transition rate", _rate(paths))
-
-
-def report_followed_time(paths: xr.Dataset) -> None:
     low, high = (float(paths[f"transition_time_{end}"]) for end in ("low", "high"))
     unit = " days" * _has_units(paths)
     interval = "no interval" if math.isnan(low) else f"90% interval {_rounded(low)} to {_rounded(high)}{unit}"
     report("followed time", f"{_time(paths)}; {interval}")
+    report("transition rate", _rate(paths))
 
 
 def _has_units(paths: xr.Dataset) -> bool:
@@ -76,11 +73,12 @@ def report(name: str, value: str) -> None:
 
 
 def say(kind: str, message: object) -> None:
-    """Print a warning or an error on one line, with Python arguments rewritten as command-line options."""
-    line = re.sub(r"\.ulam\.cover\((n=\d+)\) first", r"\1", " ".join(str(message).split()))
+    """Print a note, a warning or an error on one line, with Python arguments rewritten as options."""
+    line = re.sub(r"\.ulam\.cover\((n=\d+)\) first", r"\1", " ".join(without_secrets(str(message)).split()))
     line = _ARGUMENT.sub(_as_option, line)
     line = _REGION.sub(_as_region, line)
     line = line.replace('storage_options={"anon": True}', """--storage-options '{"anon": true}'""")
+    line = line.replace('mode="w"', "--overwrite")
     print(f"xulam: {kind}: {line}", file=sys.stderr)
 
 
