@@ -82,7 +82,7 @@ def test_global_cells_add_up_to_the_globe_and_fill_each_box(kind):
     pairs = xulam.from_pairs([[0, 0]], [[1, 1]], lag="1D")
     area = pairs.ulam.cover(kind, n=120, domain={"lon": (-180, 180), "lat": (-90, 90)}).ulam.cell_area()
     assert float(area.sum()) == pytest.approx(4 * np.pi * RADIUS**2, rel=1e-6)
-    grid = area.ulam.to_grid(4, conserve=True)
+    grid = area.ulam.to_grid(4)
     assert (grid.lon.values[[0, -1]].tolist(), grid.shape) == ([-178, 178], (45, 90))
     np.testing.assert_allclose(
         grid, box_area(0, grid.lat - 2, 4, grid.lat + 2).broadcast_like(grid), rtol=1e-5
@@ -110,7 +110,7 @@ def test_each_box_gets_what_clipping_gives(seed, size, geographic):
     cells, rng = ragged_cells(seed, 174.3, 61)
     values = np.r_[np.nan, rng.normal(size=len(cells) - 1)]
     array = on_cells(cells, values, geographic=geographic)
-    mean, total = array.ulam.to_grid(size), array.ulam.to_grid(size, conserve=True)
+    mean, total = array.ulam.to_grid(size, conserve=False), array.ulam.to_grid(size, conserve=True)
     y, x = np.meshgrid(*(mean[dim] for dim in mean.dims), indexing="ij")
     boxes = shapely.box(x - size / 2, y - size / 2, x + size / 2, y + size / 2)
     shared = clipped_area(shapely.intersection(boxes[..., None], cells[1:]).ravel(), geographic)
@@ -124,7 +124,7 @@ def test_each_box_gets_what_clipping_gives(seed, size, geographic):
 def test_a_grid_like_the_cells_gives_the_values_back_with_no_rim():
     cells = squares(0.1, 0.65, -0.3, -0.05, 0.1)
     values = np.where(np.arange(18) == 7, np.nan, np.arange(18))
-    grid = on_cells(cells, values).ulam.to_grid(0.1)
+    grid = on_cells(cells, values).ulam.to_grid(0.1, conserve=False)
     np.testing.assert_allclose(grid, values.reshape(3, 6))
     assert float(grid.sel(lon=0.35, lat=-0.25)) == pytest.approx(2)
 
@@ -139,7 +139,7 @@ def test_cells_that_are_split_at_the_dateline_give_a_grid_in_one_piece():
 
 def test_a_cell_over_the_seam_of_a_global_grid_lands_on_both_ends():
     array = on_cells([shapely.box(-170, 0, 170, 10), shapely.box(170, 0, 190, 10)], [34.0, 8])
-    assert array.ulam.to_grid(20).lon.values[0] == -170
+    assert array.ulam.to_grid(20, conserve=False).lon.values[0] == -170
     np.testing.assert_allclose(array.ulam.to_grid(20, conserve=True), [[5, *[2] * 16, 5]])
 
 
@@ -147,7 +147,7 @@ def test_layers_stay_apart():
     covered = layered()
     area = covered.ulam.cell_area()
     np.testing.assert_allclose(area, box_area(0, 0, 2, 2), rtol=1e-6)
-    numbers = area.copy(data=[1.0, 2, 3, 4])
+    numbers = area.copy(data=[1.0, 2, 3, 4]).assign_attrs(cell_methods="area: mean")
     grid = numbers.ulam.to_grid(2)
     assert (grid.dims, grid.z.values.tolist(), grid.z_high.values.tolist()) == (
         ("z", "lat", "lon"),
@@ -160,7 +160,7 @@ def test_layers_stay_apart():
 
 
 def test_datasets_and_further_dimensions_are_gridded_lazily(tmp_path):
-    one = on_cells(squares(0, 2, 0, 1, 1), [1.0, 3])
+    one = on_cells(squares(0, 2, 0, 1, 1), [1.0, 3], cell_methods="area: mean")
     both = one * xr.DataArray([1, 10], {"season": ["DJF", "JJA"]})
     flags = one.astype(int).assign_attrs(flag_values=[1, 3])
     ds = xr.Dataset(
@@ -203,4 +203,4 @@ def test_datasets_and_further_dimensions_are_gridded_lazily(tmp_path):
 )
 def test_bad_input_is_refused(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
-        call(on_cells(squares(-180, 180, 0, 30, 30)))
+        call(on_cells(squares(-180, 180, 0, 30, 30), cell_methods="area: mean"))

@@ -12,7 +12,7 @@ import xarray as xr
 import xulam
 from xulam._exports import geodata
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:The chain drops", "ignore:All-NaN slice")
+pytestmark = pytest.mark.filterwarnings("ignore:The chain drops", "ignore:All-NaN slice")
 MATRIX = [[2, 2, 0, 0, 0], [1, 2, 2, 0, 0], [0, 1, 1, 2, 0], [1, 0, 0, 3, 1], [0, 0, 0, 0, 4]]
 ENDS = {"source": {"cell": [0]}, "target": {"cell": [3]}}
 COMMITTOR = [0, 2 / 5, 4 / 5, 1, np.nan]

@@ -80,7 +80,6 @@ def test_the_interactive_map(follow):
     assert len(re.findall(r'"type":\s*"Feature"', Path("paths.html").read_text("utf-8"))) == 50
 
 
-@pytest.mark.filterwarnings("ignore::xulam.XulamWarning")
 @pytest.mark.parametrize("lag", ["1h", ["1h", "2h"]])
 def test_sparse_counts_go_to_netcdf_and_back(lag, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -1,7 +1,5 @@
 """Random walks across the isthmus of Panama, and the jobs that a client runs on them."""
 
-import warnings
-
 import numpy as np
 import xarray as xr
 
@@ -48,8 +46,7 @@ def transitions(ds, cells):
 
 
 def follow(ds, cells):
-    with warnings.catch_warnings(action="ignore", category=xulam.XulamWarning):  # The cells are coarse.
-        return ds.ulam.cover(cells).ulam.follow(**ENDS)
+    return ds.ulam.cover(cells).ulam.follow(**ENDS)
 
 
 def on_store(job, url, options, *arguments):

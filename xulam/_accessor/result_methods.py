@@ -137,7 +137,7 @@ class ResultMethods(Generic[Object]):
         return cell_area(on_cells(self._obj))
 
     @with_glossary
-    def to_grid(self, size: float, *, conserve: bool = False) -> Object:
+    def to_grid(self, size: float, *, conserve: bool | None = None) -> Object:
         """Move values from the cells to a regular grid of longitude and latitude, or of x and y.
 
         Use this to compare a result with a gridded product, or with a result on other cells. Call it on a
@@ -147,10 +147,11 @@ class ResultMethods(Generic[Object]):
         ----------
         size : float
             The side of a box, in degrees or in the units of the plane.
-        conserve : bool, default False
+        conserve : bool, optional
             Whether the values are amounts in each cell, such as a ``density`` or a number of pairs. Each is
             then shared among the boxes by area, which keeps the sum. Otherwise a box gets the mean over its
-            area, which suits a committor, a time or a temperature.
+            area, which suits a committor, a time or a temperature. By default, each variable is treated as
+            what it is, so you need this only for values that you computed yourself.
 
         Returns
         -------
@@ -160,6 +161,11 @@ class ResultMethods(Generic[Object]):
             the layers' variable. A box is NaN if no cell with a value overlaps it. A Dataset keeps the
             variables that have one number for each cell, except flags such as ``status``.
 
+        Raises
+        ------
+        ValueError
+            If ``conserve`` is not given, and a variable does not say whether it is an amount or a level.
+
         See Also
         --------
         at : Look up the values at points, which suits labels such as basins.
@@ -168,8 +174,14 @@ class ResultMethods(Generic[Object]):
         Notes
         -----
         Let A[b, c] be the area that box b shares with cell c, on the sphere or on the plane. The mean in a
-        box is sum_c A[b, c] x[c] / sum_c A[b, c], over the cells that are not NaN. With ``conserve=True`` a
+        box is sum_c A[b, c] x[c] / sum_c A[b, c], over the cells that are not NaN. For an amount, a
         box holds sum_c x[c] A[b, c] / area[c].
+
+        The CF attribute ``cell_methods`` is ``"area: sum"`` for an amount and ``"area: mean"`` for a level.
+        xulam sets it on its results, and you may set it on your own. It survives a selection, a new name and
+        a change of units, such as ``1000 * density``. It does not survive arithmetic with another variable,
+        such as ``density / area``. But xarray keeps it if you divide by a NumPy array, or by the same
+        variable of another result, so give ``conserve`` in those cases.
 
         The edges of the boxes lie at whole steps from longitude -180 and latitude -90, or from 0 on a plane.
         The grid spans the cells. Across the dateline it stays in one piece, so its longitudes go beyond 180.
@@ -181,7 +193,7 @@ class ResultMethods(Generic[Object]):
         ${example_counts}
         ${example_gyres}
         >>> density = counts.ulam.chain().stationary_density
-        >>> grid = density.ulam.to_grid(0.1, conserve=True)
+        >>> grid = density.ulam.to_grid(0.1)
         >>> dict(grid.sizes), round(float(grid.sum()), 12)
         ({'y': 10, 'x': 20}, 1.0)
         """

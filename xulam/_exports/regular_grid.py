@@ -10,6 +10,7 @@ import xarray as xr
 from scipy.sparse import csr_array, vstack
 
 from xulam._coverings.geometry.box_overlaps import Raster, box_overlaps
+from xulam._schema.amounts import cell_methods, is_amount
 from xulam._schema.cell_area import on_globe, outlines_of
 from xulam._schema.cells import Labelled, layer_names, state_values, wkt_of
 from xulam._schema.matrices import Array, dense
@@ -26,13 +27,13 @@ _LON_LAT = {
 _X_Y = {"x": {"long_name": "x", "axis": "X"}, "y": {"long_name": "y", "axis": "Y"}}
 
 
-def to_grid(obj: Labelled, size: float, conserve: bool) -> Labelled:
+def to_grid(obj: Labelled, size: float, conserve: bool | None) -> Labelled:
     if not (is_number(size) and 0 < size < math.inf):
         raise ValueError(
             f"size must be a positive number, not {size!r:.60}. It is the side of a box in degrees, or in "
             "the units of the plane, as in to_grid(0.5)."
         )
-    if not isinstance(conserve, bool | np.bool_):
+    if conserve is not None and not isinstance(conserve, bool | np.bool_):
         raise TypeError(f"conserve must be True or False, not {conserve!r:.60}.")
     obj = on_cells(obj)
     if not obj.sizes.get("cell"):
@@ -41,6 +42,7 @@ def to_grid(obj: Labelled, size: float, conserve: bool) -> Labelled:
             "cells, and select cells with a list, as in cell=[3]."
         )
     arrays = _to_be_gridded(obj)
+    is_summed = _amounts(obj, arrays) if conserve is None else dict.fromkeys(arrays, bool(conserve))
     polygons, geographic = outlines_of(obj), on_globe(obj)
     raster = Raster.around(polygons, float(size), geographic)
     coords, layers = _layers(obj)
@@ -53,7 +55,7 @@ def to_grid(obj: Labelled, size: float, conserve: bool) -> Labelled:
     refuse_clash([*dims, *arrays], coords, "Rename yours first, as in x.rename({0}='my_{0}').")
     _check_size(list(arrays.values()), math.prod(sizes.values()))
     weights = _weights(polygons, wkt_of(obj), layers, raster, math.prod(sizes.values()))
-    grids = {name: _gridded(array, weights, sizes, bool(conserve)) for name, array in arrays.items()}
+    grids = {name: _gridded(array, weights, sizes, is_summed[name]) for name, array in arrays.items()}
     kept = {
         name: coord.variable
         for name, coord in obj.coords.items()
@@ -91,6 +93,21 @@ def _to_be_gridded(obj: Labelled) -> dict[Hashable, xr.Variable]:
             "at the points of a grid, use .ulam.at."
         )
     return {None: obj.variable}
+
+
+def _amounts(obj: Labelled, arrays: dict[Hashable, xr.Variable]) -> dict[Hashable, bool]:
+    """Whether each array is an amount."""
+    found = {}
+    for key, array in arrays.items():
+        name = key if isinstance(obj, xr.Dataset) else obj.name
+        if (known := is_amount(name, array)) is None:
+            raise ValueError(
+                f"{'This array' if name is None else repr(name)} does not say whether it is an amount or a "
+                "level. Give conserve=True for an amount in each cell, such as a mass, to keep its sum. Give "
+                "conserve=False for a level, such as a concentration or a time, to take its mean in each box."
+            )
+        found[key] = known
+    return found
 
 
 def _layers(obj: Labelled) -> tuple[dict[Hashable, xr.Variable], np.ndarray]:
@@ -153,7 +170,7 @@ def _gridded(
             meta=np.empty((0,) * (whole.ndim - 1 + len(shape))),
         )
     attrs = {key: value for key, value in array.attrs.items() if not str(key).startswith("flag_")}
-    attrs["cell_methods"] = f"area: {'sum' if conserve else 'mean'}"
+    attrs |= cell_methods(None, is_amount=conserve)
     return xr.Variable((*array.dims[:-1], *sizes), data, attrs)
 
 

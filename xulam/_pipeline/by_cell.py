@@ -12,6 +12,7 @@ from xulam._arguments.scalars import one_of
 from xulam._memory import check_memory
 from xulam._pipeline.tracks import Tracks
 from xulam._scan.graph import FAN_IN
+from xulam._schema.amounts import cell_methods
 from xulam._schema.cells import any_covering_of, cells_of
 from xulam._trajectories.lazy import unpacked
 from xulam._trajectories.stream import Stream
@@ -62,6 +63,7 @@ def by_cell(covered: xr.Dataset, values: xr.DataArray | str, how: str) -> xr.Dat
     coords = {name: c.variable for name, c in values.coords.items() if c.dims and set(c.dims) <= set(own)}
     result = xr.DataArray(data, coords | cells_of(covered), (*own, "cell"), attrs=_attributes(values, how))
     result.name = how if how == "count" or values.name in result.coords else values.name
+    result.attrs |= cell_methods(result.name, is_amount=how in ("sum", "count"))
     return result if is_lazy else result.compute()
 
 

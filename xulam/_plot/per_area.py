@@ -6,25 +6,15 @@ import numpy as np
 
 from xulam._plot.labels import in_days
 from xulam._plot.maps import Layer
+from xulam._schema.amounts import is_amount
 from xulam._schema.cell_area import cell_area
 from xulam._schema.matrices import dense
-
-_NO_AMOUNTS = (
-    "_committor",
-    "hitting_probability",
-    "hitting_time",
-    "remaining_time",
-    "residence_time",
-    "basin",
-)
-"""The ends of the names of variables whose values do not grow with the size of a cell."""
 
 
 def per_area(layer: Layer) -> Layer:
     values = in_days(layer.values)
-    is_classes = layer.colours is not None or values.dtype == bool or "flag_values" in values.attrs
-    is_intensive = str(values.name).endswith(_NO_AMOUNTS) or values.name == "cell"
-    if is_classes or is_intensive or values.dtype.kind not in "iuf":
+    is_level = is_amount(values.name, values.variable) is False
+    if layer.colours is not None or is_level or values.dtype.kind not in "iuf":
         raise ValueError(
             f"per_area=True divides an amount in each cell by its area, but {values.name or 'this array'} is "
             "no amount. Leave the option out, or map a variable such as a density."

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from xulam._coverings.geometry.surface import surface_areas
+from xulam._schema.amounts import cell_methods
 from xulam._schema.cells import Labelled, is_geographic, lacks_polygons, polygons_of, record_of, state_names
 
 
@@ -12,6 +13,7 @@ def cell_area(obj: Labelled) -> xr.DataArray:
     areas = surface_areas(outlines_of(obj), geographic)
     cell = obj["cell"]
     attrs = {"long_name": "area of the cell", "units": "km2" if geographic else "1"}
+    attrs |= cell_methods("cell_area", is_amount=True)
     return xr.DataArray(areas.reshape(cell.shape), cell.coords, cell.dims, "cell_area", attrs)
 
 

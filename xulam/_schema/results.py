@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from xulam._markov.estimation import DISCONNECTED
+from xulam._schema.amounts import with_cell_methods
 
 _ATTRIBUTE = "xulam_result"
 
@@ -43,7 +44,7 @@ class ResultKind(StrEnum):
     MARKOV_TEST = "markov_test"
 
     def mark(self, result: xr.Dataset) -> xr.Dataset:
-        return result.assign_attrs({_ATTRIBUTE: self.value})
+        return with_cell_methods(result).assign_attrs({_ATTRIBUTE: self.value})
 
 
 def result_kind(obj: xr.Dataset) -> ResultKind | None:
