@@ -1,7 +1,7 @@
 """Keep the login and the query of a URL out of names and messages, since they may be secret."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from urllib.parse import quote, unquote
 
@@ -47,7 +47,8 @@ def public_name(address: str) -> str:
 
 def secrets_of(*addresses: object) -> list[str]:
     """Return the logins and the queries of any paths, URLs or stores, as typed and as a client sends them."""
-    urls = (_PARTS.fullmatch(link) for address in addresses for link in _CHAIN.split(str(address)))
+    texts = (str(address) for address in addresses if not isinstance(address, Mapping))  # That holds data.
+    urls = (_PARTS.fullmatch(link) for text in texts for link in _CHAIN.split(text))
     return _spellings([part for url in urls if url for part in url.group("login", "query") if part])
 
 
@@ -59,7 +60,7 @@ def without_secrets(text: str, *addresses: object) -> str:
     text = _URL.sub(lambda url: public_name(url[0]), text)
     terms = [term for secret in secrets for term in re.split(r"[?#&]|@$", secret)]
     values = [re.sub(r"^[\w.-]*[=:]", "", term) for term in terms]
-    names = " ".join(public_name(str(address)) for address in addresses)
+    names = " ".join(public_name(address) for address in addresses if isinstance(address, str))
     for part in _spellings(terms + values):
         if len(part) >= _SHORTEST_VALUE and part in text and part not in names:
             text = text.replace(part, "***")

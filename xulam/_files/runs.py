@@ -40,7 +40,7 @@ def find_runs(parts: Sequence[Part], numbers: np.ndarray) -> np.ndarray:
 
 def _successions(ends: Sequence[TrackEnds]) -> Iterator[tuple[int, int]]:
     """Yield each two files that share a track, if the second starts about when the first ends."""
-    files = np.flatnonzero([len(each.numbers) for each in ends])
+    files = [file for file, each in enumerate(ends) if each.numbers.size]
     spans = [(ends[i].times.min(), ends[i].times[:, 1].min(), ends[i].times.max()) for i in files]
     start, tail, end = np.reshape(spans, (-1, 3)).T
     step = np.array([np.nan_to_num(ends[i].step).max() for i in files])
@@ -52,7 +52,7 @@ def _successions(ends: Sequence[TrackEnds]) -> Iterator[tuple[int, int]]:
         pause, usual = start[at] - end, np.maximum(step, step[at])
         # Files that hold one time each have no step of their own.
         limit = np.where(usual > 0, _LONGEST_PAUSE * usual, pause[is_before].min(initial=np.inf))
-        yield from ((earlier, later) for earlier in files[is_before & (pause <= limit)])
+        yield from ((files[i], later) for i in np.flatnonzero(is_before & (pause <= limit)).tolist())
 
 
 def _shares(earlier: TrackEnds, later: TrackEnds) -> tuple[float, float]:
