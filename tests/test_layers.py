@@ -36,7 +36,7 @@ LAYERS = [
     {"_trajectories"},
     {"_coverings"},
     {"_markov"},
-    {"_memory", "_positions", "_units", "_progress"},
+    {"_memory", "_secrets", "_positions", "_units", "_progress"},
     {"_jit", "_messages", "typing"},
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}

@@ -83,7 +83,7 @@ def test_a_plain_jet_needs_no_option_wherever_its_tracks_start_and_end(ends):
     assert counts.ulam.tpt(source, target).transition_time == pytest.approx(6)
     assert counts.ulam.residence_time({"x": (2, 5), "y": (0, 1)}).mean_residence_time == pytest.approx(2)
     assert covered.ulam.influence(source, target, 1).transition_time == pytest.approx(6)
-    with pytest.raises(ValueError, match="unreachable|disconnected"):
+    with pytest.raises(ValueError, match="unreachable"):
         counts.ulam.tpt(target, source)
 
 

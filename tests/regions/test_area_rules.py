@@ -1,4 +1,4 @@
-"""What a region means on cells: even by area as a release, its share as a destination, most of a cell as an end."""
+"""What a region means on cells, as a release, as a destination, and as a source or a target."""
 
 import numpy as np
 import pandas as pd
@@ -100,7 +100,7 @@ def test_a_target_takes_the_cells_that_it_mostly_covers(strips, target, expected
 
 
 def test_avoid_takes_the_cells_that_it_mostly_covers(strips):
-    """From cell 3, the next of the other cells to be visited is the target, or else cell 1, which is avoided."""
+    """Only cell 1 is avoided, and it is as likely to be met first as the target."""
     hits = strips.ulam.hitting_time(box(4, 5), initial=box(5, 6), avoid=box(2.9, 4))
     np.testing.assert_allclose(hits.mean_hitting_probability, 0.5)
 
@@ -177,7 +177,7 @@ def test_an_edge_that_would_go_round_the_globe_is_refused(globe, shape):
         lambda: globe.ulam.follow(shape, {"lon": 0, "lat": 5}),
         lambda: globe.ulam.cover("squares", domain=shape),
     ):
-        with pytest.raises(ValueError, match="round the globe. For the short way"):
+        with pytest.raises(ValueError, match=r"round the globe. For the short way"):
             call()
 
 
@@ -209,6 +209,6 @@ def test_mass_that_starts_where_there_is_no_data_is_unresolved():
     np.testing.assert_allclose(forecast.density.sum("cell"), [4, 3, 3])
     np.testing.assert_allclose(forecast.lost.sel(cause="unresolved"), [0, 1, 1])
     assert forecast.status.values.tolist() == [2, 2, 0]
-    with pytest.raises(ValueError, match="25% of initial .* would vanish"):
+    with pytest.raises(ValueError, match=r"25% of initial .* would vanish"):
         counts.ulam.push_forward(tonnes, "2D", component="largest")
     np.testing.assert_allclose(counts.ulam.origins({"cell": [0]}, "1D", prior=tonnes).prior[:2], [1, 0])

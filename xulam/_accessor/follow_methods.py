@@ -225,8 +225,8 @@ class FollowMethods:
         length. The flow is 1 for a leg from the source, and ``leg_flow`` for a leg from a cell. If the paths
         were followed with ``weights``, the flow is multiplied by the weight of the leg's track.
 
-        Computing the values first follows the tracks once more, to check that they and their weights give the
-        answer that ``paths`` holds. If they do not, it raises a ValueError.
+        If the values do not add up to the transition time, these are not the tracks or the weights that were
+        followed. Computing them then raises a ValueError. That check belongs to the first chunk.
 
         The row sizes of a ragged array are read at once. For a table, or an array whose chunks hold only a
         few observations of each track, computing the values takes 16 bytes for each observation.

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-import dask
+import dask.array as da
 import numpy as np
 import xarray as xr
 from dask.graph_manipulation import bind
@@ -16,8 +16,7 @@ from xulam._scan.per_observation import scan_values
 from xulam._schema.follow_record import read_follow_record
 from xulam.typing import Flags
 
-_COMPARED = ("expected_paths", "transition_time", "transition_rate")
-_NEEDED = ("leg_flow", "forward_committor", *_COMPARED)
+_NEEDED = ("leg_flow", "forward_committor", "expected_paths", "transition_time")
 
 
 def reactive_time(ds: xr.Dataset, paths: xr.Dataset, given: Mapping[str, Flags | None]) -> xr.DataArray:
@@ -42,9 +41,7 @@ def reactive_time(ds: xr.Dataset, paths: xr.Dataset, given: Mapping[str, Flags |
         "long_name": "time that the mean path spends on the step to the next observation",
         "units": "day" if has_units else "1",
     }
-    # The check goes first and reads the tracks for itself, so that no chunk waits in memory for its end.
-    checked = dask.delayed(_check_same_answer)(legs.sums(), {name: float(paths[name]) for name in _COMPARED})
-    values = bind(scan_values(legs.feed, timer), checked)
+    values = _checked(scan_values(legs.feed, timer), float(paths["transition_time"]))
     return xr.DataArray(values, coords, dims, "reactive_time", attrs)
 
 
@@ -62,12 +59,19 @@ def _check_arguments(paths: object, given: Mapping[str, Flags | None]) -> None:
             raise ValueError(f"These paths were not followed with an array as {name}=, so leave it out here.")
 
 
-def _check_same_answer(sums: LegSums, stored: Mapping[str, float]) -> None:
-    """The flows of the paths fit only the tracks and the weights that they came from."""
-    forward = Joined(*sums.matrices(FORWARD, 0))
-    if not forward.expected > 0:
-        raise other_tracks("they have no path from the source to the target")
-    found = scalars_of(forward, sums.observed[0])
-    for name, then in stored.items():
-        if not np.isclose(found[name], then, rtol=1e-6, atol=0):
-            raise other_tracks(f"their {name} is {found[name]:.7g}, and not {then:.7g}")
+def _checked(values: da.Array, time: float) -> da.Array:
+    """Refuse values that do not add up to the transition time, as those of other tracks or weights do not.
+
+    Only the first chunks along one axis wait for the sum, so that the others need not be held in memory.
+    """
+    axis = int(np.argmax(values.numblocks))
+    before, size = (slice(None),) * axis, values.chunks[axis][0]
+    first, rest = values[*before, :size], values[*before, size:]
+    first = da.map_blocks(_if_adds_up, first, da.nansum(values), time, meta=np.empty((0,) * values.ndim))
+    return da.concatenate([first, rest], axis) if rest.size else first
+
+
+def _if_adds_up(values: np.ndarray, total: float, time: float) -> np.ndarray:
+    if not np.isclose(total, time, rtol=1e-6, atol=0):
+        raise other_tracks(f"their values add up to {float(total):.7g}, and the transition time is {time:.7g}")
+    return values

@@ -277,9 +277,14 @@ def select_cells(counts: Counts, reinjection: ReinjectionRule, component: str, n
     if needs.source is not None and needs.target is not None:
         entered = counts.entries > 0 if isinstance(reinjection, str) else reinjection > 0
         found = for_paths(graph, entered, left, needs.source & occupied, needs.target & occupied)
-        # Otherwise there is no path, and the main component shows which of the two is cut off.
         if (found.cells & needs.source).any() and (found.cells & needs.target).any():
             return found
+        if (needs.source & occupied).any() and (needs.target & occupied).any():
+            raise Unsolvable(
+                "The target is unreachable: no run of pairs leads to it from the source, so the two are "
+                "disconnected. Check that the source lies upstream of the target. Then widen them or the "
+                "domain, or use larger cells."
+            )
     candidates = _through_outside(counts, reinjection), largest_component(graph)
     return Selection(max(candidates, key=np.count_nonzero), diverts=True)
 

@@ -14,6 +14,7 @@ from xulam._markov.arrays import Labels, Vector, row_sums
 from xulam._regions.cells import Cells
 from xulam._regions.moves import MovablePlaces, cells_with_pairs, furthest_move, unit_rows
 from xulam._regions.places import Places, parse_places, storable_names
+from xulam._schema.amounts import cell_methods
 from xulam._schema.cells import cells_of
 from xulam._schema.counts import check_layout
 from xulam._schema.names import CHAIN, refuse_clash
@@ -54,6 +55,7 @@ def spread(
         "units": str(getattr(amounts, "attrs", {}).get("units", "1")),
     }
     name = "amount" if name in (*coords, by) else name
+    attrs |= cell_methods(name, is_amount=True)
     if by is None:
         return xr.DataArray(data[0], coords, "cell", name, attrs)
     coords[by] = xr.Variable([by], labels, {"long_name": str(by), "units": "1"})

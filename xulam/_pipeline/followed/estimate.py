@@ -77,7 +77,13 @@ class Estimate:
         }
 
     def scalars(self) -> Found:
-        return scalars_of(self.forward, self.sums.observed[self.replicate])
+        forward = self.forward
+        return {
+            "transition_time": forward.time,
+            "transition_rate": forward.expected / self.sums.observed[self.replicate],
+            "complete_paths": forward.complete,
+            "expected_paths": forward.expected,
+        }
 
     def status(self) -> np.ndarray:
         """A cell is disconnected if tracks end in it and none goes on from it."""
@@ -114,16 +120,6 @@ class Estimate:
             batch = Replicates(bootstrap.seed, first, min(first + step, bootstrap.samples))
             sums = self.legs.sums(batch).compute()
             yield batch, [Estimate(self.legs, sums, i) for i in range(batch.stop - first)]
-
-
-def scalars_of(forward: Joined, observed: float) -> Found:
-    """``observed`` is the time that all tracks together spend in the domain."""
-    return {
-        "transition_time": forward.time,
-        "transition_rate": forward.expected / observed,
-        "complete_paths": forward.complete,
-        "expected_paths": forward.expected,
-    }
 
 
 def _committor(joined: Joined, in_start: np.ndarray, in_goal: np.ndarray) -> np.ndarray:
