@@ -138,7 +138,10 @@ Flags: _typing.TypeAlias = _xr.DataArray | str
 """A boolean DataArray over the observations or the trajectories, or its name in the Dataset."""
 
 Absorbed: _typing.TypeAlias = Flags | _typing.Literal["stuck", False]
-"""What has beached: flags, ``"stuck"`` for the tracks that end motionless, or False for nothing."""
+"""What has beached: flags, ``"stuck"`` for the tracks that end motionless, or False for nothing.
+
+It replaces the default, which is the producer's flag together with the stuck tracks.
+"""
 
 Store: _typing.TypeAlias = str | _os.PathLike[str] | _abc.MutableMapping[str, bytes] | _ZarrStore
 """Where a result is saved: a path, a URL, a mapping or a Zarr store."""

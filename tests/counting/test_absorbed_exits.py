@@ -22,7 +22,11 @@ def absorbed_by_loop(tracks, **rule):
 
 
 def count(ds, lag, **options):
-    return t.cover(ds, where="keep").ulam.transitions(lag, absorbed="beached", **options).compute()
+    return (
+        t.cover(ds, where="keep", max_speed=1e9)
+        .ulam.transitions(lag, absorbed="beached", **options)
+        .compute()
+    )
 
 
 @settings(max_examples=30)
@@ -51,7 +55,6 @@ def test_weights_groups_and_replicates_apply_to_them():
     np.testing.assert_array_equal(samples.absorbed_exits, samples.exits)
 
 
-@pytest.mark.filterwarnings("ignore::xulam.XulamWarning")
 def test_a_forecast_tells_beaching_from_the_boundary():
     parts = [count(t.as_array([track]), "1h") for track in (BEACHES, LEAVES, LEAVES)]
     lost = xulam.add_counts(parts).ulam.push_forward({"cell": [2]}, "1h").lost.isel(elapsed=-1)

@@ -21,7 +21,7 @@ rules = st.integers(1, 5).flatmap(
 
 def check(ds, tracks, rule, absorbed="beached", ended=None):
     hours = {name: f"{value}h" for name, value in rule.items()}
-    counts = t.cover(ds, where="keep").ulam.transitions(**hours, absorbed=absorbed).compute()
+    counts = t.cover(ds, where="keep", max_speed=1e9).ulam.transitions(**hours, absorbed=absorbed).compute()
     pairs, fates = t.brute_force(tracks, **rule, ended=ended)
     assert t.pairs_of(counts) == pairs
     assert t.fates_of(counts) == fates + Counter(missing=ds.lon.size - sum(map(len, tracks)))
@@ -37,7 +37,7 @@ def test_every_layout_and_chunking_gives_the_brute_force_counts(layout, tracks, 
 
 @pytest.mark.parametrize("layout", [t.as_array, t.as_ragged, t.as_indexed, t.as_table, t.as_by_time])
 @settings(max_examples=6)
-@given(t.messy_tracks(absorbing=False), rules, st.integers(0, 999))
+@given(t.messy_tracks(["forward"], absorbing=False), rules, st.integers(0, 999))
 def test_a_flag_per_trajectory_makes_it_leave_after_its_last_position(layout, tracks, rule, seed):
     ds = t.random_chunks(layout(tracks), seed)
     ended = [bool(seed >> i & 1) for i in range(len(tracks))]
@@ -48,30 +48,9 @@ def test_a_flag_per_trajectory_makes_it_leave_after_its_last_position(layout, tr
 @pytest.mark.usefixtures("slabs")
 class TestRowsTooLongToHold:
     @settings(max_examples=30)
-    @given(t.messy_tracks(["forward"], 50), rules, st.integers(1, 12))
-    def test_forward_runs(self, tracks, rule, width):
+    @given(t.messy_tracks(longest=50), rules, st.integers(1, 12))
+    def test_runs_in_any_order(self, tracks, rule, width):
         check(t.as_array(tracks).chunk(trajectory=3, obs=width), tracks, rule)
-
-    @given(t.messy_tracks(["forward", "backward"], 50, absorbing=False), rules, st.integers(0, 999))
-    def test_runs_in_either_direction(self, tracks, rule, seed):
-        ds = t.random_chunks(t.as_array(tracks), seed)
-        ended = [bool(seed >> i & 1) for i in range(len(tracks))]
-        check(ds, tracks, rule, xr.DataArray(ended, dims="trajectory"), ended)
-
-    @given(t.messy_tracks(["backward", "shuffled"], 40), rules, st.integers(1, 12))
-    def test_any_other_order_is_exact_or_refused(self, tracks, rule, width):
-        ds = t.as_array(tracks)
-        try:
-            check(ds.chunk(obs=width), tracks, rule)
-        except ValueError as error:
-            if "whole trajectories" not in str(error):
-                raise
-            check(ds.chunk(trajectory=2, obs=-1), tracks, rule)
-
-    def test_a_track_that_jumps_back_in_time_is_refused(self):
-        ds = t.as_array([t.track([*range(20), 3])]).chunk(obs=5)
-        with pytest.raises(ValueError, match="not stored in order of time"):
-            t.cover(ds).ulam.transitions("1h").compute()
 
     def test_lags_groups_and_replicates_are_those_of_whole_rows(self):
         rng = np.random.default_rng(1)

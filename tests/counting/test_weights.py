@@ -32,7 +32,9 @@ def by_id(layout, tracks, weights):
 
 
 def count(ds, weights, lag="2h", **options):
-    return t.cover(ds, where="keep").ulam.transitions(lag, weights=weights, **options).compute()
+    return (
+        t.cover(ds, where="keep", max_speed=1e9).ulam.transitions(lag, weights=weights, **options).compute()
+    )
 
 
 def check(ds, tracks, weights, given_as):
@@ -64,7 +66,6 @@ def check(ds, tracks, weights, given_as):
     return counts
 
 
-@pytest.mark.filterwarnings("ignore:The rows of this ragged array jump")
 @pytest.mark.parametrize("layout", t.LAYOUTS)
 @settings(max_examples=8)
 @given(t.messy_tracks(), WEIGHTS, st.integers(0, 999))
@@ -82,7 +83,7 @@ class TestRowsTooLongToHold:
         array = xr.DataArray(np.array(weights, float), dims="trajectory")
         if (counts := check(ds.chunk(trajectory=3, obs=width), tracks, weights, array)) is not None:
             whole = count(ds.chunk(obs=-1), array, absorbed="beached")
-            xr.testing.assert_identical(counts.drop_vars("lacking"), whole.drop_vars("lacking"))
+            xr.testing.assert_identical(counts, whole)
 
     def test_a_weight_that_changes_between_slabs_is_refused(self):
         ds = t.as_array(WALKS[:2]).chunk(obs=10)
@@ -126,8 +127,8 @@ def test_a_track_of_weight_0_is_neither_stuck_nor_lacking():
     tracks = [t.track(range(20), [1] * 20), [t.Fix(hour, None) for hour in range(20)], WALKS[0]]
     ds = t.as_array(tracks)
     plain, weighted = count(ds, None), count(ds, xr.DataArray([0, 0, 2], dims="trajectory"))
-    assert (plain.n_unmarked, plain.lacking) == (1, 20)
-    assert (weighted.n_unmarked, weighted.lacking) == (0, 0)
+    assert (plain.n_stuck, plain.lacking) == (1, 20)
+    assert (weighted.n_stuck, weighted.lacking) == (0, 0)
 
 
 def test_only_the_observations_that_are_used_need_a_weight():

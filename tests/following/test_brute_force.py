@@ -14,7 +14,10 @@ from tests.following.reference import AVOID, SOURCE, TARGET
 
 pytestmark = [
     pytest.mark.usefixtures("small_tasks"),
-    pytest.mark.filterwarnings("ignore::xulam.XulamWarning"),
+    # These tracks are too few and too short for a good answer, which is beside the point here.
+    pytest.mark.filterwarnings(
+        "ignore:Of the tracks, only", "ignore:The legs are too short", "ignore:Joining tracks"
+    ),
 ]
 
 RULES = st.fixed_dictionaries(
@@ -40,7 +43,7 @@ def wandering_tracks(draw):
 
 def check(layout, tracks, rule, chunking):
     ds = reference.shifted(layout(tracks))
-    covered = t.cover(ds if chunking is None else t.random_chunks(ds, chunking), where="keep")
+    covered = t.cover(ds if chunking is None else t.random_chunks(ds, chunking), where="keep", max_speed=1e9)
     options = {name: f"{rule[name]}h" for name in ("max_gap", "max_leg") if name in rule}
     options |= {"avoid": AVOID if rule["avoid"] else None, "absorbed": "beached"}
     stretches = reference.stretches_of(tracks, rule.get("max_gap", np.inf), rule["avoid"])

@@ -19,7 +19,6 @@ from xulam._scan import assembly
 from xulam._schema import matrices
 
 WEST, EAST = {"x": 0.5, "y": 0.5}, {"x": 1.5, "y": 0.5}
-pytestmark = pytest.mark.filterwarnings("ignore::xulam.XulamWarning")
 
 
 def memory(limit):

@@ -11,7 +11,6 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from tests import tracks as t
-from xulam import XulamWarning
 
 DIMS = ("trajectory", "time")
 LAG = 2
@@ -119,15 +118,13 @@ def after(ds, names, operations):
 
 
 def unless_refused(step):
-    """The result, or None after an error or a warning of xulam's own that says the data is at fault."""
-    with warnings.catch_warnings(record=True, action="always", category=XulamWarning) as caught:
-        try:
-            result = step()
-        except ValueError as error:
-            if not re.search(r"[a-z)\]'\"]\. [A-Z].*\.$", str(error), re.DOTALL):
-                raise  # xulam's own errors give a cause, and then advice.
-            return None
-    return None if any("result is wrong" in str(each.message) for each in caught) else result
+    """The result, or None after an error of xulam's own."""
+    try:
+        return step()
+    except ValueError as error:
+        if not re.search(r"[a-z)\]'\"]\. [A-Z].*\.$", str(error), re.DOTALL):
+            raise  # xulam's own errors give a cause, and then advice.
+        return None
 
 
 @settings(max_examples=60)
@@ -164,19 +161,16 @@ def test_operations_on_counts(names):
 @pytest.mark.parametrize("name", ["resample", "coarsen", "rolling", "interpolate_na", "interp", "edit"])
 def test_changed_positions_are_located_again(name):
     changed = ON_TRACKS[name](t.cover(walks()).compute()).assign(everything=True)
-    with pytest.warns(XulamWarning, match="no longer matches"):
-        assert t.pairs_of(changed.ulam.transitions("2h")) == pairs_by_hand(changed, "everything")
+    assert t.pairs_of(changed.ulam.transitions("2h")) == pairs_by_hand(changed, "everything")
 
 
 @pytest.mark.filterwarnings("ignore:Consolidated", "ignore:The data type")
 def test_a_lost_chunk_of_cell_id_does_no_harm(tmp_path):
     t.cover(walks().chunk(trajectory=4), where="keep").to_zarr(tmp_path)
     (tmp_path / "cell_id" / "c" / "1" / "0").unlink()
-    with pytest.warns(XulamWarning, match="no longer matches"):
-        assert t.pairs_of(xr.open_zarr(tmp_path).ulam.transitions("2h")) == pairs_by_hand(walks(), "keep")
+    assert t.pairs_of(xr.open_zarr(tmp_path).ulam.transitions("2h")) == pairs_by_hand(walks(), "keep")
 
 
-@pytest.mark.filterwarnings("error::xulam.XulamWarning")
 def test_untouched_tracks_give_no_warning():
     covered = t.cover(walks(), where="keep").compute().where(walks().lon < 3.7)
     assert t.pairs_of(covered.ulam.transitions("2h")) == pairs_by_hand(covered, "included")
@@ -202,8 +196,15 @@ class TestAnEarlierWhere:
             assert call(covered).transition_time.values == pytest.approx(half)
             assert half != pytest.approx(whole)
 
-    def test_is_replaced_by_a_new_one_with_a_warning(self):
-        covered = t.cover(walks(), where=walks().trajectory < 6)
-        with pytest.warns(XulamWarning, match="replaces the where="):
-            again = t.cover(covered, where="keep")
-        assert t.pairs_of(again.ulam.transitions("2h")) == pairs_by_hand(walks(), "keep")
+    @pytest.mark.parametrize("layout", [xr.Dataset.copy, as_ragged])
+    def test_holds_beside_a_new_one(self, layout):
+        ds = layout(walks())
+        first = xr.DataArray(np.arange(12) < 6, dims="traj" if "traj" in ds.dims else "trajectory")
+        again = t.cover(t.cover(ds, where=first), where="keep")
+        assert t.pairs_of(again.ulam.transitions("2h")) == pairs_by_hand(walks().head(trajectory=6), "keep")
+
+
+def test_cells_that_lost_their_definition_are_refused():
+    covered = walks().ulam.cover(n=3).drop_vars(["cell_lon", "cell_lat"])
+    with pytest.raises(ValueError, match="were dropped"):
+        covered.ulam.transitions("2h")

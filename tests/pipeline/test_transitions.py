@@ -243,7 +243,7 @@ def test_real_drifters_on_874_squares(data):
         for y in -9.0005 + 2.5 * np.arange(19)
     ]
     with xr.open_dataset(data / "gdp_tracks.nc") as ds:
-        counts = ds.ulam.cover(boxes).ulam.transitions("5D").compute()
+        counts = ds.ulam.cover(boxes, land=False).ulam.transitions("5D", absorbed=False).compute()
     assert [int(counts[name].sum()) for name in ("counts", "exits", "entries")] == [1_160_176, 8_739, 9_796]
     assert counts.observations.sel(fate=["paired", "outside"]).sum() == 7_383_188
     paths = counts.ulam.tpt({"lon": -25, "lat": 12}, {"lon": (-98, -92), "lat": (17.7, 32)})
@@ -288,5 +288,4 @@ def test_the_authors_chains_through_the_whole_pipeline(data, name, steps):
 def test_a_cell_id_that_is_no_cell_is_found_again(stray):
     covered = t.cover(t.as_ragged(TRACKS)).compute()
     covered["cell_id"][7] = stray
-    with pytest.warns(xulam.XulamWarning, match="no longer matches the positions of 1 obs"):
-        assert t.pairs_of(covered.ulam.transitions("1D")) == t.brute_force(TRACKS, 24)[0]
+    assert t.pairs_of(covered.ulam.transitions("1D")) == t.brute_force(TRACKS, 24)[0]

@@ -2,6 +2,7 @@
 
 from contextlib import nullcontext
 
+import dask
 import numpy as np
 import pytest
 import xarray as xr
@@ -9,7 +10,6 @@ import xarray as xr
 import xulam
 from tests import tracks as t
 
-pytestmark = pytest.mark.filterwarnings("error::xulam.XulamWarning")
 GLOBE = {"lon": (-180, 180), "lat": (-90, 90)}
 STEP = 0.01
 """In degrees for each hour, which is 0.31 m/s along the equator."""
@@ -72,11 +72,84 @@ def test_a_fix_that_nothing_could_reach_is_missing():
     assert counted(buoy(faults={5: (100, -60)})) == (9, 1)
 
 
-def test_a_lesser_spike_gives_a_warning_whose_advice_removes_it():
-    ds = buoy(faults={5: (-38, 30)})
-    with pytest.warns(xulam.XulamWarning, match="max_speed=3"):
+def six_hourly(lon, lat=20.0):
+    ds = buoy(size=len(lon))
+    ds["time"] = ("obs", t.START + 6 * t.HOUR * np.arange(len(lon)))
+    return ds.assign(lon=("obs", np.asarray(lon, float)), lat=ds.lat * 0 + lat)
+
+
+def rejected(ds):
+    covered = ds.ulam.cover("squares", size=30, domain=GLOBE, land=False)
+    return int(covered.ulam.transitions("6h", absorbed=False).n_rejected.compute())
+
+
+@pytest.mark.usefixtures("slabs")
+@pytest.mark.parametrize("layout", [xr.Dataset.copy, as_array, as_ragged])
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("places", [[9], [1], [0], [29], [7, 9, 20]])
+def test_a_fix_that_lies_15_degrees_off_is_rejected_in_any_chunks(layout, order, places):
+    lon = -40 + 0.05 * np.arange(30)
+    lon[places] += 15
+    ds = layout(six_hourly(lon).isel(obs=slice(None, None, order))).chunk(obs=4)
+    counts = ds.ulam.cover("squares", size=30, domain=GLOBE, land=False).ulam.transitions("6h").compute()
+    assert counts.n_rejected == len(places)
+    assert (
+        counts.counts.max()
+        == counts.counts.sum()
+        == sum(k not in places and k + 1 not in places for k in range(29))
+    )
+
+
+@pytest.mark.parametrize(("step", "off", "lat"), [(0.05, 3, 20), (0.2, 15, 75), (1, 15, 20)])
+def test_a_spike_is_judged_by_how_the_track_moves(step, off, lat):
+    lon = 175 + step * np.arange(30)
+    lon[12] += off
+    assert rejected(six_hourly((lon + 180) % 360 - 180, lat)) == 1
+
+
+SLOW = [0.02] * 12
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [1, 1, 1.5, 2, 4, 6, 6.5, 5, 2],
+        [*SLOW, 4, 4, 4, -4, -4, -4, *SLOW],
+        [*SLOW, 5, 0.02, -5, *SLOW],
+        [0.001, -0.001, 0.002, 4, -4, 0.001, -0.002],
+        [*SLOW, 4, -4.1, *SLOW, 3, 3, *SLOW],
+        [*SLOW, 5],
+    ],
+    ids=["hurricane", "out and back", "with a stop", "back to the nest", "a known flier", "taking off"],
+)
+def test_a_real_sprint_is_no_spike(steps):
+    assert rejected(six_hourly(np.cumsum([-60, *steps]))) == 0
+
+
+def test_a_jump_that_no_single_fix_explains_gives_a_warning_whose_advice_removes_it():
+    ds = buoy(faults=dict.fromkeys([4, 5], (100, -60)))
+    with pytest.warns(xulam.XulamWarning, match="2 steps are faster than sound.*max_speed=3"):
         assert counted(ds) == (11, 0)
-    assert counted(ds, max_speed=3) == (9, 1)
+    assert counted(ds, max_speed=3) == (8, 2)
+
+
+@pytest.mark.parametrize("name", ["gdp_tracks.nc", "gdp_indian_2007.nc"])
+def test_drifters_that_noaa_has_checked_have_no_spike(data, name):
+    with xr.open_dataset(data / name) as ds:
+        assert rejected(ds) == 0
+
+
+@pytest.mark.usefixtures("small_tasks")
+@pytest.mark.parametrize("layout", t.LAYOUTS)
+@pytest.mark.parametrize("chunked", [False, True])
+def test_max_speed_runs_no_task(layout, chunked):
+    ds = layout([t.track(range(5), [0, 0, 3, 0, 1]), t.track(range(3), [2, 2, 2])])
+    ds = t.random_chunks(ds, 1) if chunked else ds
+    with dask.config.set(scheduler=lambda *_, **__: pytest.fail("A task was run.")):
+        covered = t.cover(ds, max_speed=40, land=False)
+        counts = covered.ulam.transitions("1h")
+    assert t.pairs_of(counts) == {(0, 0): 1, (0, 1): 1, (2, 2): 2}
+    np.testing.assert_array_equal(covered.cell_id == -2, (ds.lon > 3) | ds.lon.isnull())
 
 
 @pytest.mark.parametrize("layout", [xr.Dataset.copy, as_array, as_ragged])

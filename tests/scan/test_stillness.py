@@ -1,6 +1,5 @@
 """Stuck tracks, against a plain loop over the rule, in every layout and in both estimators."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -35,7 +34,7 @@ def flagged_by_hand(tracks):
 def sticking_tracks(draw, orders=("forward", "backward", "shuffled")):
     tracks = draw(t.messy_tracks(orders, absorbing=False))
     hours = [draw(st.integers(5, 50)) for _ in tracks]
-    return [
+    return [t.track(range(3), [0, 1, 2])] + [
         [replace(f, cell=i % 5 - 1) if f.cell is not None and (f.hour or 0) > hour else f for f in track]
         for i, (track, hour) in enumerate(zip(tracks, hours, strict=True), 1)
     ]
@@ -43,9 +42,11 @@ def sticking_tracks(draw, orders=("forward", "backward", "shuffled")):
 
 def check(ds, tracks):
     marked, inside = flagged_by_hand(tracks)
-    covered = t.cover(ds, where="keep")
-    assert t.pairs_of(covered.ulam.transitions("2h", absorbed="stuck")) == t.brute_force(marked, 2)[0]
-    plain = covered.ulam.transitions("2h").compute()
+    covered = t.cover(ds, where="keep", max_speed=1e9)
+    counts = covered.ulam.transitions("2h").compute()
+    assert t.pairs_of(counts) == t.brute_force(marked, 2)[0]
+    assert counts.n_stuck == inside
+    plain = covered.ulam.transitions("2h", absorbed="beached").compute()
     assert t.pairs_of(plain) == t.brute_force(tracks, 2)[0]
     assert plain.n_unmarked == inside
 
@@ -75,8 +76,8 @@ def check_swing(ds, expected, backward):
     if backward:
         ds = ds.assign(time=t.START - (ds.time - t.START))
     covered = ds.ulam.cover("squares", size=40, domain={"lon": (160, 200), "lat": (40, 80)})
-    assert covered.ulam.transitions("1D").n_unmarked.compute() == expected
-    counts = covered.ulam.transitions("1D", absorbed="stuck").compute()
+    counts = covered.ulam.transitions("1D").compute()
+    assert counts.n_stuck == expected
     # There are four fixes within one lag of the place where it sticks.
     assert (counts.exits.sum(), counts.entries.sum()) == (
         (0, 4 * expected) if backward else (4 * expected, 0)
@@ -93,7 +94,7 @@ def test_a_drifter_is_stuck_within_a_kilometre_for_ten_days(kilometres, days, ex
 class TestRowsTooLongToHold:
     @settings(max_examples=15)
     @given(tracks=sticking_tracks(("forward",)), width=st.integers(1, 4))
-    def test_the_tail_of_each_row_is_enough(self, tracks, width):
+    def test_the_slabs_of_a_row_are_joined(self, tracks, width):
         check(t.as_array(tracks).chunk(obs=width), tracks)
 
     @pytest.mark.parametrize("backward", [False, True])
@@ -108,23 +109,36 @@ def fleet(stuck, moving=99):
     )
 
 
-def warnings_of(ds, **options):
-    with warnings.catch_warnings(record=True, action="always", category=XulamWarning) as caught:
-        t.cover(ds).ulam.transitions("1h", **options).ulam.chain(reinjection="uniform")
-    return " ".join(str(each.message) for each in caught)
+def test_an_analysis_warns_if_the_users_flags_leave_more_than_one_track_in_a_hundred_stuck():
+    def chain(ds, absorbed):
+        return t.cover(ds).ulam.transitions("1h", absorbed=absorbed).ulam.chain(reinjection="uniform")
+
+    ds = fleet(2, 98)
+    with pytest.warns(XulamWarning, match="2.0% of the tracks end motionless"):
+        chain(ds, ds.trajectory < 0)
+    for absorbed in (None, "stuck", False, ds.trajectory == 100):
+        chain(ds, absorbed)
 
 
-def test_an_analysis_warns_if_more_than_one_track_in_a_hundred_is_stuck_and_unmarked():
-    assert warnings_of(fleet(1)) == ""
-    assert "2.0% of the tracks end motionless" in warnings_of(fleet(2, 98))
-    for absorbed in ("stuck", False, fleet(2, 98).trajectory < 110):
-        assert warnings_of(fleet(2, 98), absorbed=absorbed) == ""
-
-
-def test_tracks_on_a_plane_are_stuck_only_if_asked():
-    planar = fleet(50, 50).rename(lon="x", lat="y").ulam.cover("squares", size=1)
-    assert planar.ulam.transitions("1h").n_unmarked.compute() == 0
+@pytest.mark.parametrize(("units", "exits"), [("1", 0), ("m", 50)])
+def test_tracks_on_a_plane_are_stuck_if_they_have_a_unit_of_length_or_if_asked(units, exits):
+    ds = fleet(50, 50).rename(lon="x", lat="y")
+    planar = ds.assign({name: ds[name].assign_attrs(units=units) for name in "xy"}).ulam.cover(
+        "squares", size=1
+    )
+    assert planar.ulam.transitions("1h").exits.sum().compute() == exits
     assert planar.ulam.transitions("1h", absorbed="stuck").exits.sum().compute() == 50
+    assert planar.ulam.transitions("1h", absorbed=False).exits.sum().compute() == 0
+
+
+def test_moored_buoys_get_a_message_that_says_why_nothing_moves():
+    ds = t.as_array([t.track(range(0, 480, 6), [cell] * 80) for cell in range(4)])
+    covered = t.cover(ds.assign(lat=ds.lat + 0.002 * np.sin(np.arange(80))))
+    source, target = ({"lon": (cell, cell + 1), "lat": (0, 1)} for cell in (0, 3))
+    for call in (covered.ulam.transitions("1D").ulam.chain, lambda: covered.ulam.follow(source, target)):
+        with pytest.raises(ValueError, match=r"Nothing moves.*moored.*absorbed=False"):
+            call()
+    assert covered.ulam.transitions("1D", absorbed=False).counts.sum().compute() == 4 * 76
 
 
 def test_a_variable_called_stuck_is_still_a_flag():

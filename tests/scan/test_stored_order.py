@@ -12,8 +12,6 @@ from hypothesis import strategies as st
 import xulam
 from tests import tracks as t
 
-pytestmark = pytest.mark.filterwarnings("error::xulam.XulamWarning")
-
 
 @st.composite
 def stranding_tracks(draw):
@@ -30,12 +28,11 @@ def stranding_tracks(draw):
 
 def check_mirrored(layout, tracks, max_gap, chunking):
     backward = [[replace(fix, hour=-fix.hour) for fix in track] for track in tracks]
-    covered = t.cover(t.random_chunks(layout(backward), chunking))
+    covered = t.cover(t.random_chunks(layout(backward), chunking), max_speed=1e9)
     found = t.pairs_of(covered.ulam.transitions("3h", absorbed="beached", max_gap=f"{max_gap}h"))
     assert found == Counter({(j, i): n for (i, j), n in t.brute_force(tracks, 3, 0, max_gap)[0].items()})
 
 
-@pytest.mark.filterwarnings("ignore:The rows of this ragged")
 @pytest.mark.usefixtures("small_tasks")
 @pytest.mark.parametrize("layout", [t.as_array, t.as_ragged, t.as_table])
 @settings(max_examples=15)
@@ -46,12 +43,10 @@ def test_a_backward_run_enters_as_its_mirror_image_leaves(layout, tracks, max_ga
 
 @pytest.mark.usefixtures("slabs")
 class TestRowsTooLongToHold:
-    def test_a_backward_run_that_strands_needs_whole_rows(self):
+    def test_a_backward_run_that_strands_enters(self):
         run = [t.Fix(20 - hour, 1, absorbed=hour > 12) for hour in range(20)]
         covered = t.cover(t.as_array([run]).chunk(obs=3))
-        with pytest.raises(ValueError, match="backward run that gets absorbed"):
-            covered.ulam.transitions("1h", absorbed="beached").compute()
-        assert covered.chunk(obs=-1).ulam.transitions("1h", absorbed="beached").entries.sum().compute() == 1
+        assert t.pairs_of(covered.ulam.transitions("1h", absorbed="beached")) == {(1, 1): 12, (-1, 1): 1}
 
 
 @pytest.fixture(scope="module")
@@ -59,19 +54,12 @@ def oil(data):
     return xulam.open_trajectories(data / "layouts" / "openoil.nc").load()
 
 
-def test_opendrift_needs_no_more_advice_once_absorbed_is_given(oil):
-    counts = oil.ulam.cover(n=20).ulam.transitions("6h", absorbed=oil.status == 1).compute()
-    assert counts.exits.sum() > 0
-    counts.ulam.chain(component="closed", reinjection="uniform")
-
-
 def test_a_backward_opendrift_run_keeps_its_stranded_tracks(oil):
     covered = oil.ulam.cover(n=20)
     mirrored = covered.assign_coords(time=oil.time[-1].values - (oil.time.values - oil.time[0].values))
-    forward, backward = (
-        ds.ulam.transitions("6h", absorbed=ds.status == 1).compute() for ds in (covered, mirrored)
-    )
+    forward, backward = (ds.ulam.transitions("6h").compute() for ds in (covered, mirrored))
     np.testing.assert_array_equal(backward.counts, forward.counts.values.T)
+    assert forward.exits.sum() == 2154
     np.testing.assert_array_equal(backward.entries, forward.exits)
 
 
@@ -86,9 +74,9 @@ def test_following_a_backward_run_counts_its_stranded_tracks():
     assert times[0] == pytest.approx(times[1])
 
 
-def test_a_flag_for_a_whole_backward_track_warns():
+def test_a_flag_for_a_whole_backward_track_is_refused():
     ds = t.as_array([t.track([3, 2, 1])])
-    with pytest.warns(xulam.XulamWarning, match="run backward in time"):
+    with pytest.raises(ValueError, match="not clear at which end"):
         t.cover(ds).ulam.transitions("1h", absorbed=ds.trajectory > 0).compute()
 
 
@@ -107,10 +95,34 @@ def drifters(data):
         lambda ds: ds.isel(obs=slice(None, None, -1)),
     ],
 )
-def test_a_reordered_ragged_array_is_noticed(drifters, reorder):
-    with pytest.warns(xulam.XulamWarning, match="sortby"):
+def test_a_reordered_ragged_array_is_refused(drifters, reorder):
+    with pytest.raises(ValueError, match="sortby"):
         reorder(drifters).ulam.transitions("5D").compute()
+    with pytest.raises(ValueError, match="sortby"):
+        reorder(drifters).ulam.follow({"lon": (50, 60), "lat": (-30, 0)}, {"lon": (70, 80), "lat": (-30, 0)})
 
 
-def test_real_ragged_drifters_raise_no_suspicion(drifters):
-    assert drifters.ulam.transitions("5D").counts.sum().compute() == 181_156
+@pytest.mark.usefixtures("small_tasks")
+@pytest.mark.parametrize("size", [-1, 3000])
+def test_only_the_sorted_drifters_are_refused_in_any_chunks(drifters, size):
+    assert drifters.chunk(obs=size).ulam.transitions("5D").counts.sum().compute() == 181_156
+    with pytest.raises(ValueError, match="sortby"):
+        drifters.sortby("time").chunk(obs=size).ulam.transitions("5D").compute()
+
+
+@pytest.mark.parametrize("has_time", [False, True])
+def test_a_rough_series_that_is_cut_into_rows_is_not_refused(has_time):
+    cells = np.random.default_rng(0).integers(4, size=2000)
+    ds = t.as_ragged([t.track(range(k, k + 100), cells[k:]) for k in range(0, 2000, 100)])
+    counts = t.cover(ds if has_time else ds.drop_vars("time")).ulam.transitions(
+        "1h" if has_time else 1, absorbed=False
+    )
+    assert counts.counts.sum().compute() == 20 * 99
+
+
+@pytest.mark.parametrize("layout", [t.as_array, t.as_ragged, t.as_table])
+def test_repeated_times_are_refused_only_if_they_mean_several_tracks(layout):
+    one, other = t.track(range(12), [0, 1] * 6), t.track(range(12), [2, 3] * 6)
+    assert t.pairs_of(t.cover(layout([one + one])).ulam.transitions("1h")) == {(0, 1): 6, (1, 0): 5}
+    with pytest.raises(ValueError, match=r"50% of the observations repeat a time.*trajectory="):
+        t.cover(layout([one + other])).ulam.transitions("1h").compute()

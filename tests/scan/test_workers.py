@@ -100,10 +100,10 @@ def test_a_warning_on_a_worker_reaches_the_user(client, tracks):
     covered = tracks.isel(trajectory=slice(100)).ulam.cover(walks.SQUARES)
 
     def count():
-        covered.assign(x=covered.x + 1).ulam.transitions("3D").compute()
+        covered.ulam.cover(covered, max_speed=1e-6).ulam.transitions("3D").compute()
         client.run(os.getpid)  # The warning travels apart from the result, so give it time.
 
-    with pytest.warns(xulam.XulamWarning, match="no longer matches"):
+    with pytest.warns(xulam.XulamWarning, match="positions are rejected"):
         count()
 
 

@@ -133,7 +133,7 @@ class FollowMethods:
            to 8,000.
 
         On thin data the answer scatters more than that of a chain. It also assumes that tracks end for
-        reasons that have nothing to do with where they were going, so mark beaching with ``absorbed``.
+        reasons that have nothing to do with where they were going, so beaching must be ``absorbed``.
 
         ${units}
 

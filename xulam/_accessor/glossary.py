@@ -212,8 +212,9 @@ _PARAMETERS = {
     "tolerance": """
         tolerance : str, timedelta or number, optional
             How far the end of a pair may lie from the time start + lag, such as ``"12h"``. It must be
-            less than the lag. The default allows only for rounding errors. For irregular observations,
-            try half of the usual time between them.
+            less than the lag. By default, the end may miss by a twentieth of the lag in a track with
+            irregular times, but never by half the time between its observations. In a regular track, with
+            or without holes, the default allows only for rounding errors.
         """,
     "max_gap": """
         max_gap : str, timedelta or number, optional
@@ -222,16 +223,19 @@ _PARAMETERS = {
         """,
     "absorbed": """
         absorbed : boolean DataArray, str or False, optional
-            Marks the particles that beached or were deleted, so that they count as leaving the domain.
-            Give a boolean DataArray, or its name in the Dataset. With one value for each observation,
-            a particle leaves at its first true value, or enters there in a run that goes backward in time.
-            With one value for each trajectory, it leaves just after its last position.
+            Which particles have beached, and so count as leaving the domain. By default they are those
+            that the file says are stranded, in a CF flag or in NOAA's ``typedeath``, and those that are
+            stuck. A track is stuck if it repeats its last position 5 times or, in longitude and latitude,
+            stays within 1 km of it for 10 days. On a plane, the default looks for stuck tracks only if the
+            positions are in metres or kilometres and the time has units. Any other value replaces the
+            default:
 
-            ``"stuck"`` absorbs each track that ends motionless, where it stops, unless the Dataset has a
-            variable of that name. A track is stuck if it repeats its last position 5 times or, in longitude
-            and latitude, stays within 1 km of it for 10 days. By default a chain absorbs nothing and warns
-            of stuck tracks, while followed tracks in longitude and latitude use ``"stuck"``. Flags of your
-            own replace that default. False absorbs nothing and gives no warning.
+            - A boolean DataArray, or its name in the Dataset, gives your own flags. With one value for each
+              observation, a particle leaves at its first true value, or enters there in a run that goes
+              backward in time. With one value for each trajectory, it leaves just after its last position.
+            - ``"stuck"`` absorbs only the stuck tracks, on any plane too, unless the Dataset has a variable
+              of that name.
+            - False absorbs nothing.
         """,
     "weights": """
         weights : DataArray or str, optional
@@ -281,7 +285,7 @@ _PARAMETERS = {
             Which observations to use, such as ``~ds.drogue_status``. Give a boolean DataArray with one
             value for each observation or for each trajectory, or its name in the Dataset. Where it is
             false, the observations count as missing. By default all are used. For a table, label a value
-            for each trajectory with the ids.
+            for each trajectory with the ids. The ``where`` of an earlier ``cover`` holds as well.
         """,
     "metric": """
         metric : {"plane", "sphere"}, default "plane"

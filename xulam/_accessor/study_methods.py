@@ -415,7 +415,7 @@ class StudyMethods:
 
         A longer pair may have been outside the domain between its two ends. So the prediction keeps mass
         outside, and lets it come back at the rate that the data shows. Mass that is ``absorbed`` never
-        comes back. To tell the two apart, ``absorbed`` takes a second read of the tracks.
+        comes back. To tell the two apart, the tracks are read again if any is absorbed.
 
         ${units}
 

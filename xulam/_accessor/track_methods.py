@@ -315,15 +315,17 @@ class TrackMethods:
                 An ``"unpaired"`` one has no end, or is in none of the groups. An ``"outside"`` one starts
                 a pair with both ends outside the domain. A ``"missing"`` one has no position, time or id,
                 fails ``where``, or was already absorbed. A ``"duplicate"`` repeats a time of its track.
+            ``n_stuck``
+                The number of tracks that were absorbed in a cell because they end motionless there.
             ``n_unmarked``
-                The number of tracks in longitude and latitude that end motionless in a cell and are not
-                ``absorbed``. An analysis warns if they are more than 1% of ``n_trajectories``.
+                The number of such tracks that your own flags in ``absorbed`` leave out. An analysis warns
+                if they are more than 1% of ``n_trajectories``.
             ``n_rejected``
                 The number of positions that count as missing because the file's quality flags or
-                ``max_speed`` reject them, or because they are false fixes such as 0, 0.
+                ``max_speed`` reject them, or because they are false fixes such as spikes.
             ``lacking``
-                The number of observations that have no position or time, for no known reason. An analysis
-                warns if they are more than 20%, as that is how a lost chunk or unmarked stranding shows.
+                The number of observations that have no position or time, for no known reason. The padding
+                before and after a track does not count. An analysis warns if they are more than 20%.
             ``n_trajectories``
                 The number of trajectories with a pair that starts or ends in a cell.
             ``spacing``
@@ -368,8 +370,12 @@ class TrackMethods:
 
         - A fix at exactly 0, 0 in degrees, if the track could not be there at its usual speed. Within 250
           km it always could.
-        - A garbled fix in degrees, to which the track darts and comes back faster than sound, and 30 times
-          as fast as before and after. If you gave ``max_speed`` to ``cover``, that replaces this test.
+        - A spike in degrees, which is one fix to which the track darts and from which it comes back. Both
+          steps are longer than 10 km, faster than 5 m/s, and 10 times as fast as the track moves around
+          them. They must exceed 40 m/s if the track may be that of a bird or a storm, which is so if it has
+          another step above 5 m/s or comes back to within 1 km. The same holds for the one step of a first
+          or last fix. If a tenth of the track's steps exceed 20 m/s, a spike must be faster than sound, and
+          if a tenth exceed that too, none is rejected. A ``max_speed`` replaces this test.
         - With ``max_speed``, a fix that the last good one cannot reach. The search goes both ways from the
           track's longest run of slow steps.
 
@@ -380,10 +386,14 @@ class TrackMethods:
         chunking. Tracks with the weights w are worth ``sum(w)**2 / sum(w**2)`` tracks of equal weight,
         which is Kish's effective sample size. With ``resample``, a warning says if that is below 20.
 
-        **Long rows.** If the rows of an array are very long and its chunks hold only a few times each, as
-        Parcels may write them, it is counted in slabs of time. Each track must then run one way in time, a
-        backward run cannot be ``absorbed``, and without ``max_speed`` false fixes only give a warning.
-        Chunks of whole trajectories avoid all three.
+        **Beaching.** A CF flag absorbs the values whose ``flag_meanings`` say stranded, beached, aground,
+        ashore or on_land, unless the particle floats off again later. NOAA's ``typedeath`` absorbs a drifter
+        that ran aground. If the Dataset has NOAA's ``end_date``, the track must reach to within 2 days of
+        it, since a selection may cut a track short.
+
+        **Tracks that are refused.** Computing the counts is an error if the observations of a ragged array
+        were reordered, if nothing moves, or if more than a quarter of the observations repeat a time of
+        their track and a tenth of those lie in another cell.
 
         **Text ids.** In a table, they are told apart by a 64-bit hash. Among a million ids, two collide
         with a chance of 3e-8.

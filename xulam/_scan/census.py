@@ -36,7 +36,7 @@ MOTIONLESS = (
 class Census:
     seen: int = 0
     lacking: int = 0
-    """The observations in the midst of a track that have no position or time, for no known reason."""
+    """The observations that have no position or time, and are not padding, absorbed or excluded."""
     rejected: int = 0
     """The positions that a quality flag, ``max_speed`` or the screening for false fixes has removed."""
     backward_flags: int = 0
@@ -106,7 +106,10 @@ def take_census(block: Block, offsets: np.ndarray, n_cells: int) -> Census:
     unusable, strays = _count_unusable(cells, time, offsets, n_cells, unordered)
     if strays:
         raise ValueError("cell_id holds numbers that are not cells of its covering. Run cover again.")
-    faults = _count_faults(cells, time, flags, offsets) if unusable or flags.any() else (0, 0, 0, 0)
+    faults = (0, 0, 0, 0)
+    if unusable or flags.any():
+        halves = np.isnan(block["x"]) != np.isnan(block["y"]) if "x" in block.columns else np.empty(0, bool)
+        faults = _count_faults(cells, time, flags, offsets, halves)
     repeats = _count_repeats(cells, time, flags, offsets, unordered) if unordered.any() else (0, 0)
     return Census(seen, *faults, seen - unusable, *repeats)
 
@@ -137,9 +140,12 @@ def _count_unusable(
 
 @jit
 def _count_faults(
-    cells: np.ndarray, time: np.ndarray, flags: np.ndarray, offsets: np.ndarray
+    cells: np.ndarray, time: np.ndarray, flags: np.ndarray, offsets: np.ndarray, halves: np.ndarray
 ) -> tuple[int, int, int, int]:
-    """Count what is lacking and rejected, and the backward and other tracks that are absorbed as a whole."""
+    """Count what is lacking and rejected, and the backward and other tracks that are absorbed as a whole.
+
+    ``halves`` marks the observations that have only one of x and y, as after the loss of a chunk.
+    """
     lacking = rejected = backward = other = 0
     for number in range(offsets.size - 1):
         a, b, gone = offsets[number], offsets[number + 1], False
@@ -152,8 +158,10 @@ def _count_faults(
         for i in range(a, b):
             flag = flags[np.uint64(i)] if flags.size else 0
             gone |= flag & ABSORBED_HERE != 0  # Nothing is expected of it any more.
-            usable = cells[np.uint64(i)] != MISSING and is_time(time[np.uint64(i)])
-            lacking += first <= i < stop and not (usable or gone or flag & (EXCLUDED | REJECTED) != 0)
+            timed = is_time(time[np.uint64(i)])
+            usable = timed and cells[np.uint64(i)] != MISSING
+            is_due = first <= i < stop or (timed and halves.size > 0 and halves[np.uint64(i)])
+            lacking += is_due and not (usable or gone or flag & (EXCLUDED | REJECTED) != 0)
             rejected += flag & REJECTED != 0
         if first < b and flags.size and flags[a] & (ABSORBED_AT_END | FORWARD_IN_TIME) == ABSORBED_AT_END:
             rises, falls = stored_direction(time[first:stop])

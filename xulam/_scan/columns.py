@@ -75,7 +75,7 @@ class Feed:
             bits.append((placed(stream) if leaving or stuck == ABSORB else None, PLACED))
         if terms := [mask.astype(np.uint8) * np.uint8(bit) for mask, bit in bits if mask is not None]:
             columns["flags"] = reduce(operator.or_, terms)
-        if geographic or stuck != IGNORE or max_speed < np.inf or stream.layout.form == "ragged":
+        if geographic or stuck != IGNORE or max_speed < np.inf or stream.layout.form in ("array", "ragged"):
             columns |= position_columns(stream)
         span = DAYS * NANOSECONDS_PER_DAY / tick if tick and geographic else np.inf
         # A user who gives a speed has said what is too fast.

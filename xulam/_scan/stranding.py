@@ -27,12 +27,11 @@ def _flag_stranded(cells: np.ndarray, time: np.ndarray, offsets: np.ndarray, fla
                 stop = i + 1
             elif is_time(time[i]) and (cells[i] != MISSING or flags[i] & PLACED):
                 earliest, latest, stop = min(earliest, time[i]), max(latest, time[i]), i + 1
-        ends_ashore = False
+        if stop == a or not flags[stop - 1] & ASHORE or stored_direction(time[a:stop])[0]:
+            earliest = time.dtype.type(-NEVER)
+        elif earliest < NEVER:  # A backward run that ends ashore does so at its earliest times.
+            latest = time.dtype.type(NEVER)
         for i in range(a, stop):
-            if flags[i] & ASHORE and (time[i] > latest if is_time(time[i]) else i == stop - 1):
+            is_at_end = time[i] < earliest or time[i] > latest if is_time(time[i]) else i == stop - 1
+            if flags[i] & ASHORE and is_at_end:
                 flags[i] |= ABSORBED_HERE
-                ends_ashore = True
-        if not (ends_ashore or stored_direction(time[a:stop])[0]):  # A backward run ends at its earliest.
-            for i in range(a, stop):
-                if flags[i] & ASHORE and time[i] < earliest:
-                    flags[i] |= ABSORBED_HERE
