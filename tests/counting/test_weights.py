@@ -212,7 +212,7 @@ def test_the_weighted_pairs_of_real_particles_add_up(data):
     ds = xr.open_dataset(data / "osnap" / "backward_201301.nc")
     weights = abs(ds.temp.isel(obs=0)).astype(float)
     covered = ds.ulam.cover("squares", n=4, domain={"lon": (-90, 30), "lat": (30, 80)})
-    counts = covered.ulam.transitions("5D", weights=weights).compute()
+    counts = covered.ulam.transitions("5D", weights=weights, absorbed=False).compute()
     pairs = (abs(ds.time.diff("obs")) == np.timedelta64(5, "D")).sum("obs")
     assert counts.observations.sel(fate="paired") == pairs.sum() == 44_986
     assert float(counts.counts.sum()) == pytest.approx(float((pairs * weights).sum()), rel=1e-12)

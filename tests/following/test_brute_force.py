@@ -16,7 +16,10 @@ pytestmark = [
     pytest.mark.usefixtures("small_tasks"),
     # These tracks are too few and too short for a good answer, which is beside the point here.
     pytest.mark.filterwarnings(
-        "ignore:Of the tracks, only", "ignore:The legs are too short", "ignore:Joining tracks"
+        "ignore:Of the tracks, only",
+        "ignore:The legs are too short",
+        "ignore:Joining tracks",
+        "ignore:.* of the observations have no position",
     ),
 ]
 

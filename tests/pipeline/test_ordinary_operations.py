@@ -177,7 +177,7 @@ def test_untouched_tracks_give_no_warning():
 
 
 class TestAnEarlierWhere:
-    @pytest.fixture(scope="class")
+    @pytest.fixture
     def undrogued(self, data):
         with xr.open_dataset(data / "gdp_indian_2007.nc") as ds:
             return ds.load().ulam.cover("squares", n=50, where=ds.drogue_status == 0)
@@ -185,6 +185,7 @@ class TestAnEarlierWhere:
     def test_holds_in_a_second_cover(self, undrogued):
         assert undrogued.ulam.cover(n=40).ulam.transitions("5D").counts.sum().compute() == 130_515
 
+    @pytest.mark.filterwarnings("ignore:Of the tracks, only")
     def test_holds_in_a_sweep_and_in_follow(self):
         covered = t.cover(walks(), where=walks().trajectory < 6)
         options = {"kind": "squares", "size": 1, "domain": t.DOMAIN}

@@ -264,6 +264,7 @@ def test_real_undrogued_drifters_by_season(data):
     xr.testing.assert_equal(seasons.sum("season"), year)
 
 
+@pytest.mark.filterwarnings("ignore:The transition time rests on thin support")
 @pytest.mark.parametrize(("name", "steps"), [("squares", 1098.5503167), ("voronoi", 220.166174875)])
 def test_the_authors_chains_through_the_whole_pipeline(data, name, steps):
     folder = data / "gdp_atlantic" / name

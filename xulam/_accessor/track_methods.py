@@ -392,7 +392,7 @@ class TrackMethods:
         it, since a selection may cut a track short.
 
         **Tracks that are refused.** Computing the counts is an error if the observations of a ragged array
-        were reordered, if nothing moves, or if more than a quarter of the observations repeat a time of
+        were reordered, if nothing moves, or if more than a third of the observations repeat a time of
         their track and a tenth of those lie in another cell.
 
         **Text ids.** In a table, they are told apart by a 64-bit hash. Among a million ids, two collide

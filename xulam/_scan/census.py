@@ -23,7 +23,8 @@ from xulam._scan.cleaning import (
 )
 
 MOST_REJECTED = 0.5
-MOST_REPEATS = 0.25
+MOST_REPEATS = 1 / 3
+"""Two tracks that are read as one repeat up to half of their times."""
 FEWEST_CONFLICTS = 5
 MOTIONLESS = (
     "Nothing moves: every track is motionless from its start, as a moored buoy is, so each counts as beached "
