@@ -79,7 +79,7 @@ def markov_test(
     named = named or _slow_regions(members)
     masks = np.array(list(named.values()))
     whole: Callable[[int], Counts]
-    if not (counts["absorbed_exits"].any() or tally.entered.any()):
+    if not ((tally.keys >= first.absorbed_offset).any() or tally.entered.any()):
         whole = partial(_joined_to_outside, members)
     else:
         whole = _counted_with_outside(feed, replace(first, side=rules.side + 1))
