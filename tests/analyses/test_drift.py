@@ -76,9 +76,10 @@ def test_a_forecast_needs_no_entries_as_nothing_returns():
 
 def test_mass_on_a_cell_that_is_not_active_is_never_dropped_silently():
     counts = xulam.from_counts(np.array([[5, 5, 0], [5, 5, 0], [0, 0, 0]]), lag="5D")
-    with pytest.warns(xulam.XulamWarning, match="25% of initial"):
+    with pytest.warns(xulam.XulamWarning, match="25% of the mass"):
         forecast = counts.ulam.push_forward([3, 0, 1], "5D")
-    assert_allclose(forecast.density[-1], [1.5, 1.5, np.nan])
+    assert_allclose(forecast.density[-1], [1.5, 1.5, 0])
+    assert forecast.exited[-1] == 1
     with pytest.raises(ValueError, match="All of initial"):
         counts.ulam.push_forward([0, 0, 1], "5D")
     with pytest.raises(ValueError, match="initial region has no active cell"):
@@ -156,7 +157,7 @@ def test_connectivity_of_single_cells_is_a_power_of_the_matrix():
 
 @pytest.mark.parametrize(
     ("regions", "message"),
-    [(cells(1), "map names to regions"), ({}, "from 1 to"), ({"bay": cells(99)}, "'bay'"), (3, "map names")],
+    [({}, "from 1 to"), ({"bay": cells(99)}, "'bay'"), (3, "bare int")],
 )
 def test_bad_regions_are_refused(regions, message):
     with pytest.raises((ValueError, TypeError), match=message):

@@ -165,9 +165,9 @@ def test_the_reactive_time_adds_up_to_the_time_and_to_the_density(gyre, paths):
     assert float(gyre.x.weighted(weights.fillna(0)).mean()) == pytest.approx(1, abs=0.03)
 
 
-def test_the_reactive_time_uses_the_cells_of_the_paths_on_any_part_of_the_tracks(gyre, paths):
-    some = gyre.isel(trajectory=slice(100, 200)).ulam.cover("squares", n=8)
-    xr.testing.assert_allclose(some.ulam.reactive_time(paths), gyre.ulam.reactive_time(paths)[100:200])
+def test_the_reactive_time_uses_the_cells_of_the_paths_on_tracks_that_have_others(gyre, paths):
+    some = gyre.ulam.cover("squares", n=8)
+    xr.testing.assert_allclose(some.ulam.reactive_time(paths), gyre.ulam.reactive_time(paths))
 
 
 def test_the_result_stores_exports_and_has_a_geography(gyre, paths, tmp_path):
@@ -200,7 +200,7 @@ def test_an_array_must_be_given_again_only_after_a_store(option, tmp_path):
     assert float(expected.sum()) == pytest.approx(float(paths.transition_time))
     paths.ulam.to_zarr(tmp_path / "paths.zarr")
     stored = xulam.open_zarr(tmp_path / "paths.zarr")
-    with pytest.raises(ValueError, match=rf"reactive_time\(paths, {option}=\.\.\.\)"):
+    with pytest.raises(ValueError, match=f"same array again to this call, as {option}="):
         ds.ulam.reactive_time(stored)
     xr.testing.assert_equal(ds.ulam.reactive_time(stored, **{option: array}), expected)
 
@@ -222,6 +222,7 @@ def beaching_run(gyre):
     return xr.Dataset({"lon": lon.drop_attrs(), "lat": lat.drop_attrs(), "aground": aground & (first < 145)})
 
 
+@pytest.mark.filterwarnings("ignore:Joining tracks in cells")
 def test_stuck_particles_are_absorbed_by_default_on_the_globe(gyre):
     run = beaching_run(gyre)
     source, target = ({"lon": box["x"], "lat": box["y"]} for box in (WEST, EAST))

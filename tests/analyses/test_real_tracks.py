@@ -3,6 +3,8 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
+import xulam
+
 GYRES = {
     "North Pacific": {"lon": (170, -125), "lat": (20, 42)},
     "South Pacific": {"lon": (-140, -78), "lat": (-42, -20)},
@@ -25,13 +27,14 @@ def rejoined(pieces):
 def test_a_uniform_start_gathers_in_the_five_subtropical_gyres(data):
     tracks = rejoined(xr.load_dataset(data / "gdp_tracks.nc"))
     counts = tracks.ulam.cover("squares", size=3).ulam.transitions("5D").compute()
-    area = np.cos(np.radians(counts.cell_lat)).where(counts.ulam.chain().status == 2)
-    forecast = counts.ulam.push_forward(area / area.sum(), "10 years", every="10 years")
+    with pytest.warns(
+        xulam.XulamWarning, match="no pair starts"
+    ):  # Some drifters end in bays and in the ice.
+        forecast = counts.ulam.push_forward("uniform", "10 years", every="10 years")
     assert_allclose(forecast.density.sum("cell") + forecast.exited, 1)
-    inside = counts.ulam.connectivity(GYRES, "0D").in_region
-    mass = forecast.density.where(inside).sum("cell")
+    mass = (forecast.density * counts.ulam.connectivity(GYRES, "0D").to_share).sum("cell")
     assert (mass.isel(elapsed=-1) > 1.5 * mass.isel(elapsed=0)).all()
-    assert mass.isel(elapsed=-1).sum() > 0.5
+    assert mass.isel(elapsed=-1).sum() > 0.5 * forecast.density.isel(elapsed=-1).sum()
 
 
 @pytest.mark.filterwarnings("ignore::xulam.XulamWarning")

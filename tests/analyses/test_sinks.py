@@ -105,7 +105,9 @@ def test_mass_leaves_a_dead_end_at_the_next_step():
 )
 def test_much_unresolved_mass_gives_one_warning(call, share):
     assert round(np.linalg.matrix_power(normalised(BAY), 72)[0, 2], 2) == 0.78
-    with pytest.warns(XulamWarning, match=f"^{share} of the mass reaches cells") as caught:
+    with pytest.warns(
+        XulamWarning, match=f"^{share} of the mass reaches cells|reaches cells.*loses {share} there"
+    ) as caught:
         call(joined([counts_of(EDGE)] * 2, "sample", [0, 1]).ulam)
     assert len(caught) == 1
 
@@ -144,11 +146,10 @@ def test_a_horizon_from_a_given_start_keeps_sinks():
 
 def test_a_residence_time_says_when_sinks_matter():
     counts = counts_of(BAY)
-    with pytest.warns(XulamWarning, match='about 33% of the particles.*component="all"'):
-        assert_allclose(counts.ulam.residence_time(cells(1)).mean_residence_time, 5 * 9.5)
-    assert_allclose(counts.ulam.residence_time(cells(1), component="all").mean_residence_time, 5 / 0.15)
-    with pytest.raises(ValueError, match='component="all"'):
-        counts.ulam.residence_time(cells(0, 1))
+    assert_allclose(counts.ulam.residence_time(cells(1)).mean_residence_time, 5 / 0.15)
+    assert_allclose(counts.ulam.residence_time(cells(1), component="largest").mean_residence_time, 5 * 9.5)
+    with pytest.raises(ValueError, match='Without component="largest"'):
+        counts.ulam.residence_time(cells(0, 1), component="largest")
     with pytest.warns(XulamWarning, match="infinite in 2 of the cells"):
         stay = counts_of(TWO_BAYS).ulam.residence_time(cells(2, 3), component="all")
     assert_allclose(stay.residence_time, [np.nan, np.nan, np.inf, np.inf])
@@ -168,7 +169,7 @@ STEADY = {
 def test_a_stationary_analysis_takes_all_cells_unless_they_hold_several_sinks(name):
     connected = seasonal([BAY + 50] * 2, exits=[[0, 0, 9]] * 2, entries=[[9, 0, 0]] * 2).ulam
     xr.testing.assert_allclose(STEADY[name](connected, component="all"), STEADY[name](connected))
-    with pytest.raises(ValueError, match=r'never leaves cells 0, 3.*component="largest"'):
+    with pytest.raises(ValueError, match=r"never leaves cells 0, 3.*Leave component out"):
         STEADY[name](seasonal([TWO_BAYS] * 2).ulam, component="all")
 
 

@@ -64,5 +64,11 @@ def test_the_1503_years_of_the_whole_archive_rest_on_2_percent_of_its_pairs(data
     ends = (cells(names.get_loc(name)) for name in ("8354b4fffffffff", "83454efffffffff"))
     with pytest.warns(XulamWarning, match="only 1.9% of the pairs"):
         assert (
-            round(float(xulam.from_counts(matrix, lag="5D").ulam.tpt(*ends).transition_time) / 365.25) == 1503
+            round(
+                float(
+                    xulam.from_counts(matrix, lag="5D").ulam.tpt(*ends, component="largest").transition_time
+                )
+                / 365.25
+            )
+            == 1503
         )

@@ -122,6 +122,7 @@ def test_seasonal_exits_and_entries_agree_with_the_graph_of_all_phases(method):
     ],
     ids=["open", "closed", "ring that never mixes"],
 )
+@pytest.mark.filterwarnings("ignore:The transition time rests on thin support")
 def test_a_cycle_of_equal_matrices_gives_the_stationary_answer(pairs, exits, entries, method):
     one = xulam.from_counts(pairs, lag="5D", exits=exits, entries=entries, polygons=row_of_squares(12))
     steady = one.ulam.tpt(SOURCE, TARGET)
@@ -131,6 +132,7 @@ def test_a_cycle_of_equal_matrices_gives_the_stationary_answer(pairs, exits, ent
         assert_allclose(ours[name], expected.broadcast_like(ours[name]), rtol=1e-9, atol=1e-15, err_msg=name)
 
 
+@pytest.mark.filterwarnings("ignore:The transition time rests on thin support")
 def test_the_middle_of_a_long_horizon_is_stationary():
     counts = Leaky.counts()
     middle = counts.ulam.tpt(SOURCE, TARGET, horizon="5000D", every="2500D").sel(elapsed=2500)
@@ -193,6 +195,7 @@ def well(size=41):
     return seasonal([inward, inward + 30 * np.eye(size, dtype=int)])
 
 
+@pytest.mark.filterwarnings("ignore:The transition time rests on thin support")
 def test_a_deep_well_is_solved_exactly():
     ours = well().ulam.tpt(cells(0), cells(40), cycle="season", repeat=2)
     assert_allclose(ours.forward_committor + ours.forward_committor.values[:, ::-1], 1, rtol=1e-12)
@@ -244,8 +247,8 @@ def test_a_target_that_the_cycle_never_reaches_is_an_error():
         seasonal([winter, spring, rest]).ulam.tpt(cells(0), cells(2), cycle="season", repeat=1)
 
 
-def test_seasons_out_of_calendar_order_are_pointed_out():
-    with pytest.warns(xulam.XulamWarning, match="not the calendar's"):
+def test_seasons_out_of_calendar_order_are_refused_with_repeat():
+    with pytest.raises(ValueError, match="not the calendar's"):
         seasonal(FOUR).sortby("season").ulam.tpt(SOURCE, TARGET, cycle="season", repeat=1)
 
 

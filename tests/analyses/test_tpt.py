@@ -20,7 +20,7 @@ NAN = np.nan
 
 @pytest.mark.parametrize("sparse", [False, True])
 def test_the_worked_example(sparse):
-    paths = worked(sparse=sparse).ulam.tpt(FIRST, FOURTH)
+    paths = worked(sparse=sparse).ulam.tpt(FIRST, FOURTH, component="largest")
     assert_allclose(paths.stationary_density, np.array([14, 18, 8, 16, NAN]) / 59)
     assert_allclose(paths.forward_committor, [0, 2 / 5, 4 / 5, 1, NAN])
     assert_allclose(paths.backward_committor, [1, 7 / 10, 7 / 10, 0, NAN])
@@ -35,7 +35,7 @@ def test_the_worked_example(sparse):
 
 @pytest.mark.parametrize(("lag", "size", "units"), [("6h", 0.25, "day"), ("5D", 5, "day"), (0.1, 0.1, "1")])
 def test_results_are_in_time_and_not_in_steps(lag, size, units):
-    paths = worked(lag=lag).ulam.tpt(FIRST, FOURTH)
+    paths = worked(lag=lag).ulam.tpt(FIRST, FOURTH, component="largest")
     assert_allclose([paths.transition_time / size, paths.transition_rate * size], [3.4, 14 / 295])
     assert paths.transition_time.units == paths.remaining_time.units == units
 
@@ -96,10 +96,10 @@ def test_200_000_cells_are_never_dense():
         (FIRST, {"cell": [0, 3]}, None, "source and the target share cell 0"),
         (FIRST, FOURTH, FOURTH, "target and avoid share cell 3"),
         (
-            FIRST,
             {"cell": [4]},
+            FIRST,
             None,
-            r"target has no active cell, as it is disconnected.*nearest active cell is 3",
+            "target is unreachable.*disconnected",
         ),
         (
             {"cell": [5]},

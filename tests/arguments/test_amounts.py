@@ -77,5 +77,3 @@ def test_from_counts_matches_columns_exits_and_entries_to_the_rows(labels, conve
 def test_from_counts_never_matches_other_labels_silently():
     with pytest.raises(ValueError, match=r"exits.to_numpy"):
         xulam.from_counts(np.eye(2), lag=1, exits=pd.Series([1, 2], [1, 2]))
-    with pytest.warns(xulam.XulamWarning, match="row 0 of counts has no column"):
-        xulam.from_counts(pd.crosstab(np.array([0, 1]), np.array([1, 2])), lag=1)

@@ -1,5 +1,3 @@
-import warnings
-
 import numpy as np
 import pytest
 import shapely
@@ -31,12 +29,13 @@ def cells(obj, region):
         ({"lat": np.float32(5), "lon": xr.DataArray(185)}, [2]),
         ({"lon": 180, "lat": 10}, [6]),
         ({"lon": (170, -170), "lat": (0, 10)}, [1, 2]),
-        ({"lon": [170, 190], "lat": [0, 10.01]}, [1, 2, 5, 6]),
+        ({"lon": [170, 190], "lat": [0, 10.01]}, [1, 2]),
+        ({"lon": [170, 190], "lat": [0, 15.1]}, [1, 2, 5, 6]),
         ({"lon": (-190, -170), "lat": (-50, 10)}, [1, 2]),
         ({"lon": (-180, 180), "lat": (10, 90)}, [4, 5, 6, 7]),
         ({"lon": (161, 161.000001), "lat": (1, 1.000001)}, [0]),
         ({"lon": 165, "lat": (0, 20)}, [0, 4]),
-        (shapely.Polygon([(160, 0), (180, 0), (160, 20)]), [0, 1, 4]),
+        (shapely.Polygon([(160, 0), (181, 0), (160, 21)]), [0, 1, 4]),
         (shapely.box(-180, 0, -170, 10), [2]),
         (shapely.LineString([(160, 0), (180, 20)]), [0, 5]),
         (shapely.MultiPoint([(165, 5), (-165, 15), (0, 0)]), [0, 7]),
@@ -108,11 +107,11 @@ def test_bad_masks_are_refused(grid):
 
 
 @pytest.mark.parametrize("domain", [None, {"lon": (-100, 15), "lat": (-9, 39)}])
-def test_beyond_the_hull_is_the_nearest_centre_unless_swapped(domain):
+def test_far_beyond_the_hull_the_error_names_the_nearest_cell_or_a_swap(domain):
     covering = cover("voronoi", *scatter((-80, 0, -10, 30), 2000), n=30, domain=domain)
     nearest = separations(np.array([10.0]), np.array([38.0]), covering.centres).argmin()
-    with pytest.warns(XulamWarning, match="far from the data"):
-        assert cells(result(covering), {"lon": 10, "lat": 38}) == [nearest]
+    with pytest.raises(NoCell, match=rf"far from the data.*'cell': \[{nearest}\]"):
+        cells(result(covering), {"lon": 10, "lat": 38})
     with pytest.raises(NoCell, match=r"swapped\? Try \{'lon': -18, 'lat': 17\}"):
         cells(result(covering), {"lon": 17, "lat": -18})
 
@@ -123,9 +122,8 @@ def ring(count=4000):
     return 180 + radius * np.cos(angle), radius * np.sin(angle)
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("metric", ["plane", "sphere"])
-def test_a_place_inside_the_hull_but_far_from_the_data_gives_a_warning(metric):
+def test_a_place_inside_the_hull_but_far_from_the_data_is_refused(metric):
     lon, lat = ring()
     around = result(cover("voronoi", lon, lat, n=60, metric=metric))
     for near in (
@@ -141,15 +139,14 @@ def test_a_place_inside_the_hull_but_far_from_the_data_gives_a_warning(metric):
         {"lon": (178, -178), "lat": (-2, 2)},
         shapely.MultiPoint([(205, 0), (182, 1), (179, 0)]),
     ):
-        with pytest.warns(XulamWarning, match="source lies far from the data") as caught:
-            assert cells(around, far)
-        assert len(caught) == 1
+        with pytest.raises(NoCell, match="source lies far from the data"):
+            cells(around, far)
 
 
 def test_a_sweep_warns_once_of_a_far_place():
     lon, lat = (np.tile(values, 2) for values in ring(500))
     track = xr.Dataset({"lon": ("obs", lon), "lat": ("obs", lat), "time": ("obs", np.arange(1000.0))})
-    with pytest.warns(XulamWarning, match=r"On 2 of the coverings.*far from the data") as caught:
+    with pytest.warns(XulamWarning, match=r"2 of the 2 members.*far from the data") as caught:
         track.ulam.sweep({"lon": 183, "lat": 0}, {"lon": 155, "lat": 0}, n=[30, 40], lag=1, trajectory=False)
     assert len(caught) == 1
 
@@ -157,9 +154,8 @@ def test_a_sweep_warns_once_of_a_far_place():
 def test_mali_is_far_from_the_drifters_and_the_source_of_the_paper_is_not(data):
     tracks = xr.load_dataset(data / "gdp_tracks.nc")
     covered = tracks.ulam.cover(n=200, domain={"lon": (-100, 15), "lat": (-9, 39)})
-    with warnings.catch_warnings(action="error"):
-        assert cells(covered, {"lon": -18, "lat": 17})
-    with pytest.warns(XulamWarning, match="far from the data at lon -4, lat 17"):
+    assert cells(covered, {"lon": -18, "lat": 17})
+    with pytest.raises(NoCell, match="far from the data at lon -4, lat 17"):
         cells(covered, {"lon": -4, "lat": 17})
 
 

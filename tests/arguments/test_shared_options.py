@@ -1,7 +1,6 @@
 """An option means the same, is checked alike and warns alike in every call that takes it."""
 
 import inspect
-import warnings
 from functools import cache
 
 import numpy as np
@@ -182,15 +181,12 @@ def test_every_analysis_warns_of_the_same_fault_once(tracks, message):
 
 def test_a_sweep_names_the_member_that_drops_most():
     with pytest.warns(XulamWarning, match=r"drops 2\d% of the pairs at size=0.5, the worst of 1 members"):
-        call("sweep", trapped(), size=[1, 0.5])
+        call("sweep", trapped(), size=[1, 0.5], component="largest")
 
 
 @pytest.mark.parametrize("name", ON_RAW_TRACKS)
-def test_a_number_of_cells_beside_a_size_is_never_ignored_silently(name):
-    with warnings.catch_warnings(action="error", category=XulamWarning):
-        expected = call(name)
-    with pytest.warns(XulamWarning, match="n=500 is unused"):
-        xr.testing.assert_identical(call(name, **CELLS, n=500).drop_vars("n", errors="ignore"), expected)
+def test_a_number_of_cells_beside_a_size_is_refused_unless_it_is_the_default(name):
+    xr.testing.assert_identical(call(name, **CELLS, n=500).drop_vars("n", errors="ignore"), call(name))
     with pytest.raises(ValueError, match="only one of them"):
         call(name, **CELLS, n=501)
 

@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-import xulam
 from tests import tracks as t
 from tests.tracks import Fix
 
@@ -211,10 +210,9 @@ def test_a_bare_number_is_no_lag_for_dates():
         t.cover(t.as_array([days(range(9))])).ulam.transitions(5)
 
 
-def test_a_bare_number_on_numeric_times_says_how_it_is_read():
-    with pytest.warns(xulam.XulamWarning, match='lag="3 hours"'):
-        counts = t.cover(one_row(HOURS, units="hours")).ulam.transitions(3)
-    assert counts.lag == np.timedelta64(3, "h")
+def test_a_bare_number_is_no_lag_for_numeric_times_with_a_unit():
+    with pytest.raises(ValueError, match='lag="3h"'):
+        t.cover(one_row(HOURS, units="hours")).ulam.transitions(3)
 
 
 def test_a_lag_that_matches_no_spacing_suggests_one_that_does():

@@ -13,7 +13,6 @@ from tests.coverings.making import GLOBE, GRIDS, cover, on_globe, region_mask, r
 from xulam._arguments.land_option import LandRule
 from xulam._coverings.kinds import coastal
 from xulam._coverings.land import gshhg, shores
-from xulam._messages import XulamWarning
 from xulam._schema.cells import covering_of, crs_of
 
 SQUARE = {"x": (0, 10), "y": (0, 10)}
@@ -213,17 +212,13 @@ def test_edited_pieces_are_refused():
         covering_of(cells.drop_vars("base_cell"))
 
 
-def test_a_region_takes_only_its_own_side_and_a_place_far_inland_warns():
+def test_a_region_takes_only_its_own_side_and_a_place_far_inland_is_refused():
     covering = with_land(cover("squares", size=8, domain={"lon": (-100, 20), "lat": (-10, 38)}), True)
     gulf, pacific = cells_at(covering, (-94, 20), (-94, 15))
     mask = region_mask(result(covering), {"lon": (-98, -92), "lat": (17.7, 32)}, "target")
     assert (mask[gulf], mask[pacific]) == (True, False)
-    doubts = []
-    assert (
-        region_mask(result(covering), {"lon": -17.3, "lat": 14.8}, "source", doubt=doubts.append).sum() == 1
-    )
-    assert not doubts  # Dakar.
-    with pytest.warns(XulamWarning, match="far from the data at lon 0, lat 20"):
+    assert region_mask(result(covering), {"lon": -17.3, "lat": 14.8}, "source").sum() == 1  # Dakar.
+    with pytest.raises(ValueError, match="far from the data at lon 0, lat 20"):
         region_mask(result(covering), {"lon": 0, "lat": 20}, "source")
 
 

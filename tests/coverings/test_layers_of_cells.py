@@ -35,7 +35,7 @@ def walks():
 def test_the_layers_of_real_particles_give_the_published_counts(data):
     ds = xulam.open_trajectories(data / "osnap" / "backward_201301.nc")
     assert "'z' varies" in repr(ds.ulam)
-    covered = ds.ulam.cover("squares", n=1, levels={"z": [0, 200, 600, 1500]})
+    covered = ds.ulam.cover("squares", n=1, levels={"z": [0, 200, 600, 1500]}, land=False)
     counts = covered.ulam.transitions("5D")
     assert counts.counts.values.tolist() == [[13784, 309, 0], [568, 18270, 223], [0, 436, 11396]]
     assert counts.cell_z.values.tolist() == [100, 400, 1050]
@@ -125,8 +125,7 @@ def test_stored_layers_cover_other_tracks_and_take_more_layers(walks, tmp_path):
 
 def test_an_edited_depth_is_located_again(walks):
     covered = cover(walks)
-    with pytest.warns(xulam.XulamWarning, match="no longer matches"):
-        counts = covered.assign(z=covered.z * 0).ulam.transitions(1).counts.values
+    counts = covered.assign(z=covered.z * 0).ulam.transitions(1).counts.values
     assert counts[:2, :2].sum() == counts.sum() == 60 * 299
     with pytest.raises(ValueError, match="layers of 'z', which this Dataset does not have"):
         covered.drop_vars("z").ulam.transitions(1)
@@ -152,7 +151,11 @@ def test_bad_levels_are_explained(levels, message):
 
 @pytest.mark.parametrize(
     ("region", "message"),
-    [({"z": (600, 900)}, "in no layer"), ({"depth": 5}, r"\['x', 'y', 'z'\]"), ({"z": (9, 0)}, "down to")],
+    [
+        ({"z": (600, 900)}, "in no layer"),
+        ({"depth": 5}, r"needs 'x' and 'y'.*\['z'\]"),
+        ({"z": (9, 0)}, "down to"),
+    ],
 )
 def test_bad_regions_are_explained(walks, region, message):
     with pytest.raises(ValueError, match=message):

@@ -3,7 +3,6 @@ import pytest
 import shapely
 
 from tests.coverings.making import GRIDS, cover, on_globe, scatter
-from xulam import XulamWarning
 from xulam._positions import OUTSIDE
 
 KINDS = [*GRIDS, "voronoi", "h3"]
@@ -35,7 +34,7 @@ def test_float32_degrees_give_the_same_centres_in_a_domain():
 
 @pytest.mark.parametrize("kind", [*GRIDS, "voronoi"])
 def test_pacific_data_is_one_piece(kind):
-    covering = cover(kind, [179.0, -179, 179.5, -179.5], [0.0, 1, 1, 0], n=4)
+    covering = cover(kind, [179.0, -179, 179.5, -179.5], [0.0, 1, 1, 0], n=4, metric="plane")
     assert shapely.total_bounds(covering.polygons) == pytest.approx([179, 0, 181, 1])
 
 
@@ -63,6 +62,6 @@ def test_a_domain_all_around_holds_every_longitude(lon):
     assert set(covering.locate(x, np.ones_like(x))) == set(range(12))
 
 
-def test_a_box_typed_from_east_to_west_warns():
-    with pytest.warns(XulamWarning, match=r"write \(-98, -92\)"):
+def test_a_box_typed_from_east_to_west_is_refused():
+    with pytest.raises(ValueError, match=r"write \(-98, -92\)"):
         cover("squares", domain={"lon": (-92, -98), "lat": (0, 10)})

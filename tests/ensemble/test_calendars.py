@@ -98,7 +98,7 @@ def test_a_lag_may_skip_labels_or_outlast_the_cycle():
     assert_allclose(
         at_six.transition_time, xulam.from_counts(PAIRS[6], lag="5D").ulam.tpt(*ends).transition_time
     )
-    with pytest.warns(XulamWarning, match="18 hours fit badly"):
+    with pytest.raises(ValueError, match="18 hours fit badly"):
         cycling("hour", range(24), "18h").ulam.tpt(*ends, cycle="hour")
 
 
@@ -129,17 +129,19 @@ def test_hours_that_never_act_may_be_empty():
 
 
 @pytest.mark.parametrize(("dim", "labels"), [("regime", ["wet", "dry"]), ("month", [0, 1]), ("week", [1, 2])])
-def test_other_labels_share_a_year_equally_and_say_so(dim, labels):
-    with pytest.warns(XulamWarning, match="not those of a calendar"):
-        forecast = cycling(dim, labels, "50D").ulam.push_forward(cells(0), "5000D", cycle=dim)
-    assert forecast[dim].values.tolist() == [labels[int(50 * step // 182.625) % 2] for step in range(101)]
+def test_other_labels_need_repeat(dim, labels):
+    with pytest.raises(ValueError, match="not those of a calendar"):
+        cycling(dim, labels, "50D").ulam.push_forward(cells(0), "5000D", cycle=dim)
+    forecast = cycling(dim, labels, "50D").ulam.push_forward(cells(0), "5000D", cycle=dim, repeat=4)
+    assert forecast[dim].values.tolist() == [labels[step // 4 % 2] for step in range(101)]
 
 
-def test_repeat_keeps_the_stored_order():
-    with pytest.warns(XulamWarning, match="April, August.*not the calendar's"):
-        forecast = cycling("month", sorted(NAMES), "5D").ulam.push_forward(
-            cells(0), "15D", cycle="month", repeat=1
-        )
+def test_repeat_keeps_the_stored_order_unless_that_contradicts_the_calendar():
+    counts = cycling("month", sorted(NAMES), "5D")
+    with pytest.raises(ValueError, match=r"April, August.*not the calendar's"):
+        counts.ulam.push_forward(cells(0), "15D", cycle="month", repeat=1)
+    renamed = counts.assign_coords(month=list("abcdefghijkl"))
+    forecast = renamed.ulam.push_forward(cells(0), "15D", cycle="month", repeat=1)
     assert_allclose(forecast.density, moved(PAIRS[:3]))
 
 

@@ -91,17 +91,17 @@ def test_dropping_many_pairs_warns_with_the_figure_and_dropping_few_does_not(rec
     assert not recwarn
 
 
-def test_a_through_flow_is_pointed_to_the_closed_component():
-    with pytest.warns(xulam.XulamWarning, match='component="closed", which keeps 100%'):
-        jet().ulam.chain()
-    with pytest.raises(ValueError, match=r'disconnected.*component="closed"'):
-        jet().ulam.tpt(FIRST, FOURTH)
+def test_the_largest_component_of_a_through_flow_is_pointed_to_the_default():
+    with pytest.warns(xulam.XulamWarning, match='Without component="largest"'):
+        jet().ulam.chain(component="largest")
+    with pytest.raises(ValueError, match=r'disconnected.*Without component="largest"'):
+        jet().ulam.tpt(FIRST, FOURTH, component="largest")
+    assert_allclose(jet().ulam.tpt(FIRST, FOURTH).transition_time, 2 * 5 / 4)
     assert_allclose(jet().ulam.tpt(FIRST, FOURTH, component="closed").transition_time, 2 * 5 / 4)
 
 
-def test_exits_without_entries_warn_and_fall_back_on_uniform():
-    with pytest.warns(xulam.XulamWarning, match='falls back on "uniform"'):
-        chain = worked(entries=None).ulam.chain()
+def test_exits_without_entries_fall_back_on_uniform():
+    chain = worked(entries=None).ulam.chain()
     assert_array_equal(
         chain.stationary_density, worked().ulam.chain(reinjection="uniform").stationary_density
     )
@@ -118,7 +118,7 @@ def test_exits_without_entries_warn_and_fall_back_on_uniform():
     ],
 )
 def test_a_region_or_weights_reinject_as_entries_there_would(reinjection):
-    chain = worked(entries=[9, 0, 0, 0, 0]).ulam.chain(reinjection=reinjection)
+    chain = worked(entries=[9, 0, 0, 0, 0]).ulam.chain(reinjection=reinjection, component="largest")
     assert_allclose(chain.stationary_density[:4], np.array([14, 18, 8, 16]) / 59)
     assert_allclose(chain.probability[1], np.array([1, 2, 2, 0, 0]) / 6)
     assert_allclose(chain.ulam.tpt(FIRST, FOURTH).transition_rate, 14 / 295)

@@ -20,7 +20,7 @@ JET = np.diag([4, 4, 4], 1) + np.diag([1, 1, 1, 1]), [0, 0, 0, 4], [4, 0, 0, 0]
 
 
 def test_pairs_are_dropped_before_rows_are_normalised():
-    chain = chain_of(WORKED, WORKED_EXITS, WORKED_ENTRIES)
+    chain = chain_of(WORKED, WORKED_EXITS, WORKED_ENTRIES, component="largest")
     assert_array_equal(chain.status, [2, 2, 2, 2, 1])
     assert_allclose(chain.matrix.toarray()[3], [1 / 4, 0, 0, 3 / 4])
     assert_allclose(chain.stationary, np.array([14, 18, 8, 16]) / 59)
@@ -92,16 +92,16 @@ def test_stationary_reinjection_of_a_jet_lies_from_its_stickiest_cell_on():
 
 def test_stationary_reinjection_needs_something_to_recirculate():
     with pytest.raises(Unsolvable, match="leading eigenvector"):
-        chain_of(np.diag([1, 1], 1), [0, 0, 1], [1, 0, 0], reinjection="stationary", component="closed")
+        _ = chain_of(np.diag([1, 1], 1), [0, 0, 1], [1, 0, 0], reinjection="stationary").reinjection
 
 
 def test_a_reinjection_on_no_active_cell_is_refused():
     with pytest.raises(Unsolvable, match="no weight on any active cell"):
-        chain_of(WORKED, WORKED_EXITS, reinjection=np.array([0.0, 0, 0, 0, 1]))
+        _ = chain_of(WORKED, WORKED_EXITS, reinjection=np.array([0.0, 0, 0, 0, 1])).reinjection
 
 
 def test_the_closed_component_keeps_a_jet_that_the_largest_loses():
-    assert len(chain_of(*JET).active) == 1
+    assert len(chain_of(*JET, component="largest").active) == 1
     assert_allclose(chain_of(*JET, component="closed").stationary, 1.25 / 6)
 
 
@@ -114,6 +114,6 @@ def test_with_no_exits_there_is_no_outside_to_close_through():
     assert_array_equal(chain_of(WORKED, component="closed").status, [2, 2, 2, 2, 1])
 
 
-def test_a_flow_that_never_returns_points_to_the_closed_component():
-    with pytest.raises(Unsolvable, match='component="closed", which keeps 100%'):
-        chain_of(np.diag([1, 1], 1), [0, 0, 1], [1, 0, 0])
+def test_a_flow_that_never_returns_has_no_largest_component():
+    with pytest.raises(Unsolvable, match='Without component="largest"'):
+        chain_of(np.diag([1, 1], 1), [0, 0, 1], [1, 0, 0], component="largest")

@@ -181,10 +181,9 @@ def test_cells_in_any_number_of_variables_give_the_nearest_centre(names):
     )
 
 
-@pytest.mark.filterwarnings("ignore:1 labels are -1")
 def test_labels_are_looked_up_on_their_own_tracks():
     ds = as_array([track(range(4), [0, 0, 1, 3])])
-    covered = ds.ulam.cover(labels=ds.lon.copy(data=[[1, -1, 0, 1]]))
+    covered = ds.ulam.cover(labels=ds.lon.copy(data=[[1, -1, 0, 1]]), n=2)
     np.testing.assert_array_equal(covered.ulam.by_cell("lon").ulam.at(covered), [[2, np.nan, 1.5, 2]])
     with pytest.raises(ValueError, match="no place"):
         covered.cell.ulam.at({"lon": 0.5, "lat": 0.5})

@@ -50,6 +50,7 @@ def test_each_member_equals_the_separate_calls(ds):
         assert member.failure == ""
 
 
+@pytest.mark.filterwarnings("ignore:1 of the 2 members cannot be solved")
 def test_component_all_fails_only_the_members_with_a_sink(ds):
     trapped = xr.concat([ds, ds.isel(trajectory=[0]).assign_coords(trajectory=[-1])], "trajectory")
     trapped["x"][-1], trapped["y"][-1] = 2.2, 0.5
@@ -169,6 +170,7 @@ def test_voronoi_times_on_real_drifters_stay_near_three_years(data):
             {"lon": -18, "lat": 17},
             {"lon": (-98, -92), "lat": (17.7, 32)},
             n=[20, 50, 150, 300, 600],
+            metric="plane",
             lag="5D",
             domain={"lon": (-100, 15), "lat": (-9, 39)},
         )

@@ -11,7 +11,6 @@ import xulam
 from tests import tracks as t
 from tests.files.samples import array, table
 from tests.trajectories.test_detection import EXPECTED, TRACKS, pairs
-from xulam._trajectories.preparing import prepared
 
 UNITS = [("degrees_west", "degrees_south", -1), ("radians", "rad", np.pi / 180), ("°W", "deg S", -1)]
 each_unit = pytest.mark.parametrize("units", UNITS[:2], ids=["west", "radians"])
@@ -100,8 +99,8 @@ def test_angles_that_are_no_place_stay_in_radians():
     ds = written_in(array(), UNITS[1])
     pendulum = ds.rename(lon="x", lat="y")
     assert_allclose(pendulum.ulam.cover("squares", n=4).x, ds.lon)
-    assert_allclose(prepared(ds, geographic=False).lon, ds.lon)
-    assert_allclose(prepared(pendulum, geographic=True).x, array().lon)
+    assert_allclose(ds.ulam.cover("squares", n=4, geographic=False).lon, ds.lon)
+    assert_allclose(pendulum.ulam.cover("squares", n=4, geographic=True).x, array().lon)
 
 
 @each_unit
@@ -110,4 +109,5 @@ def test_places_are_converted_for_a_look_up(units):
     cells = t.cover(t.as_array(TRACKS)).cell
     for places in (ds, {"lon": ds.lon, "lat": ds.lat}):
         assert cells.ulam.at(places).values.tolist() == [[0, 1, 2, 3], [3, 3, 1, 0]]
+    assert cells.ulam.at(ds.isel(trajectory=0, obs=2)) == 2
     assert cells.ulam.at(pd.DataFrame({"lon (degrees_west)": [-2.5], "lat": [0.5]})) == 2

@@ -35,7 +35,7 @@ def test_a_variable_that_could_be_the_time_is_named(ds):
         t.cover(ds)
     assert f"time='{name}'" in repr(ds.ulam)
     assert counted(ds, 3600, time=name) == EXPECTED
-    assert counted(ds, 1, time=False) == BACKWARD
+    assert counted(ds, 1, time=False) == counted(t.cover(ds, time=False), 1) == BACKWARD
 
 
 def test_units_of_time_on_an_array_are_not_overlooked():

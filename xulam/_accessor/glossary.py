@@ -278,7 +278,8 @@ _PARAMETERS = {
     "scale": """
         scale : dict or sequence of float, optional
             The length that counts as 1 along each variable of the position, by name or in order, as in
-            ``{"z": 50}``. By default it is 1. Only Voronoi cells and squares take it.
+            ``{"z": 50}``. By default it is 1, and it is required if the cells would then ignore a variable.
+            Only Voronoi cells and squares take it.
         """,
     "where": """
         where : boolean DataArray or str, optional
@@ -297,8 +298,9 @@ _PARAMETERS = {
         position : tuple of str, optional
             The names of the longitude and the latitude, or of x and y, or of any 1 to 10 variables. By
             default two are detected from CF attributes and common names. Print ``ds.ulam`` to see which.
-        time : str, optional
-            The name of the time variable. By default it is detected.
+        time : str or False, optional
+            The name of the time variable. Give False if there is none, so that the lag counts observations
+            in their stored order. By default it is detected.
         trajectory : str or False, optional
             The name of the variable that holds the ids of the trajectories, or of the trajectory
             dimension. Give False if the data is one track with no id. By default it is detected.

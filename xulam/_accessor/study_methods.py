@@ -48,7 +48,7 @@ class StudyMethods:
         levels: Levels | None = None,
         scale: Scale | None = None,
         position: Sequence[str] | None = None,
-        time: str | None = None,
+        time: str | Literal[False] | None = None,
         trajectory: str | Literal[False] | None = None,
         geographic: bool | None = None,
         max_speed: float | str | None = None,

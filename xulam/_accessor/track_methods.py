@@ -36,7 +36,7 @@ class TrackMethods:
         metric: Metric | None = None,
         seed: int = 0,
         position: Sequence[str] | None = None,
-        time: str | None = None,
+        time: str | Literal[False] | None = None,
         trajectory: str | Literal[False] | None = None,
         geographic: bool | None = None,
         max_speed: float | str | None = None,
@@ -78,8 +78,8 @@ class TrackMethods:
         ${scale}
         labels : DataArray or str, optional
             States that you made yourself, as a whole number from 0 for each observation, or the name of
-            such a variable. They become the cells. A label of -1 is outside, and NaN or -2 is missing. Give
-            ``n`` to set the number of states; by default the labels are read at once to find it. The
+            such a variable. They become the cells. A label of NaN or -2 is missing. A label of -1 is
+            outside, and needs ``n``, the number of states. Without ``n``, the labels are read at once. The
             Dataset needs no positions. If it has them, an observation without a position is missing
             whatever its label, because a label that was computed from NaN is mostly false.
 

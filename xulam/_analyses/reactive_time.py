@@ -5,12 +5,8 @@ from collections.abc import Mapping
 import dask.array as da
 import numpy as np
 import xarray as xr
-from dask.graph_manipulation import bind
 
-from xulam._following.equations import Joined
-from xulam._following.leg_sums import FORWARD, LegSums
 from xulam._following.weighing import StepTimer
-from xulam._pipeline.followed.estimate import scalars_of
 from xulam._pipeline.followed.recorded import other_tracks, recorded_legs, was_array
 from xulam._scan.per_observation import scan_values
 from xulam._schema.follow_record import read_follow_record
@@ -73,5 +69,7 @@ def _checked(values: da.Array, time: float) -> da.Array:
 
 def _if_adds_up(values: np.ndarray, total: float, time: float) -> np.ndarray:
     if not np.isclose(total, time, rtol=1e-6, atol=0):
-        raise other_tracks(f"their values add up to {float(total):.7g}, and the transition time is {time:.7g}")
+        raise other_tracks(
+            f"their values add up to {float(total):.7g}, and the transition time is {time:.7g}"
+        )
     return values

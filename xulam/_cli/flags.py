@@ -89,7 +89,7 @@ def _parser() -> _Parser:
     )
     add = parser.add_argument_group("reading, where a file leaves doubt").add_argument
     add("--position", type=_pair, metavar="X,Y", help="the two variables of the position")
-    add("--time", metavar="NAME", help="the variable of times")
+    add("--time", type=_name_or_false, metavar="NAME", help="the variable of times; False for none")
     add("--trajectory", type=_name_or_false, metavar="NAME", help="the variable of ids; False for one track")
     add("--geographic", choices=[True, False], type=_true_or_false, help="whether the positions are degrees")
     add(

@@ -41,7 +41,7 @@ def open_trajectories(
     date_format: str | None = None,
     repeated_ids: Literal["join", "separate"] | None = None,
     position: tuple[str, str] | None = None,
-    time: str | None = None,
+    time: str | Literal[False] | None = None,
     trajectory: str | Literal[False] | None = None,
     sheet: str | Sequence[str] | None = None,
 ) -> xr.Dataset:
@@ -91,8 +91,9 @@ def open_trajectories(
     position : tuple of two str, optional
         The names of the two variables or columns that hold the position, such as ``("lon", "lat")``
         or ``("x", "y")``. By default, they are detected.
-    time : str, optional
-        The name of the variable or column that holds the time. By default, it is detected.
+    time : str or False, optional
+        The name of the variable or column that holds the time. Give ``False`` if there is none.
+        By default, it is detected.
     trajectory : str or False, optional
         The name of the variable or column that holds the trajectory ids, or the name of the
         trajectory dimension. Give ``False`` if each file holds a single track and has no ids.
@@ -150,7 +151,8 @@ def open_trajectories(
 
     Several files may differ in format and layout. If their quality flags differ, they are merged into
     ``position_flag``. The points of a GeoDataFrame or GeoParquet file are used only if no columns hold the
-    position, and they are planar if they have no CRS.
+    position. If they have no CRS and could be degrees, ``cover`` needs ``geographic``. Longitudes and
+    latitudes that are labelled as degrees west, degrees south or radians become degrees east and north.
 
     Times with CF units become ``datetime64[us]``, and fill values among them become NaT. Times in a
     model calendar, such as ``noleap``, stay numbers and keep their attributes. Dates in text are taken
@@ -165,7 +167,8 @@ def open_trajectories(
     time is an error that names the line and the value.
 
     - The text is UTF-8, UTF-16 or Windows-1252, with any line ends.
-    - The separator is a comma, a semicolon, a tab, a bar or spaces. Numbers may have a decimal comma.
+    - The separator is a comma, a semicolon, a tab, a bar or spaces. Numbers may have a decimal comma,
+      and then no separator of thousands.
     - There may be up to 2,000 title rows, a row of units, ``#`` comments, blank rows, a repeated header and
       a row of totals.
     - A missing value is an empty cell, ``NaN``, ``NA``, ``n/a``, ``null``, ``-`` or -1e34.
@@ -327,7 +330,7 @@ def _naming(name: str) -> Iterator[None]:
 def _layout(ds: xr.Dataset, hints: Hints) -> Layout | None:
     try:
         with warnings.catch_warnings(action="ignore", category=XulamWarning):
-            return hints.layout(prepared(ds, hints.position))
+            return hints.detected(prepared(ds, hints.position))
     except ValueError:  # The layout is unclear. cover will report that, and has arguments to resolve it.
         return None
 

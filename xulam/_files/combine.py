@@ -15,7 +15,7 @@ from xulam._files.runs import find_runs
 from xulam._trajectories.chunks import CHUNK
 from xulam._trajectories.layout import ONE_TRACK_PER_FILE
 from xulam._trajectories.quality import find_flags
-from xulam._trajectories.spelling import warn_of_spellings
+from xulam._trajectories.spelling import check_spellings
 
 Values = TypeVar("Values", np.ndarray, da.Array)
 _OBS = "obs"
@@ -103,7 +103,7 @@ def _identify(parts: Sequence[Part], repeated_ids: str | None) -> tuple[np.ndarr
     if unlabelled and not has_ids and repeated_ids == "join":
         raise ValueError(f"{unlabelled.name} has no ids to join by. Name their variable with trajectory=.")
     numbers, distinct = pd.factorize(ids)
-    warn_of_spellings(distinct)
+    check_spellings(distinct)
     if (files == files[np.unique(numbers, return_index=True)[1]][numbers]).all():
         return ids, np.arange(len(ids))
     if repeated_ids == "join":

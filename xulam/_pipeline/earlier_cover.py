@@ -6,7 +6,7 @@ from typing import Any, TypedDict, cast
 import xarray as xr
 
 from xulam._schema.names import COVERED
-from xulam._trajectories.layout import TrajectoryArgument, recorded_position
+from xulam._trajectories.layout import TIMELESS, TimeArgument, TrajectoryArgument, recorded_position
 from xulam._trajectories.stream import Stream, plain
 from xulam._trajectories.variables import listing
 from xulam.typing import Flags
@@ -17,7 +17,7 @@ class Detection(TypedDict, total=False):
 
     where: Flags | None
     position: Sequence[str] | None
-    time: str | None
+    time: TimeArgument
     trajectory: TrajectoryArgument
     geographic: bool | None
     max_speed: float | str | None
@@ -42,6 +42,8 @@ def told_before(attrs: Mapping[str, Any], ds: xr.Dataset, given: Detection) -> D
             told |= Detection(trajectory=None if "trajectory_dim_name" in attrs else False)
         else:
             told |= Detection(trajectory=dim or ids)
+    if TIMELESS in attrs:
+        told |= Detection(time=False)
     return cast(Detection, {name: value for name, value in told.items() if value is not None})
 
 

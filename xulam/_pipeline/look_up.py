@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xulam._pipeline.place_cells import cells_at
+from xulam._schema.amounts import cell_methods
 from xulam._schema.cells import Labelled
 from xulam._schema.matrices import Array, dense, is_sparse
 from xulam._schema.matrix_rows import on_cells
@@ -89,7 +90,9 @@ def _row_on_cells(
     places = matrix.coords.to_dataset().drop_dims("to_cell").sel(cell=ends)
     on_cell = {name: c.variable for name, c in places.coords.items() if "cell" in c.dims}
     rows = rows.transpose(..., "to_cell")
-    return xr.DataArray(rows.data, coords | on_cell, (*rows.dims[:-1], "cell"), matrix.name, matrix.attrs)
+    # A row of the transition matrix is an amount in each cell, although a column is not.
+    attrs = matrix.attrs | (cell_methods(matrix.name, is_amount=True) if matrix.name == "probability" else {})
+    return xr.DataArray(rows.data, coords | on_cell, (*rows.dims[:-1], "cell"), matrix.name, attrs)
 
 
 def _looked_up(array: xr.Variable, labels: pd.Index, cells: xr.Variable) -> xr.Variable:

@@ -1,6 +1,5 @@
 """The cell of each place: of a point, of an observation of some tracks, or of a cell's number."""
 
-import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from typing import cast
 
@@ -25,6 +24,7 @@ from xulam._schema.cells import (
     state_names,
 )
 from xulam._trajectories.lazy import graph_node, unpacked
+from xulam._trajectories.preparing.degrees import with_degrees
 from xulam._trajectories.preparing.points import with_positions
 from xulam._trajectories.variables import is_geographic, listing, position_candidates
 
@@ -99,14 +99,12 @@ def _in_dataset(obj: Labelled, covering: Covering, ds: xr.Dataset) -> xr.DataArr
         position = cast(Sequence[str], _position_in(ds, obj, covering))
         detection = Detection(position=position, geographic=covering.geographic)
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*(time|trajector)")  # No cell depends on times or ids.
-            tracks = Tracks.of(ds, detection, many_passes=False)
+        tracks = Tracks.of(ds, detection, many_passes=False)
     except ValueError:
         if is_covered(ds):
             raise
         # Stations and grids have positions, but are no tracks.
-        return _of_points(obj, covering, ds)
+        return _of_points(obj, covering, with_degrees(ds, geographic=covering.geographic))
     if tracks.stream.layout.geographic != covering.geographic:
         raise ValueError(
             f"These cells are in degrees, but the positions {listing(tracks.stream.layout.position)} are "

@@ -78,7 +78,7 @@ class Tracks:
             bare, given["position"] = bare.assign(cell_id=labels.variable), ("cell_id",)
         elif given.get("position") == ("cell_id",):
             del given["position"]
-        ds = prepared(bare, given.get("position"))
+        ds = prepared(bare, given.get("position"), given.get("geographic"))
         names = given.get("position"), given.get("time"), given.get("trajectory")
         stream = Stream(ds, detect(ds, *names, geographic=given.get("geographic")))
         check(stream)

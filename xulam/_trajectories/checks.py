@@ -8,7 +8,7 @@ from xulam._trajectories.identity import NO_ID, as_text, identities
 from xulam._trajectories.lazy import blockwise, distinct_values, first_values, is_in_memory
 from xulam._trajectories.one_track import check_one_track
 from xulam._trajectories.preparing.points import UNREFERENCED
-from xulam._trajectories.spelling import warn_of_spellings
+from xulam._trajectories.spelling import check_spellings
 from xulam._trajectories.stacking import check_stacked
 from xulam._trajectories.stream import Stream
 from xulam._trajectories.unused_time import check_no_time_is_missed
@@ -34,7 +34,7 @@ def check(stream: Stream) -> None:
     if layout.form == "table":
         check_stacked(stream.ds, layout.observation_dim, layout.trajectory)
     if layout.form in ("table", "by_time") and is_in_memory(ids := stream.ds.variables[layout.trajectory]):
-        warn_of_spellings(ids.values)
+        check_spellings(ids.values)
     if layout.guessed and not layout.geographic:
         _check_planar(stream)
     _check_hemispheres(stream)

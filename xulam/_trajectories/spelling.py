@@ -8,7 +8,7 @@ import pandas as pd
 from xulam._trajectories.identity import as_text
 
 
-def warn_of_spellings(ids: np.ndarray) -> None:
+def check_spellings(ids: np.ndarray) -> None:
     """Refuse two ids that differ only in letter case, in Unicode form, or in a full stop at the end."""
     if ids.dtype.kind not in "OSUT":
         return

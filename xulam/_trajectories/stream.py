@@ -20,7 +20,7 @@ from xulam._trajectories.layout import Layout
 from xulam._trajectories.lazy import as_dask, blockwise, distinct_values, graph_node, is_in_memory, unpacked
 from xulam._trajectories.preparing.own_dimensions import OWN_DIMENSIONS
 from xulam._trajectories.quality import QualityFlag, find_flags, is_flagged
-from xulam._trajectories.spelling import warn_of_spellings
+from xulam._trajectories.spelling import check_spellings
 from xulam._trajectories.spreading import index_keys, repeat_rows, row_offsets, take_rows, value_of_id
 
 _METRES = {"m": 1, "meter": 1, "metre": 1, "km": 1000, "kilometer": 1000, "kilometre": 1000}
@@ -302,7 +302,7 @@ def _checked_identities(ids: np.ndarray) -> np.ndarray:
     if ids.dtype.kind not in "OSUT":
         return identities(ids)
     codes, distinct = pd.factorize(ids.astype(object))
-    warn_of_spellings(distinct)
+    check_spellings(distinct)
     return np.append(identities(distinct), NO_ID)[codes]
 
 

@@ -114,10 +114,10 @@ def test_the_table_may_come_in_any_form(form):
     assert (found.find_time == table().time.values).all()
 
 
-def test_a_polygon_is_a_find_anywhere_in_its_cells():
+def test_a_polygon_is_a_find_anywhere_in_it():
     finds = geopandas.GeoDataFrame({"time": ["2008-02-20"]}, geometry=[shapely.box(2.5, 0, 4.5, 1)])
     found = Leaky.counts().ulam.origins(finds, released=RELEASED)
-    assert_allclose(found.likelihood, (Leaky.matrix @ Leaky.matrix)[:, 2:5].sum(axis=1))
+    assert_allclose(found.likelihood, (Leaky.matrix @ Leaky.matrix)[:, 2:5] @ [0.5, 1, 0.5])
 
 
 def hops(columns, names, **cover):

@@ -32,13 +32,9 @@ def test_neighbouring_zones_share_cells_by_area():
     assert links.region.values.tolist() == links.to_region.values.tolist() == list("abcd")
 
 
-def test_a_dict_keeps_whole_cells_and_warns_unless_it_is_given_as_to():
+def test_a_dict_means_the_same_as_a_table():
     zones = dict(zip(ZONES.name, ZONES.geometry, strict=True))
-    with pytest.warns(XulamWarning, match=r"share cells \(2 in all\), as 'a' and 'b' do"):
-        assert_allclose(MIXED.ulam.connectivity(zones, "5D").probability.sum("to_region"), 1.5)
-    xr.testing.assert_equal(
-        MIXED.ulam.connectivity(zones, "5D", to=zones), MIXED.ulam.connectivity(ZONES, "5D")
-    )
+    xr.testing.assert_equal(MIXED.ulam.connectivity(zones, "5D"), MIXED.ulam.connectivity(ZONES, "5D"))
 
 
 @pytest.mark.parametrize(
@@ -79,12 +75,9 @@ def test_in_layers_a_place_has_all_of_them_unless_it_names_one():
     assert_allclose(links.probability, [[0.25, 0, 0.5]])
 
 
-def test_destinations_that_claim_the_same_water_divide_it_with_a_warning():
-    with pytest.warns(XulamWarning, match="the polygons 'a', 'b' overlap"):
-        links = MIXED.ulam.connectivity([cells(0)], "5D", to=frame(a=strip(0, 2), b=strip(1, 2)))
-    assert_allclose(links.probability, [[3 / 8, 1 / 8]])
+def test_points_in_one_cell_divide_it_with_a_warning():
     points = frame(a=shapely.Point(0.2, 0.5), b=shapely.Point(0.7, 0.5), c=shapely.Point(3.5, 0.5))
-    with pytest.warns(XulamWarning, match="share cells: 'a', 'b'\\."):
+    with pytest.warns(XulamWarning, match=r"share cells.*: 'a', 'b'\."):
         assert_allclose(MIXED.ulam.connectivity(points, "5D").probability[0], [1 / 8, 1 / 8, 1 / 4])
 
 
@@ -121,7 +114,7 @@ def test_a_start_that_is_empty_in_one_season_is_nan_there_alone():
         ("5D", {"to": ZONES.assign(name=["a", None, "c", "d"])}, "repeated or missing"),
         ("5D", {"to": [strip(8, 9)]}, "No place in to"),
         ("5D", {"to": {}}, "from 1 to"),
-        ("5D", {"to": pd.DataFrame({"x": np.zeros(20_001), "y": 0})}, "the limit is 20,000"),
+        ("5D", {"to": pd.DataFrame({"x": np.zeros(20_001), "y": 0})}, "from 1 to 20,000"),
     ],
 )
 def test_bad_arguments_are_refused(duration, options, message):

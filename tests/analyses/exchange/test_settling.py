@@ -148,7 +148,7 @@ SPANS = st.lists(st.tuples(st.floats(0, 5.5), st.sampled_from([0, 0.01, 0.5, 3])
 @pytest.mark.filterwarnings("ignore::xulam.XulamWarning")
 @given(st.integers(0, 999), SPANS, SPANS, st.integers(1, 9), st.integers(0, 60), st.booleans(), st.booleans())
 def test_mass_is_conserved_to_rounding(seed, sources, targets, first, more, settle, seasonal):
-    """The places overlap, and the chains have exits, dead ends, sinks, decay and beaching."""
+    """The starts overlap, and the chains have exits, dead ends, sinks, decay and beaching."""
     random = np.random.default_rng(seed)
     pairs = random.integers(0, 9, (2, 6, 6)) * (random.random((2, 6, 6)) < 0.3)
     pairs[:, 0] += 1
@@ -159,6 +159,10 @@ def test_mass_is_conserved_to_rounding(seed, sources, targets, first, more, sett
         [strip(x, x + width) if width else shapely.Point(x, 0.5) for x, width in spans]
         for spans in (sources, targets)
     )
+    for k, coast in enumerate(coasts):  # What settles where two destinations overlap is in both.
+        earlier = [other for other in coasts[:k] if other.area]
+        coasts[k] = coast.difference(shapely.union_all(earlier)) if coast.area and earlier else coast
+    coasts = [coast for coast in coasts if not coast.is_empty]
     cycle = {"cycle": "tide", "repeat": 2} if seasonal else {}
     links = counts.ulam.connectivity(
         rivers, (first, first + more), to=coasts, settle=settle, max_distance=9, **cycle

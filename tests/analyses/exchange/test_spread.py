@@ -30,7 +30,7 @@ RIVERS = pd.DataFrame(
         (shapely.Polygon([(0, 0), (2, 0), (0, 1)]), [9, 3, 0, 0, 0, 0]),
         (shapely.LineString([(0.75, 0.5), (1.5, 0.5)]), [4, 8, 0, 0, 0, 0]),
         (shapely.LineString([(1, 0.2), (1, 0.8), (1.6, 0.8)]), [3, 9, 0, 0, 0, 0]),
-        (shapely.GeometryCollection([strip(0.5, 2), shapely.Point(2.5, 0.5)]), [4, 8, 0, 0, 0, 0]),
+        (shapely.GeometryCollection([strip(0.5, 2), shapely.Point(2.5, 0.5)]), [2.4, 4.8, 4.8, 0, 0, 0]),
         (strip(2, 5.5), [0, 0, 8, 0, 0, 4]),
         ({"x": (-5, 1.5), "y": (0, 1)}, [8, 4, 0, 0, 0, 0]),
         ({"cell": [0, 2, 3]}, [6, 0, 6, 0, 0, 0]),

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import xulam
@@ -137,8 +137,12 @@ def test_mass_is_conserved_to_rounding(seed, size, half_life, cycle, component):
         half_life=half_life, beaching=rng.choice([0, 0.3, 1], size)
     )
     start, release = (rivers(10 ** rng.uniform(-6, 6, (3, size))) for _ in range(2))
+    if component != "all":  # A mass on cells that the chain does not keep would be refused.
+        kept = (lossy.ulam.chain(component=component).status == 2).all("season").drop_vars("lag")
+        start, release = start.where(kept), release.where(kept)
+        assume(kept.any())
     forecast = lossy.ulam.push_forward(start, "60D", release=release, component=component, **cycle)
-    placed, rate = (amounts.where(forecast.status == 2).sum("cell") for amounts in (start, release))
+    placed, rate = start.sum("cell"), release.sum("cell")
     balance = (forecast.density.sum("cell") + forecast.exited) / (placed + rate * forecast.elapsed)
     np.testing.assert_allclose(balance, 1, rtol=1e-13)
     np.testing.assert_allclose(forecast.lost.sum("cause"), forecast.exited, rtol=1e-13)
@@ -146,7 +150,7 @@ def test_mass_is_conserved_to_rounding(seed, size, half_life, cycle, component):
     assert forecast.lost_density.min() >= 0
 
     steady = lossy.ulam.steady_state(release, component=component)
-    balance = steady.loss_rate.sum(["cause", "cell"]) / release.where(steady.status == 2).sum("cell")
+    balance = steady.loss_rate.sum(["cause", "cell"]) / rate
     np.testing.assert_allclose(balance, 1, rtol=1e-12)
 
 
@@ -215,7 +219,7 @@ def test_amounts_that_do_not_match_are_refused():
         LOSSY.ulam.push_forward(two.assign_attrs(units="kg"), "4D", release=two.assign_attrs(units="t/day"))
     with pytest.raises(ValueError, match="starts only once"):
         seasonal([OCEAN] * 2, ["r0", "r1"]).ulam.push_forward(
-            two.rename(river="season"), "4D", cycle="season"
+            two.rename(river="season"), "4D", cycle="season", repeat=1
         )
     with pytest.raises(ValueError, match="fewer labels along river"):
         LOSSY.ulam.push_forward(rivers(np.ones((2000, 6))), "100 years")
@@ -223,9 +227,10 @@ def test_amounts_that_do_not_match_are_refused():
 
 def test_a_river_on_an_empty_cell_is_reported():
     counts = xulam.from_counts([[1, 0], [0, 0]], lag="1D", exits=[1, 0])
-    with pytest.warns(xulam.XulamWarning, match="25% of release .* all of 1 of its 2 sources"):
+    with pytest.warns(xulam.XulamWarning, match="25% of the mass reaches cells from which no pair starts"):
         steady = counts.ulam.steady_state(rivers([[3, 0], [0, 1]]))
-    np.testing.assert_array_equal(steady.density, [[6, np.nan], [0, np.nan]])
+    np.testing.assert_array_equal(steady.density, [[6, 0], [0, 1]])
+    assert steady.loss_rate.sel(cause="unresolved").sum("cell").values.tolist() == [0, 1]
 
 
 def test_mass_that_ends_in_dead_ends_is_reported():
@@ -238,16 +243,15 @@ def test_mass_that_ends_in_dead_ends_is_reported():
 
 def test_counts_that_do_not_record_absorption_say_so():
     old = OCEAN.counts().drop_vars("absorbed_exits")
-    with pytest.warns(xulam.XulamWarning, match="all exits count as boundary"):
-        steady = old.ulam.steady_state(RATE)
+    steady = old.ulam.steady_state(RATE)
+    assert "do not say" in steady.loss_rate.comment
     assert steady.loss_rate.sel(cause="beached").sum() == 0
     assert "do not say" in old.ulam.push_forward(START, "4D").lost.comment
 
 
 def test_a_plain_forecast_is_not_refused_for_the_size_of_its_causes(monkeypatch):
     monkeypatch.setattr(push_forward, "MOST_ELEMENTS", 50)
-    with pytest.warns(xulam.XulamWarning, match="lost_density is left out"):
-        forecast = OCEAN.counts().ulam.push_forward(START, "4D")
+    forecast = OCEAN.counts().ulam.push_forward(START, "4D")
     assert {"density", "exit_density", "lost"} <= set(forecast)
     assert "lost_density" not in forecast
 

@@ -83,7 +83,7 @@ def test_a_very_slow_decay_is_not_lost_to_rounding():
 def test_a_half_life_means_the_same_at_each_lag():
     lags = joined([xulam.from_counts([[1]], lag=lag) for lag in ("1D", "5D")], "lag")
     np.testing.assert_allclose(afloat(lags.ulam.with_loss(half_life="5D")), [0.25, 0.25])
-    with pytest.warns(xulam.XulamWarning, match="several lags"):
+    with pytest.raises(ValueError, match="several lags"):
         lags.ulam.with_loss(beaching=0.1)
 
 
