@@ -63,9 +63,9 @@ def errors_against_cells() -> None:
 
 def paths_to_the_gulf() -> None:
     drifters = xulam.open_trajectories(real_data("gdp_tracks.nc")).load()
-    routes = drifters.ulam.sample_paths(*GULF, 5000, domain=DOMAIN, land=True)
+    routes = drifters.ulam.sample_paths(*GULF, 5000, domain=DOMAIN)
     save(routes.ulam.plot(), "routes.png")
-    counts = drifters.ulam.cover(n=500, domain=DOMAIN, land=True).ulam.transitions("5D")
+    counts = drifters.ulam.cover(n=500, domain=DOMAIN).ulam.transitions("5D")
     ax = counts.ulam.tpt(SOURCE, TARGET).ulam.plot("reactive_density", arrows=True, root=3)
     save(ax.figure, "reactive-density.png", dpi=120)
 

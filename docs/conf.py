@@ -107,7 +107,8 @@ def setup(app):
     publish_methods()
     for notebook in (DOCS.parent / "notebooks").glob("*.ipynb"):
         copy_in(notebook, DOCS / "notebooks" / notebook.name, "../docs/")
-    copy_in(DOCS.parent / "CONTRIBUTING.md", DOCS / "generated" / "contributing.md", "docs/")
+    for page in ("CONTRIBUTING.md", "CHANGELOG.md"):
+        copy_in(DOCS.parent / page, DOCS / "generated" / page.lower(), "docs/")
     app.connect("source-read", link_to_copies)
     app.connect("doctree-read", link_names)
     app.connect("missing-reference", link_to_methods)

@@ -17,7 +17,7 @@ if _typing.TYPE_CHECKING:
     from xulam._pipeline.from_pairs import from_pairs
     from xulam._store import open_zarr
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "XulamWarning",
     "add_counts",

@@ -18,7 +18,7 @@ Type              The arguments that have it
 ``Land``          ``land``
 ``Levels``        ``levels``
 ``Metric``        ``metric``
-``Region``        ``source``, ``target``, ``avoid`` and the other arguments that name a set of cells
+``Region``        ``source``, ``target``, ``avoid`` and the other arguments that name a place
 ``Regions``       ``regions``
 ``Reinjection``   ``reinjection``
 ``Scale``         ``scale``
@@ -84,7 +84,7 @@ Area: _typing.TypeAlias = _abc.Mapping[str, _Numbers] | Geometry
 """The area of a study: a box such as ``{"lon": (-100, 15), "lat": (-9, 39)}``, or a polygon."""
 
 Region: _typing.TypeAlias = _abc.Mapping[str, float | _Numbers] | Geometry | _xr.DataArray | _np.ndarray
-"""A set of cells.
+"""A place, or a set of cells.
 
 Give a point such as ``{"lon": -18, "lat": 17}``, a box such as ``{"lon": (-98, -92), "lat": (18, 32)}``, a
 geometry, cell numbers such as ``{"cell": [3, 4]}``, or a boolean DataArray on ``cell``.

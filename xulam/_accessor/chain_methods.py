@@ -50,8 +50,10 @@ class ChainMethods:
 
         Notes
         -----
-        First the active cells are chosen, and every pair that starts or ends in another cell is dropped.
-        A warning tells you if that is more than 10% of the pairs. Then each row is normalised::
+        First the active cells are chosen. By default they are the cells on a way from the outside back to it
+        or, if they are more, the largest strongly connected component. A pair into any other cell counts as
+        an exit, and a warning says if more than 10% of the pairs touch such cells. Then each row is
+        normalised::
 
             P_ij = counts_ij / (sum_k counts_ik + exits_i)
 
@@ -249,8 +251,8 @@ class ChainMethods:
         - The labels of a calendar are DJF, MAM, JJA and SON, Q1 to Q4, English names of months, and the
           numbers of a dimension named ``month``, ``quarter``, ``dayofyear``, ``hour`` or ``year``.
         - Forecasts and horizons use the real lengths of months and years. A periodic analysis has
-          round(period / lag) steps, which is 73 for a year at a lag of 5 days. A warning says if they miss
-          the period by more than 10%.
+          round(period / lag) steps, which is 73 for a year at a lag of 5 days. It is an error if they miss
+          the period by more than 10%. Counts from a model calendar, such as ``360_day``, have its year.
         - With ``cycle="year"``, a date must lie in the years of the counts. Steps after the last year use
           the first again.
         - A long lag skips the labels in which no step starts. A label that the counts lack still takes its

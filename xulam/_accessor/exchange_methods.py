@@ -63,7 +63,7 @@ class ExchangeMethods:
         -----
         A point gives its amount to its cell. A polygon divides its amount by the area that it has in each
         cell, on the sphere if the cells are in degrees, and a line divides it by length. A set of cells
-        divides it evenly.
+        divides it by their areas.
 
         Only cells from which a pair starts get anything, since the data cannot move what lies elsewhere.
         If a place has no such cell, as is common for the mouth of a river, all of its amount goes to the
@@ -172,8 +172,7 @@ class ExchangeMethods:
             ``in_region(region, cell)``
                 A boolean coordinate that marks the cells of each region.
             ``to_share(to_region, cell)``
-                A coordinate with the share of each cell that each destination takes. It is absent if the
-                regions take whole cells.
+                A coordinate with the share of each cell that each destination takes.
             ${borrowed}
 
         See Also
@@ -199,17 +198,12 @@ class ExchangeMethods:
         step.
 
         A polygon or a box has the share of a cell's area that it covers, as a start and as a destination.
-        A point, a line or a set of cells has its cells whole. Where the shares of the destinations add up
-        to more than 1, they are scaled down with a warning. So for each region, ``elsewhere``, ``exited``
-        and the row of ``probability`` add up to 1.
+        A point, a line or a set of cells has its cells whole. Points and lines that lie in one cell divide
+        it, with a warning. So for each region, ``elsewhere``, ``exited`` and the row of ``probability`` add
+        up to 1, unless destinations overlap. What arrives in the overlap counts for each of them.
 
-        There is one exception. If ``regions`` is not a table, ``duration`` is a single time, and you give
-        none of ``to``, ``settle`` and ``max_distance``, each region has the whole of every cell that it
-        touches. A row can then add up to more than 1, and a warning says if regions share cells. To divide
-        those cells by area, give the same regions as ``to`` too.
-
-        Outside that exception, a start with no cell from which a pair starts moves to the nearest such
-        cell, and a destination that is a point moves to the nearest cell with data. Nothing arrives at any
+        A start with no cell from which a pair starts moves to the nearest such cell, and a destination that
+        is a point moves to the nearest cell with data. Nothing arrives at any
         other destination without data. A start with no mass in ``initial`` has a row of NaN. Each of these
         gives a warning. On cells that land has cut, a share is that of the cell's water.
 

@@ -32,8 +32,8 @@ class ForecastMethods:
         beaching : float or array_like, optional
             The share of the mass in a cell that beaches in one lag, from 0 to 1. One number applies to
             every cell, in the open ocean too. To give a share for each cell, pass a DataArray on ``cell``,
-            a pandas Series or an array; NaN and absent labels count as 0. On cells from
-            ``cover(land=True)``, ``0.1 * (counts.coast_length > 0)`` beaches a tenth along every coast.
+            a pandas Series or an array; NaN and absent labels count as 0. On cells that land
+            has cut, ``0.1 * (counts.coast_length > 0)`` beaches a tenth along every coast.
             A DataArray may have other dimensions too, such as the ``season`` of the counts.
 
         Returns
@@ -189,8 +189,7 @@ class ForecastMethods:
 
         A pair that ends in absorption counts for the cell in which it started, up to one lag before it
         reached the shore. Counts without ``absorbed_exits`` report all their exits as ``"boundary"``. A
-        very large forecast with no loss, release or dimension of sources leaves out ``lost_density``, with
-        a warning.
+        very large forecast with no loss, release or dimension of sources leaves out ``lost_density``.
 
         Each step spreads the mass over whole cells. So the forecast spreads faster than real particles
         do, and more so with larger cells.

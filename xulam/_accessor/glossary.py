@@ -30,15 +30,16 @@ _PLACEHOLDER = re.compile(r"^( *)\$\{(\w+)\}$", re.MULTILINE)
 # These go into the description of a parameter, and list the forms that it takes.
 _FORMS = {
     "region_forms": """
-        A region is a set of cells. Write it in one of these ways:
+        Write a region in one of these ways:
 
-        - A point, ``{"lon": -18, "lat": 17}``, means the cell that holds the point.
-        - A box, ``{"lon": (-98, -92), "lat": (18, 32)}``, means every cell that shares some area
-          with the box. For positions on a plane, write ``"x"`` and ``"y"`` in a point or a box.
-          If the cells depend on further variables, bound any of those too, as in ``"z": (0, 200)``.
-        - A line, ``{"lon": -30, "lat": (0, 10)}``, means the cells that it runs through or along.
-        - A shapely geometry, or a GeoDataFrame in any CRS, means the cells of its points, lines and
-          polygons.
+        - A box, ``{"lon": (-98, -92), "lat": (18, 32)}``, a shapely polygon, or a GeoDataFrame in any CRS
+          is an area. A release is even over it. A destination has the share of each cell that it covers.
+          Any other area takes the cells that it covers by more than half or, if it is too small or too thin
+          for that, each cell that it overlaps.
+        - For positions on a plane, write ``"x"`` and ``"y"``. If the cells depend on further variables,
+          bound any of those too, as in ``"z": (0, 200)``.
+        - A point, ``{"lon": -18, "lat": 17}``, or a line, ``{"lon": -30, "lat": (0, 10)}``, means the cells
+          that it lies in. So do the points and lines of shapely.
         - ``{"cell": [3, 4]}`` means the cells with those numbers.
         - A boolean DataArray on ``cell``, Series or array means the cells where it is true. A Series is
           read by its index.
@@ -63,22 +64,22 @@ _FORMS = {
         - A DataArray on ``cell`` with a label for each cell. A cell with NaN is in no region.
         - A result of ``geography`` or ``basins``, which holds such labels.
 
-        There may be up to 2,000 regions.
-
         ${region_forms}
         """,
     "density_forms": """
-        - ``"uniform"`` gives the same weight to each active cell, whatever its area.
+        - ``"uniform"`` is even by area over the cells with data.
         - ``"stationary"`` uses the stationary density of the chain. Sinks would hold all of it, so
-          with ``component="all"`` it is that of the largest component, except in ``tpt``.
-        - A region gives the same weight to each of its active cells. A boolean array is a region too.
+          with ``component="all"`` it is that of the main component, except in ``tpt``.
+        - A region is even by area over its part that has data. A boolean array is a region too.
         - A DataArray on ``cell``, a pandas Series whose index holds cells, or an array with one
           number for each cell gives the amounts themselves. They must not be negative, and NaN
-          counts as 0. Any amount on a cell that is not active is left out, with a warning.
+          counts as 0. A mass that starts in a cell with no data is unresolved. A prior, or weights within a
+          region, leave such cells out.
         """,
     "duration_forms": """
-        Give text such as ``"5D"``, ``"6h"`` or ``"2 years"``, or a timedelta. A year has 365.25 days, and a
-        month is a twelfth of that. If the time axis has no units, give a plain number.
+        Give text such as ``"5D"``, ``"6h"`` or ``"2 years"``, or a timedelta. A year has 365.25 days, or
+        as many as in the tracks' model calendar, and a month is a twelfth of that. If the time axis has no
+        units, give a plain number.
         """,
     "kind_forms": """
         - ``"voronoi"`` places the centres of the cells by k-means on the positions. The cells are
@@ -143,10 +144,10 @@ _PARAMETERS = {
             a stationary density. If nothing leaves the domain, it has no effect.
 
             - ``"data"`` returns the mass where the trajectories entered the domain. If none entered,
-              it warns and acts as ``"uniform"``.
-            - ``"uniform"`` spreads it evenly over the active cells.
+              it acts as ``"uniform"``.
+            - ``"uniform"`` spreads it evenly by area over the active cells.
             - ``"stationary"`` spreads it as the leading left eigenvector of the transition matrix.
-            - A region spreads it evenly over the active cells of that region.
+            - A region spreads it evenly by area over its active cells.
             - A DataArray on ``cell``, a pandas Series whose index holds cells, or an array with one
               number for each cell gives the weights.
 
@@ -162,9 +163,10 @@ _PARAMETERS = {
             Which cells the chain keeps. These are called the active cells.
 
             - ``"largest"`` keeps the largest strongly connected component. That is the largest set of
-              cells in which every cell can be reached from every other.
-            - ``"closed"`` keeps every cell on a path that enters the domain and leaves it again. Use
-              it for a flow that passes through the domain, such as a jet. If no trajectory enters, the
+              cells in which every cell can be reached from every other. Pairs that touch any other cell are
+              dropped. This is the rule of Bonner and others (2023).
+            - ``"closed"`` keeps every cell on a path that enters the domain and leaves it again, and
+              drops the other pairs. If no trajectory enters, the
               paths start where ``reinjection`` says. If none leaves, this acts as ``"largest"``.
             - ``"all"`` keeps every cell that a pair touches. That includes sinks, which pairs enter
               and never leave. Mass in a cell from which no pair starts exits at the next step. An
@@ -173,7 +175,8 @@ _PARAMETERS = {
     "component": """
         ${component_choices}
 
-            The default is ``"largest"``, unless you gave another choice to an earlier call of ``chain``.
+            By default the chain keeps the cells that the question needs, and a pair into any other cell
+            counts as an exit. A choice that you gave to an earlier call of ``chain`` replaces that default.
         """,
     "component_all": """
         ${component_choices}
@@ -185,14 +188,15 @@ _PARAMETERS = {
             The name of a dimension of the counts whose matrices act in turn, again and again. For
             example, count with ``by="time.season"`` and give ``cycle="season"``. Each step then uses
             the matrix of the date on which it starts. Seasons, quarters, months and days of the year
-            repeat in a year, hours repeat in a day, and each year lasts a year. Other labels share a year
-            equally, with a warning. The Notes of ``tpt`` give the rules of a cycle.
+            repeat in a year, hours repeat in a day, and each year lasts a year. Other labels need
+            ``repeat``. The Notes of ``tpt`` give the rules of a cycle.
         """,
     "repeat": """
         repeat : int or sequence of int, optional
             With ``cycle``, the number of steps for which each matrix acts. Give one number, or one for
             each matrix. The matrices then ignore the calendar, and act in the order in which the counts
-            hold them. If the time axis has no units, you must give it.
+            hold them, which must not contradict the calendar. If the time axis has no units, you must give
+            it.
         """,
     "start": """
         start : label or date, optional
@@ -264,10 +268,10 @@ _PARAMETERS = {
         """,
     "land": """
         land : bool, shapely polygons or GeoDataFrame, optional
-            Cut the cells by land, so that none joins waters that land divides. True means the built-in
-            coastline. Each connected piece of water in a cell becomes a cell, so their number changes. A
-            position on land counts for the nearest water. By default the cells are left whole, with a warning
-            if one leaks; False silences that.
+            The land that cuts the cells, so that none joins waters that land divides. Each connected piece of
+            water in a cell becomes a cell, so their number changes. A position on land counts for the nearest
+            water. By default the built-in coastline cuts new cells in longitude and latitude, if nearly all
+            the positions are at sea. True always cuts with it, and False cuts nothing.
         """,
     "levels": """
         levels : dict, optional
@@ -289,10 +293,10 @@ _PARAMETERS = {
             for each trajectory with the ids. The ``where`` of an earlier ``cover`` holds as well.
         """,
     "metric": """
-        metric : {"plane", "sphere"}, default "plane"
-            How Voronoi cells measure distance. ``"plane"`` uses straight lines in the units of the
-            positions, so degrees for longitude and latitude. ``"sphere"`` uses great circles, which is
-            better near a pole and for the whole globe.
+        metric : {"plane", "sphere"}, optional
+            How Voronoi cells measure distance. ``"sphere"`` uses great circles, and is the default for
+            longitude and latitude. ``"plane"`` uses straight lines in the units of the positions, as
+            Bonner and others (2023) did with degrees.
         """,
     "position_time_trajectory": """
         position : tuple of str, optional

@@ -57,8 +57,7 @@ class ResultMethods(Generic[Object]):
         Warns
         -----
         XulamWarning
-            If points seem to have their coordinates swapped, or have a cell although they lie far from the
-            data.
+            If points seem to have their coordinates swapped.
 
         See Also
         --------
@@ -74,8 +73,8 @@ class ResultMethods(Generic[Object]):
         Do not index by ``cell_id`` instead. It is -1 outside and -2 where missing, and ``isel`` reads those
         as the last two cells.
 
-        The warning about distant points judges only the first 10,000 that have a cell. It judges neither
-        lazy points nor tracks. Cells that are labels have no place, so give their numbers or the covered
+        A point that lies far from the data, or far inland, gets no value although a cell reaches there.
+        Cells that are labels have no place, so give their numbers or the covered
         tracks.
 
         Examples

@@ -90,8 +90,7 @@ class StudyMethods:
             cells.
         n : int or list of int, optional
             The number of cells. It is exact for Voronoi cells, and approximate for a grid. The default
-            is 500, unless you give ``size`` or ``resolution``. Beside one of those, ``n=500`` gives a
-            warning that it is unused, and any other ``n`` is an error.
+            is 500, unless you give ``size`` or ``resolution``.
         seed : int or list of int, default 0
             The random seed for k-means. A list shows how much the result changes between Voronoi
             coverings with the same number of cells. The first seed is also the seed for ``resample``.
@@ -170,7 +169,7 @@ class StudyMethods:
 
         The number of a cell means a different place in each covering. So if the sweep makes several
         coverings, give the regions and the reinjection as points, boxes or geometries. Cell numbers, masks
-        and amounts on cells are then refused. A box takes every cell that it overlaps, so the source and the
+        and amounts on cells are then refused. A box is made up of whole cells, so the source and the
         target also change a little from one covering to the next.
 
         ${units}

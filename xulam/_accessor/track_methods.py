@@ -59,8 +59,8 @@ class TrackMethods:
         n : int, default 500
             The number of cells. There are exactly ``n`` Voronoi cells. A regular grid has about ``n``
             cells over the bounding box of the domain, and H3 takes the resolution that comes nearest.
-            Leave ``n`` out if you give ``size``, ``resolution`` or your own cells. Beside ``size`` or
-            ``resolution``, ``n=500`` gives a warning that it is unused, and any other ``n`` is an error.
+            Leave ``n`` out if you give ``size``, ``resolution`` or your own cells. Land that cuts
+            the cells adds to their number.
         size : float, optional
             The side of one square, hexagon or triangle, in the units of the positions. Use it instead
             of ``n``.
@@ -103,7 +103,7 @@ class TrackMethods:
                 The middle and the edges of the cell's layer, for each variable in ``levels``, such as
                 ``z``. If one edge is infinite, the other serves as the middle.
             ``coast_length(cell)``, ``base_cell(cell)``
-                If you gave ``land``, the length of the coast in the cell, and the cell that it was cut
+                If land has cut the cells, the length of the coast in the cell, and the cell that it was cut
                 from. The length is in km on the globe.
             ``polygon(cell)``
                 The outline of each cell, as text in the WKT format. ``shapely.from_wkt`` reads it.
@@ -141,8 +141,9 @@ class TrackMethods:
 
         **Reading the data.** This call reads the positions at once if it needs them to build the cells.
         With no ``domain``, it reads them once for the bounding box. Voronoi cells take one more pass, and
-        up to 4 further ones if the data crowds into a small part of the box. Your own polygons and an
-        earlier result take none.
+        up to 4 further ones if the data crowds into a small part of the box. A grid that has a coast
+        takes one pass to see whether the tracks are at sea, unless you give ``land``. Your own polygons and
+        an earlier result take none.
 
         **Grids.** A grid starts at the south-west corner of the domain's bounding box, and is numbered row
         by row. Cells that miss the domain do not exist, and cells on its edge are clipped. A position on
@@ -167,19 +168,18 @@ class TrackMethods:
         connected piece of water in a base cell then becomes a cell, unless it has less than 1e-9 of its
         area. Pieces that meet only in a point are separate. Cells are numbered by their base cell, and
         within it from the largest to the smallest. A position on land goes to the nearest piece of its base
-        cell or, if that has no water, to the nearest of all cells. A warning says if more than half of the
-        positions lie on land.
+        cell or, if that has no water, to the nearest of all cells. Land that you give is refused if more than
+        half of the positions are found to lie inland.
 
         The built-in coastline is GSHHG at low resolution, or at intermediate resolution if the median base
         cell is less than 0.75 degrees wide. So the members of a sweep may differ in their coastline. A lake
         is water from 10,000 km², or from the area of the median base cell if that is smaller. A result
         holds all that its cells need, so it does not change with later versions of the coastline.
 
-        Without ``land``, a warning names a cell that holds positions from two parts of the domain, or from
-        two waters that do not meet within a margin of 0.25 to 3 degrees. So an isthmus gives the warning,
-        and a small island does not. The coast is checked only if 99% of the positions are at sea or near
-        it, which spares storms and birds. For lazy positions on cells that are not fitted to them, the
-        warning comes when counts or followed tracks are computed.
+        Without ``land``, new cells are cut if at most 2% of the positions lie inland, which spares storms and
+        birds. Inland means further from the water than 0.2 degrees, or than a quarter of a cell's side. Your
+        own polygons and the cells of an earlier result are never cut by default, so that they keep their
+        labels. Nor are more than 500,000 cells.
 
         **Layers.** Every layer has the same cells, so those under the sea floor stay empty. The cells are
         numbered through the first layer, then through the second, and so on. The edges may be given in
@@ -187,15 +187,14 @@ class TrackMethods:
 
         **Other variables.** A position of other than two variables, or one with ``scale``, takes Voronoi
         cells or ``"squares"``, which are then boxes. Distances are Euclidean after each variable is divided
-        by its scale, and ``size`` is the side after that. A warning says if the units differ so much that
-        the cells ignore a variable. ``domain`` may bound any of the variables. On Voronoi cells of several
-        such variables, a region takes the cells whose centre lies in it, because most cells reach far from
-        the data.
+        by its scale, and ``size`` is the side after that. It is required if the units differ so much that
+        the cells would ignore a variable. ``domain`` may bound any of the variables. On Voronoi cells of
+        several such variables, a region takes the cells whose centre lies in it, because most cells reach far
+        from the data.
 
-        **Regions on the cells.** A cell belongs to a box or a polygon only if they share more than 1e-7 of
-        the area of one of them, so touching is not enough. A place that lies in no cell is an error. On
-        Voronoi cells, a place that is further from the data than 3 degrees, or than 5% of the data's width,
-        gives a warning.
+        **Regions on the cells.** Touching a cell is not enough, and a place that lies in no cell is an error.
+        So is a place on Voronoi cells that is further from the data than 3 degrees, or than 5% of the data's
+        width. The manual's page on the method gives the rules by area.
 
         References
         ----------

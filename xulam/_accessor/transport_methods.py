@@ -52,7 +52,7 @@ class TransportMethods:
             A row for each of up to 10,000 finds, with its date as ``time``, as ``date`` or in the index. It
             may also be given as the first argument. The position is ``lon`` and ``lat``, ``x`` and ``y``,
             the other variables of the cells, a geometry, or a number ``cell``. A polygon means anywhere in
-            its cells, and a find without the variable of the layers may be in any layer. On cells that land
+            it, and a find without the variable of the layers may be in any layer. On cells that land
             has cut, a find on the beach counts for the nearest water. The index names the finds.
         released : date, or a tuple of two dates, optional
             When all the finds started, such as ``"2014-03-08"`` or a datetime. The time until each find is
@@ -110,9 +110,9 @@ class TransportMethods:
         Notes
         -----
         ${matrix}
-        For a drift of n lags::
+        Let ``s_j`` be the share of cell j that the observed region covers. For a drift of n lags::
 
-            likelihood_i = sum over j in the observed region of (P^n)_ij
+            likelihood_i = sum over j of (P^n)_ij s_j
             evidence = sum_i prior_i likelihood_i
             posterior_i = prior_i likelihood_i / evidence
 
@@ -346,8 +346,8 @@ class TransportMethods:
         xarray.Dataset
             ``residence_time(cell)``
                 The mean time until a particle that starts in the cell is first out of the region. It is
-                NaN in a cell that is not in the region or is not active. With ``component="all"``, it is
-                infinite where a particle may end in a sink inside the region.
+                NaN in a cell that is not in the region or is not active. It is infinite where a
+                particle may end in a sink inside the region, if the chain keeps that sink.
             ``mean_residence_time``
                 The mean of ``residence_time`` over the region, weighted by ``initial``.
             ${status}
@@ -370,8 +370,9 @@ class TransportMethods:
         The step that leaves the region counts, so the time is at least one lag. The chain sees a particle
         only once in each lag, so it misses a shorter trip out of the region and back.
 
-        The default chain drops the moves to disconnected cells. A warning says if more than 5% of the
-        particles would make such a move, and ``component="all"`` then keeps them.
+        Cells of the region from which no pair leads out are mostly where a track ended. By default a move
+        into them ends the stay, with a warning if more than 5% of the particles make one. If they hold most
+        of the region's pairs, they are a real sink, and are kept.
 
         ${units}
 

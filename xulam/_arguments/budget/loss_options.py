@@ -38,7 +38,7 @@ def beaching_shares(counts: xr.Dataset, beaching: object) -> xr.DataArray:
     elif isinstance(beaching, str | bool | np.bool_ | dict) or hasattr(beaching, "__geo_interface__"):
         raise TypeError(
             f"beaching must be a share from 0 to 1, or one for each cell, not a {type(beaching).__name__}. "
-            'On cells from cover(land=True), try beaching=0.1 * (counts["coast_length"] > 0).'
+            'On cells that land has cut, try beaching=0.1 * (counts["coast_length"] > 0).'
         )
     else:
         if isinstance(beaching, xr.DataArray) and "cell" not in beaching.dims:
