@@ -27,9 +27,7 @@ def rejoined(pieces):
 def test_a_uniform_start_gathers_in_the_five_subtropical_gyres(data):
     tracks = rejoined(xr.load_dataset(data / "gdp_tracks.nc"))
     counts = tracks.ulam.cover("squares", size=3).ulam.transitions("5D").compute()
-    with pytest.warns(
-        xulam.XulamWarning, match="no pair starts"
-    ):  # Some drifters end in bays and in the ice.
+    with pytest.warns(xulam.XulamWarning, match="no pair starts"):  # Drifters end in bays and in the ice.
         forecast = counts.ulam.push_forward("uniform", "10 years", every="10 years")
     assert_allclose(forecast.density.sum("cell") + forecast.exited, 1)
     mass = (forecast.density * counts.ulam.connectivity(GYRES, "0D").to_share).sum("cell")

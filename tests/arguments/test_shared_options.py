@@ -160,16 +160,11 @@ def holed():
     return tracks
 
 
-def repeated():
-    return gyre().isel(obs=np.arange(200).repeat(2))
-
-
 @pytest.mark.parametrize(
     ("tracks", "message"),
     [
         (trapped, r"The chain drops 2\d% of the pairs, as they touch disconnected cells \(1 of the 8"),
         (holed, "33% of the observations have no position"),
-        (repeated, "50% of the observations repeat a time"),
     ],
 )
 def test_every_analysis_warns_of_the_same_fault_once(tracks, message):

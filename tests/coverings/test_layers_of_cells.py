@@ -36,7 +36,7 @@ def test_the_layers_of_real_particles_give_the_published_counts(data):
     ds = xulam.open_trajectories(data / "osnap" / "backward_201301.nc")
     assert "'z' varies" in repr(ds.ulam)
     covered = ds.ulam.cover("squares", n=1, levels={"z": [0, 200, 600, 1500]}, land=False)
-    counts = covered.ulam.transitions("5D")
+    counts = covered.ulam.transitions("5D", absorbed=False)
     assert counts.counts.values.tolist() == [[13784, 309, 0], [568, 18270, 223], [0, 436, 11396]]
     assert counts.cell_z.values.tolist() == [100, 400, 1050]
     assert "varies" not in repr(covered.ulam)

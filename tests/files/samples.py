@@ -12,7 +12,9 @@ WORLD = {"lon": (-180, 180), "lat": (-90, 90)}
 
 
 def pairs(ds, lag, *, tolerance=None, domain=WORLD, **cover):
-    counts = ds.ulam.cover("squares", n=8, domain=domain, **cover).ulam.transitions(lag, tolerance=tolerance)
+    counts = ds.ulam.cover("squares", n=8, domain=domain, **cover).ulam.transitions(
+        lag, tolerance=tolerance, absorbed=False
+    )
     return int(counts.observations.sel(fate="paired"))
 
 
@@ -45,7 +47,9 @@ def assert_same_rows(ds, expected):
 
 
 def tracks_and_pairs(ds, lag, **cover):
-    counts = ds.ulam.cover("squares", n=8, domain=WORLD, **cover).ulam.transitions(lag).compute()
+    counts = (
+        ds.ulam.cover("squares", n=8, domain=WORLD, **cover).ulam.transitions(lag, absorbed=False).compute()
+    )
     return int(counts.n_trajectories), int(counts.observations.sel(fate="paired"))
 
 

@@ -49,7 +49,7 @@ def test_a_float_uses_its_adjusted_time_where_it_has_one(tmp_path, open_file):
     ds = open_file(write_float(tmp_path / "a.nc", 9990001))
     assert np.flatnonzero(~accepted(ds)).tolist() == [9]
     assert tracks_and_pairs(ds, "10D", where=accepted(ds)) == (1, 3)
-    assert tracks_and_pairs(ds, "10D", where=accepted(ds), time="JULD") == (1, 1)
+    assert tracks_and_pairs(ds, "10D", where=accepted(ds), time="JULD") == (1, 2)
 
 
 @pytest.mark.parametrize("options", [{}, {"trajectory": False}, {"trajectory": "PLATFORM_NUMBER"}])

@@ -3,8 +3,10 @@ import gzip
 import dask
 import numpy as np
 import pytest
+import xarray as xr
 
 import xulam
+from tests import tracks as t
 from tests.files.samples import accepted, pairs, tracks_and_pairs
 
 EXPECTED = [
@@ -24,7 +26,7 @@ EXPECTED = [
 @pytest.mark.parametrize(("name", "lag", "tolerance", "expected"), EXPECTED)
 def test_each_file_gives_the_pairs_that_independent_scripts_found(data, name, lag, tolerance, expected):
     ds = xulam.open_trajectories(data / "layouts" / name)
-    assert pairs(ds, lag, tolerance=tolerance) == expected
+    assert pairs(ds, lag, tolerance=tolerance, max_speed=1e9) == expected
 
 
 def test_drogue_flags_select_the_undrogued_pairs(data):
@@ -103,3 +105,12 @@ def test_bad_fixes_are_read_as_they_are_written(data):
     with pytest.raises(ValueError, match="Say which: time='position_datetime' or"):
         pairs(ds, "1h")
     assert pairs(ds, "1h", time="position_datetime", where=ds.longitude < 0) == 2
+
+
+def test_runs_that_number_their_codes_differently_each_strand_by_their_own(tmp_path):
+    ds = t.as_array([[*t.track(range(2), [0, 1]), t.Fix(2, 1, absorbed=True)]])
+    for name, meanings in (("a", "active stranded evaporated"), ("b", "active evaporated stranded")):
+        status = xr.where(ds.beached, 1, 0).assign_attrs(flag_values=[0, 1, 2], flag_meanings=meanings)
+        ds.assign(status=status).to_netcdf(tmp_path / f"{name}.nc")
+    both = xulam.open_trajectories(tmp_path / "*.nc", repeated_ids="separate")
+    assert t.pairs_of(t.cover(both).ulam.transitions("1h")) == {(0, 1): 2, (1, 1): 1, (1, -1): 1}

@@ -87,7 +87,7 @@ def test_regions_that_differ_between_replicates_are_refused():
 
 def test_steps_longer_than_the_tracks_are_nan_with_a_warning():
     with pytest.warns(xulam.XulamWarning, match="No pair of 50 lags"):
-        test = covered_of(simulate(50, 10)).ulam.markov_test(1, [1, 50], HALVES)
+        test = covered_of(simulate(50, 10)).ulam.markov_test(1, [1, 50], HALVES, absorbed=False)
     assert test.observed.isnull().all(["region", "to_region"]).values.tolist() == [False, True]
 
 
@@ -102,7 +102,7 @@ def test_each_replicate_matches_its_own_counts_in_any_number_of_passes(monkeypat
     monkeypatch.setattr("xulam._studies.longer_pairs.VALUES_A_PASS", values_a_pass)
     covered, steps = covered_of(simulate(200, 40) % 4), [2, 3, 4, 9]
     test = covered.ulam.markov_test(1, steps, HALVES, resample=3, absorbed=False)
-    counts = covered.ulam.transitions([1, *steps], resample=3).counts.values.astype(float)
+    counts = covered.ulam.transitions([1, *steps], resample=3, absorbed=False).counts.values.astype(float)
     inside = np.array([[1, 1, 0, 0], [0, 0, 1, 1]])
     for sample, (index, step) in itertools.product(range(3), enumerate(steps)):
         one, later = counts[0, sample], counts[1 + index, sample]

@@ -12,6 +12,7 @@ import xarray as xr
 from xulam._files import common_time
 from xulam._files.parts import Part
 from xulam._files.runs import find_runs
+from xulam._trajectories.beaching import beaching_flags
 from xulam._trajectories.chunks import CHUNK
 from xulam._trajectories.layout import ONE_TRACK_PER_FILE
 from xulam._trajectories.quality import find_flags
@@ -149,6 +150,12 @@ def _observations(parts: Sequence[Part]) -> dict[Hashable, tuple[xr.Variable, li
     if any(own != flags[0] for own in flags) or not names <= found.keys():
         found = {name: value for name, value in found.items() if name not in names}
         found["position_flag"] = _merged_flag(parts)
+    ashore = [set(beaching_flags(part.stream)) for part in parts]
+    if any(own != ashore[0] for own in ashore):  # OpenDrift numbers its codes anew in each run.
+        names = {flag.name for own in ashore for flag in own}
+        found = {name: value for name, value in found.items() if name not in names}
+        attrs = {"flag_values": np.array([0, 1], np.int8), "flag_meanings": "afloat stranded"}
+        found["stranded"] = xr.Variable((), 0, attrs), [part.ashore().astype(np.int8) for part in parts]
     return found
 
 

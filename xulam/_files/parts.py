@@ -1,13 +1,15 @@
 """One of several files that are to be combined, with an interface that is the same for every layout."""
 
+import operator
 from collections.abc import Hashable
-from functools import cached_property
+from functools import cached_property, reduce
 
 import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xulam._trajectories.beaching import beaching_flags
 from xulam._trajectories.identity import as_text
 from xulam._trajectories.layout import Layout
 from xulam._trajectories.stream import Stream
@@ -55,6 +57,10 @@ class Part:
     def rejected(self) -> da.Array:
         found = self.stream.rejected()
         return self.column(xr.Variable((), False)) if found is None else self._trajectories_first(found)
+
+    def ashore(self) -> da.Array:
+        found = (self._trajectories_first(self.stream.flagged(flag)) for flag in beaching_flags(self.stream))
+        return reduce(operator.or_, found, self.column(xr.Variable((), False)))
 
     def per_observation(self) -> list[Hashable]:
         layout = self.layout

@@ -285,8 +285,9 @@ def select_cells(counts: Counts, reinjection: ReinjectionRule, component: str, n
                 "disconnected. Check that the source lies upstream of the target. Then widen them or the "
                 "domain, or use larger cells."
             )
-    candidates = _through_outside(counts, reinjection), largest_component(graph)
-    return Selection(max(candidates, key=np.count_nonzero), diverts=True)
+    main = max(_through_outside(counts, reinjection), largest_component(graph), key=np.count_nonzero)
+    # If nothing ever returns or leaves, all the mass runs into dead ends, and exits from there.
+    return Selection(main if main.any() else occupied, diverts=True)
 
 
 def _through_outside(counts: Counts, reinjection: ReinjectionRule) -> Mask:

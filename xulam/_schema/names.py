@@ -18,6 +18,7 @@ SUMMED = (
     "observations",
     "lacking",
     "n_trajectories",
+    "n_stuck",
     "n_unmarked",
     "n_rejected",
     "checksum",
