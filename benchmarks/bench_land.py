@@ -1,4 +1,4 @@
-"""Land: the cost of cutting cells, of counting on them, and of the warning about leaks."""
+"""Land: the cost of cutting cells, of counting on them, and of deciding whether to cut."""
 
 import time
 import warnings
@@ -14,7 +14,7 @@ from benchmarks.stores import DOMAIN, locate_and_count, store, voronoi_cells
 GLOBE = {"lon": (-180, 180), "lat": (-90, 90)}
 GLOBAL_CELLS = {
     "squares": {"n": 10_000, "domain": GLOBE},
-    "voronoi": {"n": 10_000, "metric": "sphere"},
+    "voronoi": {"n": 10_000},
 }
 
 
@@ -70,7 +70,7 @@ def _rows() -> list[Row]:
     rows.append(ratio_row("Count with land, 200 against 20 million: memory", large, small, "GB", most=1.3))
     for name, options in {"500 Voronoi cells": {"n": 500}, "squares": {"kind": "squares", "size": 2}}.items():
         times = in_turn(*(partial(_whole_job, ds, land, **options) for land in (None, False)))
-        rows.append(ratio_row(f"Cover and count on {name}, looking for leaks, against land=False", *times))
+        rows.append(ratio_row(f"Cover and count on {name}, by default, against land=False", *times))
     return rows
 
 

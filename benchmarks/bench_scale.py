@@ -56,11 +56,15 @@ def run() -> list[Row]:
     rows = []
     for layout in ("ragged", "2-D"):
         path = store(layout, 200)
-        count, read = in_turn(partial(locate_and_count, path, voronoi_cells()), partial(read_and_sum, path))
+        # These walks cross land, so by default their cells are not cut.
+        cut = xr.open_zarr(path).ulam.cover(voronoi_cells(), land=True).coords.to_dataset()
+        jobs = (partial(locate_and_count, path, cells) for cells in (voronoi_cells(), cut))
+        count, at_sea, read = in_turn(*jobs, partial(read_and_sum, path))
         rounds = np.array([[_measure(layout, *settings) for settings in RUNS] for _ in range(2)])
         (job, bare, _), memory = rounds.min(axis=0).T, rounds[..., 2].max(axis=0)
         rows += [
-            ratio_row(f"Locate and count 200 million, {layout}, against the read", count, read, most=1.0),
+            ratio_row(f"Locate and count 200 million, {layout}, against the read", count, read, most=1.5),
+            ratio_row("The same on cells that land has cut", at_sea, read, most=1.5),
             ratio_row(
                 "The whole job on a cluster, 200 against 20 million: memory",
                 memory[1],

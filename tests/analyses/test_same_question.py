@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import xulam
 
@@ -12,7 +13,11 @@ pytestmark = pytest.mark.filterwarnings("ignore:Joining tracks in cells", "ignor
 @pytest.fixture(scope="module")
 def tracks():
     ds = xulam.datasets.double_gyre(600, 200, sway=0.25)
-    return ds.assign(ashore=ds.y > 0.98, southern=ds.y < 0.97, mass=np.exp(4 * abs(ds.x - 1).min("obs")))
+    return ds.assign(
+        ashore=ds.y > 0.98,
+        southern=ds.y < 0.85,
+        mass=1 + 30 * (np.ptp(ds.x.values, axis=1) > 1.2) * xr.ones_like(ds.trajectory),
+    )
 
 
 def mean_duration(tracks, paths, **options):
@@ -26,7 +31,7 @@ def mean_duration(tracks, paths, **options):
         ("absorbed", "ashore"),
         ("where", "southern"),
         ("weights", "mass"),
-        ("max_leg", "2D"),
+        ("max_leg", "1D"),
     ],
 )
 def test_sampled_paths_keep_the_options_of_the_paths_whose_cells_they_use(tracks, name, value):

@@ -184,9 +184,10 @@ def test_bad_input_gets_one_line_with_the_cause(capsys, arguments, status, cause
 
 
 def test_a_warning_is_one_line_too(capsys):
-    pd.concat([RING.assign(id="ann"), RING.assign(id="Ann")]).to_csv("twice.csv")
-    assert main(["twice.csv", *CHAIN]) == 0
-    assert re.search(r"^xulam: warning: .*Ann", capsys.readouterr().err, re.MULTILINE)
+    assert main(["ring.csv", *JOB]) == 0
+    assert re.search(
+        r"^xulam: warning: Of the tracks, only 1 .* add tracks\.$", capsys.readouterr().err, re.M
+    )
 
 
 def test_the_module_runs_as_the_command_and_passes_on_its_status():

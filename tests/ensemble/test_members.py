@@ -69,7 +69,7 @@ def test_replicates_that_fail_are_nan_and_counted_in_one_warning(sparse):
         paths = counts.ulam.tpt(FIRST, FOURTH)
     (message,) = [str(w.message) for w in caught if "cannot be solved" in str(w.message)]
     assert message.startswith("2 of the 4 members along sample")
-    assert "sample=1: The source has no active cell" in message
+    assert "sample=1: The target is unreachable" in message
     assert_allclose(paths.transition_time, [3.4, np.nan, 3.4, np.nan])
     assert_array_equal(paths.status.sel(cell=0), [2, 1, 2, 1])
     with pytest.warns(xulam.XulamWarning, match="2 of the 4"):
@@ -78,7 +78,7 @@ def test_replicates_that_fail_are_nan_and_counted_in_one_warning(sparse):
 
 
 def test_it_is_an_error_if_every_member_fails():
-    with pytest.raises(ValueError, match=r"None of the 2 members.*source has no active cell"):
+    with pytest.raises(ValueError, match=r"None of the 2 members.*target is unreachable"):
         joined([worked(NO_SOURCE)] * 2, "sample").ulam.tpt(FIRST, FOURTH)
 
 

@@ -80,7 +80,9 @@ def test_areas_on_a_plane_are_in_its_units():
 @pytest.mark.parametrize("kind", ["hexagons", "h3"])
 def test_global_cells_add_up_to_the_globe_and_fill_each_box(kind):
     pairs = xulam.from_pairs([[0, 0]], [[1, 1]], lag="1D")
-    area = pairs.ulam.cover(kind, n=120, domain={"lon": (-180, 180), "lat": (-90, 90)}).ulam.cell_area()
+    area = pairs.ulam.cover(
+        kind, n=120, domain={"lon": (-180, 180), "lat": (-90, 90)}, land=False
+    ).ulam.cell_area()
     assert float(area.sum()) == pytest.approx(4 * np.pi * RADIUS**2, rel=1e-6)
     grid = area.ulam.to_grid(4)
     assert (grid.lon.values[[0, -1]].tolist(), grid.shape) == ([-178, 178], (45, 90))

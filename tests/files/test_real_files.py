@@ -42,7 +42,7 @@ def test_a_file_beside_its_copy_counts_twice_apart_and_once_joined(
     files[1].symlink_to(files[0].resolve())
     for repeated_ids, factor in (("separate", 2), ("join", 1)):
         ds = xulam.open_trajectories(files, repeated_ids=repeated_ids)
-        assert pairs(ds, lag, tolerance=tolerance) == factor * expected
+        assert pairs(ds, lag, tolerance=tolerance, max_speed=1e9) == factor * expected
 
 
 def test_opening_runs_no_task_and_merges_the_tiny_chunks_of_parcels(data):

@@ -189,11 +189,12 @@ def test_labels_are_looked_up_on_their_own_tracks():
         covered.cell.ulam.at({"lon": 0.5, "lat": 0.5})
 
 
-def test_doubtful_points_get_a_warning():
+def test_swapped_points_get_a_warning_and_distant_ones_no_value():
     with pytest.warns(XulamWarning, match="swapped"):
         VALUES.ulam.at({"lon": 0.5, "lat": 2.5})
-    with pytest.warns(XulamWarning, match="far from the data"):
-        cloud(("lon", "lat"), 10).ulam.cover(n=9).cell.ulam.at({"lon": 60, "lat": 50})
+    area = cloud(("lon", "lat"), 10).ulam.cover(n=9).ulam.cell_area()
+    found = area.ulam.at({"lon": [60, area.cell_lon[0].item()], "lat": [50, area.cell_lat[0].item()]})
+    np.testing.assert_array_equal(found, [np.nan, area[0]])
 
 
 @pytest.mark.parametrize("options", [{"sparse": False}, {"sparse": True}, {"lazy": True}])

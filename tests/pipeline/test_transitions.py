@@ -150,16 +150,6 @@ def test_whole_trajectories_get_independent_poisson_weights(ids):
     np.testing.assert_allclose(np.corrcoef(weights.T), np.eye(4), atol=0.03)
 
 
-def test_a_lost_chunk_shows_as_missing_and_warns(tmp_path):
-    ds = xulam.datasets.double_gyre(90, 200)
-    ds.chunk(trajectory=30, obs=-1).to_zarr(tmp_path / "tracks.zarr", zarr_format=2)
-    (tmp_path / "tracks.zarr" / "x" / "1.0").unlink()
-    counts = xr.open_zarr(tmp_path / "tracks.zarr").ulam.cover(n=6).ulam.transitions("1D").compute()
-    assert counts.observations.sel(fate="missing") == 30 * 200
-    with pytest.warns(xulam.XulamWarning, match="33% of the observations"):
-        counts.ulam.chain()
-
-
 def test_padding_and_where_are_not_taken_for_lost_data():
     ds = t.as_array([TRACKS[0], *(track[:5] for track in TRACKS)])
     counts = t.cover(ds, where=ds.trajectory < 200).ulam.transitions("1D").compute()
@@ -246,8 +236,15 @@ def test_real_drifters_on_874_squares(data):
         counts = ds.ulam.cover(boxes, land=False).ulam.transitions("5D", absorbed=False).compute()
     assert [int(counts[name].sum()) for name in ("counts", "exits", "entries")] == [1_160_176, 8_739, 9_796]
     assert counts.observations.sel(fate=["paired", "outside"]).sum() == 7_383_188
-    paths = counts.ulam.tpt({"lon": -25, "lat": 12}, {"lon": (-98, -92), "lat": (17.7, 32)})
+    paths = counts.ulam.tpt(
+        {"lon": -25, "lat": 12}, {"lon": (-98, -92), "lat": (17.7, 32)}, component="largest"
+    )
     assert (paths.status == 2).sum() == 496
+    assert paths.in_target.sum() == 10
+    assert float(paths.transition_time) == pytest.approx(1277.9674441, rel=1e-9)
+    assert float(paths.transition_rate) == pytest.approx(1.5031162572e-7, rel=1e-9)
+    overlapped = shapely.intersects(boxes, shapely.box(-98, 17.7, -92, 32))
+    paths = counts.ulam.tpt({"lon": -25, "lat": 12}, overlapped, component="largest")
     assert float(paths.transition_time) == pytest.approx(1237.8134704, rel=1e-9)
     assert float(paths.transition_rate) == pytest.approx(1.8285439735e-7, rel=1e-9)
 

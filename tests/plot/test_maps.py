@@ -46,7 +46,7 @@ def test_a_disconnected_cell_that_was_given_a_value_shows_it(paths):
 
 
 def test_source_and_target_are_outlined_whole_but_for_disconnected_cells():
-    paths = figures.row_counts().ulam.tpt(figures.SOURCE, {"cell": [2, 3, 4]})
+    paths = figures.row_counts().ulam.tpt(figures.SOURCE, {"cell": [2, 3, 4]}, component="largest")
     ax = paths.reactive_density.ulam.plot()
     for name, expected in (
         ("in_source", shapely.box(0, -5, 10, 5)),

@@ -24,7 +24,7 @@ def shown(ax):
 
 
 def test_the_overview_of_the_worked_example(counts):
-    figure = counts.ulam.tpt(SOURCE, TARGET).ulam.plot()
+    figure = counts.ulam.tpt(SOURCE, TARGET, component="largest").ulam.plot()
     panels = {ax.get_title(): ax for ax in maps_of(figure)}
     expected = {
         "Reactive density": [0, 0.7 * 18 / 59 * 0.4, 0.7 * 8 / 59 * 0.8, 0],
@@ -68,9 +68,10 @@ def test_the_geography_names_each_region_by_its_times(counts):
 
 
 def test_counts_a_chain_and_currents_each_have_a_map(counts):
+    chain = counts.ulam.chain(component="largest")
     np.testing.assert_array_equal(shown(counts.ulam.plot()), [4, 5, 4, 5, NAN, NAN])
-    np.testing.assert_allclose(shown(counts.ulam.chain().ulam.plot())[:4], np.array([14, 18, 8, 16]) / 59)
-    outflow = shown(counts.ulam.currents(SOURCE, TARGET).ulam.plot())
+    np.testing.assert_allclose(shown(chain.ulam.plot())[:4], np.array([14, 18, 8, 16]) / 59)
+    outflow = shown(chain.ulam.currents(SOURCE, TARGET).ulam.plot())
     np.testing.assert_allclose(outflow, [14 / 295, 14 / 295, 14 / 295, 0, NAN, NAN])
 
 
@@ -130,6 +131,7 @@ def test_a_trajectory_without_which_there_is_no_answer_comes_first():
     assert {" no answer without it", "Exact", "First order"} <= set(words(ax))
 
 
+@pytest.mark.filterwarnings("ignore:.* of the mass reaches cells from which no pair starts")
 def test_a_forecast_shows_four_times_and_what_has_left(counts):
     figure = counts.ulam.push_forward(SOURCE, "2D").ulam.plot()
     first, second = maps_of(figure)
@@ -158,6 +160,7 @@ def test_periodic_paths_show_the_middle_of_each_season(counts):
     np.testing.assert_array_equal(shown(panels[1]), paths.reactive_density.isel(phase=4))
 
 
+@pytest.mark.filterwarnings("ignore:.* of the mass reaches cells from which no pair starts")
 def test_origins_show_the_posterior_and_the_time_adrift(counts):
     ax = counts.ulam.origins(TARGET, "1D").ulam.plot()
     np.testing.assert_allclose(shown(ax)[:5], [0, 0, 5 / 11, 6 / 11, 0])  # Chances of 1/2 and 3/5.
@@ -166,13 +169,14 @@ def test_origins_show_the_posterior_and_the_time_adrift(counts):
     assert list(tagged(chart, "curve")[0].get_xdata()) == [1, 2, 3]
 
 
+@pytest.mark.filterwarnings("ignore:.* of the mass reaches cells from which no pair starts")
 def test_hitting_and_residence_times_are_mapped_with_their_means(counts):
     hitting = counts.ulam.hitting_time(TARGET)
     time, chance = maps_of(hitting.ulam.plot())
     np.testing.assert_array_equal(
         [shown(time), shown(chance)], [hitting.hitting_time, hitting.hitting_probability]
     )
-    ax = counts.ulam.residence_time(TARGET).ulam.plot()
+    ax = counts.ulam.residence_time(TARGET, component="largest").ulam.plot()
     np.testing.assert_allclose(shown(ax), [NAN, NAN, NAN, 4, NAN, NAN])
     assert ax.get_title() == "Mean residence time 4 days"
 

@@ -1,5 +1,6 @@
 """What a region means on cells, as a release, as a destination, and as a source or a target."""
 
+import geopandas
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,8 +20,8 @@ def box(low, high):
 @pytest.fixture(scope="module")
 def strips():
     """Four cells of height 1, which mix completely in one step."""
-    polygons = shapely.box(EDGES[:-1], 0, EDGES[1:], 1)
-    return xulam.from_counts(10 * np.outer(WIDTHS, WIDTHS), lag="1D", polygons=polygons, geographic=False)
+    polygons = geopandas.GeoSeries(shapely.box(EDGES[:-1], 0, EDGES[1:], 1), crs=3857)
+    return xulam.from_counts(10 * np.outer(WIDTHS, WIDTHS), lag="1D", polygons=polygons)
 
 
 def released(counts, where):
@@ -51,7 +52,7 @@ def test_each_of_several_masks_is_released_by_area(strips):
 
 def test_area_on_the_globe_is_that_of_the_sphere():
     bands = shapely.box(0, [0, 30, 60], 10, [30, 60, 90])
-    counts = xulam.from_counts(np.ones((3, 3)), lag="1D", polygons=bands, geographic=True)
+    counts = xulam.from_counts(np.ones((3, 3)), lag="1D", polygons=bands)
     heights = np.diff(np.sin(np.radians([15, 30, 60, 90])))
     np.testing.assert_allclose(released(counts, {"lon": (0, 10), "lat": (15, 90)}), heights / heights.sum())
 
@@ -68,7 +69,6 @@ def test_the_default_prior_is_even_by_area_and_a_find_reads_its_share(strips):
 
 
 def test_a_dated_find_in_a_polygon_reads_its_share(strips):
-    geopandas = pytest.importorskip("geopandas")
     finds = geopandas.GeoDataFrame({"time": ["2020-01-03"]}, geometry=[shapely.box(2, 0, 3.5, 1)])
     np.testing.assert_allclose(strips.ulam.origins(finds, released="2020-01-01").evidence, 1.5 / 6)
 
@@ -173,7 +173,7 @@ def test_an_edge_that_would_go_round_the_globe_is_refused(globe, shape):
     counts = globe.ulam.transitions("1D")
     for call in (
         lambda: counts.ulam.push_forward(shape, "1D"),
-        lambda: counts.ulam.spread(pytest.importorskip("geopandas").GeoSeries([shape])),
+        lambda: counts.ulam.spread(geopandas.GeoSeries([shape])),
         lambda: globe.ulam.follow(shape, {"lon": 0, "lat": 5}),
         lambda: globe.ulam.cover("squares", domain=shape),
     ):

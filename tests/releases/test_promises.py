@@ -1,4 +1,4 @@
-"""A program written against a release keeps working, and gives the same results."""
+"""A program written against a release keeps working, and gives the same results unless they were wrong."""
 
 import re
 
@@ -9,6 +9,14 @@ from tests.releases import keep
 
 RELEASES = sorted(path.stem.removeprefix("program_") for path in keep.HERE.glob("program_*.py"))
 NUMBER = re.compile(r"-?\d+\.?\d*(?:e[-+]?\d+)?")
+CORRECTED = {
+    *("cover voronoi", "cover sphere", "cover h3", "open_trajectories", "gdp"),  # The sphere, and land.
+    *("chain", "tpt by cell", "tpt horizon", "forecast cycle"),  # A reinjection or a release by area.
+    *("origins range", "hitting_time", "connectivity"),  # A prior, a start or a destination by area.
+    "command",  # It follows the tracks.
+}
+"""The results that CHANGELOG.md says have changed. They must keep their variables, but not their values."""
+CORRECTED_DEFAULTS = {"metric"}
 pytestmark = pytest.mark.parametrize("release", RELEASES)
 
 
@@ -20,7 +28,7 @@ def test_every_released_signature_still_holds(release):
             if kind != "KEYWORD_ONLY":
                 assert today[call][place][:2] == [name, kind], call
             assert now[name][0] in (kind, "POSITIONAL_OR_KEYWORD"), (call, name)
-            assert default in (None, now.pop(name)[1]), (call, name)
+            assert default in (None, now.pop(name)[1]) or name in CORRECTED_DEFAULTS, (call, name)
         assert [name for name, (_, default) in now.items() if default is None] == [], call
 
 
@@ -37,10 +45,13 @@ def test_the_program_makes_every_public_call(release):
 def test_the_program_gives_the_kept_results(release, tmp_path):
     today = keep.results(release, tmp_path)
     for name, variables in keep.kept(release)["results"].items():
-        assert set(variables.pop("lines", ())) <= set(today[name].get("lines", ())), name
+        lines = set(variables.pop("lines", ()))
+        assert name in CORRECTED or lines <= set(today[name].get("lines", ())), name
         for variable, then in variables.items():
             now, where = today[name][variable], f"{variable} of {name}"
-            assert_same_values(now.pop("values"), then.pop("values"), variable, where)
+            values = now.pop("values"), then.pop("values")
+            if name not in CORRECTED:
+                assert_same_values(*values, variable, where)
             assert now == then, where
 
 

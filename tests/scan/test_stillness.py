@@ -8,6 +8,7 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import xulam
 from tests import tracks as t
 from xulam import XulamWarning
 
@@ -145,3 +146,11 @@ def test_a_variable_called_stuck_is_still_a_flag():
     ds = fleet(1, 3)
     counts = t.cover(ds.assign(stuck=ds.trajectory > 100)).ulam.transitions("1h", absorbed="stuck")
     assert counts.exits.sum().compute() == 3
+
+
+def test_particles_that_stop_for_good_on_a_plane_without_units_have_beached():
+    ds = xulam.datasets.double_gyre(40, 30)
+    stopped = (ds.trajectory < 20) & (ds.obs > 12)
+    ds = ds.assign({name: ds[name].where(~stopped, ds[name].isel(obs=12, drop=True)) for name in "xy"})
+    counts = ds.ulam.cover("squares", size=0.5).ulam.transitions("1D")
+    assert counts.exits.sum() == counts.n_stuck == 20

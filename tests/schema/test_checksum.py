@@ -52,9 +52,3 @@ def test_sums_and_scalings_of_one_covering_pass(change):
 def test_the_stored_checksum_never_changes():
     # By sha256sum of "abstract-3 1 day" and factor, following the formula in the source.
     assert xulam.from_counts(MATRIX, lag="1D").checksum == 1106602417
-
-
-def test_tracks_that_were_read_as_one_warn_by_their_duplicates():
-    ds = t.as_table(3 * [t.track(range(20), np.arange(20) % 3)])
-    with pytest.warns(xulam.XulamWarning, match="67% of the observations repeat"):
-        t.cover(ds, trajectory=False).ulam.transitions("1h").ulam.chain()

@@ -113,7 +113,7 @@ def test_the_zeros_that_xarray_leaves_of_a_sparse_matrix_are_refused(covered, tm
     ],
 )
 def test_real_trajectories_keep_their_pairs(name, lag, pairs, data, tmp_path):
-    covered = xulam.open_trajectories(data / name).ulam.cover("squares", n=20, land=False)
+    covered = xulam.open_trajectories(data / name).ulam.cover("squares", n=20, land=False, max_speed=1e9)
     found = reopened(covered, tmp_path)
     xr.testing.assert_identical(found, covered)
     assert found.ulam.transitions(lag).counts.sum().compute() == pairs

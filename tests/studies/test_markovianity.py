@@ -36,6 +36,7 @@ def test_a_markov_chain_passes_though_it_leaves_and_returns():
 
 
 @pytest.mark.parametrize("beach", [1, -1])
+@pytest.mark.filterwarnings("ignore:.* of the tracks end motionless")  # These walks often rest.
 def test_what_is_absorbed_never_returns_though_what_is_outside_does(beach):
     cells = simulate(6000, 30)
     stranded = (cells[:, :-1] == beach) & (np.random.default_rng(1).random((6000, 30)) < 0.2)

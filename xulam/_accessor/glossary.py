@@ -231,7 +231,7 @@ _PARAMETERS = {
             that the file says are stranded, in a CF flag or in NOAA's ``typedeath``, and those that are
             stuck. A track is stuck if it repeats its last position 5 times or, in longitude and latitude,
             stays within 1 km of it for 10 days. On a plane, the default looks for stuck tracks only if the
-            positions are in metres or kilometres and the time has units. Any other value replaces the
+            time has units. Any other value replaces the
             default:
 
             - A boolean DataArray, or its name in the Dataset, gives your own flags. With one value for each

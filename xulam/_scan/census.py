@@ -43,6 +43,8 @@ class Census:
     backward_flags: int = 0
     other_flags: int = 0
     """Of the trajectories that are ``absorbed`` as a whole, those that are stored backward, and the rest."""
+    halves: int = 0
+    """The observations that have a time and are not excluded, but have only one of x and y."""
     usable: int = 0
     """The observations that have a cell and a time."""
     repeats: int = 0
@@ -61,8 +63,15 @@ class Census:
     def __add__(self, other: "Census") -> "Census":
         return Census(*map(operator.add, vars(self).values(), vars(other).values()))
 
-    def check(self) -> None:
-        """Refuse tracks that cannot be read as they are."""
+    def check(self, stored_chunk: int) -> None:
+        """Refuse tracks that cannot be read as they are. ``stored_chunk`` is that of the `Screen`."""
+        if stored_chunk and self.halves >= max(stored_chunk / 10, FEWEST_CONFLICTS):
+            raise OSError(
+                f"{self.halves:,} observations have a time and only one of the two positions, so the Zarr "
+                "store seems to have lost a chunk, which xarray reads as NaN. Copy or write it again. If "
+                "those values really are missing, leave them out with where=, true where both positions are "
+                "known."
+            )
         if self.mixed > self.checked / 2:
             raise ValueError(
                 "The rows of this ragged array jump about as if each held several tracks. That happens when "
@@ -107,7 +116,7 @@ def take_census(block: Block, offsets: np.ndarray, n_cells: int) -> Census:
     unusable, strays = _count_unusable(cells, time, offsets, n_cells, unordered)
     if strays:
         raise ValueError("cell_id holds numbers that are not cells of its covering. Run cover again.")
-    faults = (0, 0, 0, 0)
+    faults = (0, 0, 0, 0, 0)
     if unusable or flags.any():
         halves = np.isnan(block["x"]) != np.isnan(block["y"]) if "x" in block.columns else np.empty(0, bool)
         faults = _count_faults(cells, time, flags, offsets, halves)
@@ -142,12 +151,12 @@ def _count_unusable(
 @jit
 def _count_faults(
     cells: np.ndarray, time: np.ndarray, flags: np.ndarray, offsets: np.ndarray, halves: np.ndarray
-) -> tuple[int, int, int, int]:
+) -> tuple[int, int, int, int, int]:
     """Count what is lacking and rejected, and the backward and other tracks that are absorbed as a whole.
 
     ``halves`` marks the observations that have only one of x and y, as after the loss of a chunk.
     """
-    lacking = rejected = backward = other = 0
+    lacking = rejected = backward = other = halved = 0
     for number in range(offsets.size - 1):
         a, b, gone = offsets[number], offsets[number + 1], False
         # What comes before the first position or after the last is padding, a late release or a deletion.
@@ -161,13 +170,15 @@ def _count_faults(
             gone |= flag & ABSORBED_HERE != 0  # Nothing is expected of it any more.
             timed = is_time(time[np.uint64(i)])
             usable = timed and cells[np.uint64(i)] != MISSING
-            is_due = first <= i < stop or (timed and halves.size > 0 and halves[np.uint64(i)])
+            is_half = timed and halves.size > 0 and halves[np.uint64(i)]
+            halved += is_half and not (gone or flag & (EXCLUDED | REJECTED) != 0)
+            is_due = first <= i < stop or is_half
             lacking += is_due and not (usable or gone or flag & (EXCLUDED | REJECTED) != 0)
             rejected += flag & REJECTED != 0
         if first < b and flags.size and flags[a] & (ABSORBED_AT_END | FORWARD_IN_TIME) == ABSORBED_AT_END:
             rises, falls = stored_direction(time[first:stop])
             backward, other = backward + (falls and not rises), other + rises
-    return lacking, rejected, backward, other
+    return lacking, rejected, backward, other, halved
 
 
 @jit

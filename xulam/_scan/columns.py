@@ -1,5 +1,6 @@
 """What a scan reads: lazy columns with one value for each observation."""
 
+import math
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -80,7 +81,10 @@ class Feed:
         span = DAYS * NANOSECONDS_PER_DAY / tick if tick and geographic else np.inf
         # A user who gives a speed has said what is too fast.
         seconds = tick / 1e9 if tick and max_speed == np.inf else np.inf
-        return cls(stream, columns, Screen(geographic, stuck, span, seconds, max_speed))
+        may_rest = not (geographic or stream.metres or (stuck == ABSORB and absorbed is not None))
+        encoding = stream.ds.variables[stream.layout.x].encoding
+        chunk = math.prod(encoding.get("chunks") or [0])  # Only xarray's reader of Zarr sets this.
+        return cls(stream, columns, Screen(geographic, stuck, span, seconds, max_speed, may_rest, chunk))
 
     def adding(self, **columns: da.Array) -> "Feed":
         """Add or replace columns. If that changes the cells or needs them, they cannot be found later."""
@@ -116,8 +120,8 @@ def _absorption(stream: Stream, absorbed: Absorbed | None) -> tuple[int, list[tu
         return IGNORE, []
     if isinstance(absorbed, str) and absorbed == STUCK and STUCK not in stream.ds.variables:
         return ABSORB, []
-    # In a dynamical system, a track at rest is no sign of a fault, since walks on a lattice often rest.
-    can_beach = layout.geographic or bool(stream.metres and stream.clock.has_units and not layout.further)
+    # A dynamical system has no units of time, and may well come to rest.
+    can_beach = layout.geographic or (stream.clock.has_units and len(layout.position) == 2)
     if absorbed is not None:
         mask = stream.column(stream.mask(absorbed, "absorbed"))
         bit = ABSORBED_AT_END if stream.is_per_trajectory(absorbed) else ABSORBED_HERE

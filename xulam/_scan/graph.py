@@ -111,7 +111,7 @@ def _bundle(names: tuple[str, ...], *chunks: np.ndarray) -> dict[str, np.ndarray
 
 def _finished(total: Partial[Result], size: int, runner: Runner[Result]) -> Result:
     check_all_seen(total.census.seen, size)
-    total.census.check()
+    total.census.check(runner.screen.stored_chunk)
     return runner.kernel.finish(total.result, total.census)
 
 

@@ -29,6 +29,10 @@ class Screen(NamedTuple):
     """The length of a tick. It is infinite if speeds are not to be judged."""
     max_speed: float = np.inf
     """The user's limit, in km or in the units of the plane, for each tick."""
+    may_rest: bool = False
+    """Whether the tracks may be walks on a lattice. One is then stuck only if it has never rested before."""
+    stored_chunk: int = 0
+    """The observations in a chunk of the Zarr store that the positions come from, or 0 if there is none."""
 
     @property
     def seeks_false_fixes(self) -> bool:

@@ -47,6 +47,16 @@ def _still_fixes(track: Track, size: int, x: np.ndarray, y: np.ndarray, span: fl
 
 
 @jit
+def _never_rested(track: Track, size: int, still: int, x: np.ndarray, y: np.ndarray, way: int) -> bool:
+    """Whether a track made some steps before it stuck, and moved in each of them."""
+    place, first = track[2], 0 if way > 0 else still - 1
+    for k in range(first, first + size - still):
+        if x[place[k]] == x[place[k + 1]] and y[place[k]] == y[place[k + 1]]:
+            return False
+    return size - still >= REPEATS
+
+
+@jit
 def _is_flagged(flags: np.ndarray, bits: int) -> bool:
     found = 0
     for i in range(flags.size):
@@ -56,7 +66,12 @@ def _is_flagged(flags: np.ndarray, bits: int) -> bool:
 
 @jit
 def _flag_stuck(
-    columns: tuple[np.ndarray, ...], offsets: np.ndarray, numbers: np.ndarray, span: float, out: np.ndarray
+    columns: tuple[np.ndarray, ...],
+    offsets: np.ndarray,
+    numbers: np.ndarray,
+    span: float,
+    may_rest: bool,
+    out: np.ndarray,
 ) -> int:
     """Flag the stuck observations of these tracks in ``out``. Returns how many tracks are stuck in a cell."""
     cells, time, x, y, flags = columns
@@ -73,7 +88,7 @@ def _flag_stuck(
             if not still and (trial == 0 or runs_backward(track, size)):
                 way = 1 - 2 * trial
                 still = _still_fixes(track, size, x[a:b], y[a:b], span, way)
-        if still:
+        if still and (not may_rest or _never_rested(track, size, still, x[a:b], y[a:b], way)):
             inside += cell[size - 1 if way > 0 else 0] >= 0
             for i in range(a, b if out.size else a):
                 if is_time(time[i]) and (
@@ -90,7 +105,7 @@ def with_stuck(
     flags = np.empty(0, np.uint8)
     if screen.stuck == ABSORB:
         flags = block.flags.copy() if block.flags.size else np.zeros(block.cells.size, np.uint8)
-    inside = _flag_stuck(fix_columns(block), read_only(offsets), numbers, screen.span, flags)
+    inside = _flag_stuck(fix_columns(block), read_only(offsets), numbers, screen.span, screen.may_rest, flags)
     if screen.stuck != ABSORB:
         return block, Census(stuck=inside)
     return Block({**block.columns, "flags": flags}) if flags.any() else block, Census(stranded=inside)
