@@ -1,23 +1,20 @@
 """``sample_paths`` and ``reactive_time`` ask the question that some paths answered, or refuse."""
 
-import numpy as np
 import pytest
-import xarray as xr
 
 import xulam
 
 WEST, EAST = {"x": (0.3, 0.7), "y": (0.3, 0.7)}, {"x": (1.3, 1.7), "y": (0.3, 0.7)}
-pytestmark = pytest.mark.filterwarnings("ignore:Joining tracks in cells", "ignore:The weights are so unequal")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:Joining tracks in cells", "ignore:The weights are so unequal", "ignore:The legs are too short"
+)
 
 
 @pytest.fixture(scope="module")
 def tracks():
     ds = xulam.datasets.double_gyre(600, 200, sway=0.25)
-    return ds.assign(
-        ashore=ds.y > 0.98,
-        southern=ds.y < 0.85,
-        mass=1 + 30 * (np.ptp(ds.x.values, axis=1) > 1.2) * xr.ones_like(ds.trajectory),
-    )
+    crosses = ds.x.max("obs") - ds.x.min("obs") > 1.2
+    return ds.assign(ashore=ds.y > 0.98, crosses=crosses, mass=1 + 30 * crosses)
 
 
 def mean_duration(tracks, paths, **options):
@@ -29,7 +26,7 @@ def mean_duration(tracks, paths, **options):
     [
         ("avoid", {"x": (0, 0.1), "y": (0, 1)}),
         ("absorbed", "ashore"),
-        ("where", "southern"),
+        ("where", "crosses"),
         ("weights", "mass"),
         ("max_leg", "1D"),
     ],
