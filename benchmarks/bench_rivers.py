@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 import xulam
 from benchmarks.global_counts import global_counts
 from benchmarks.harness import Row, in_fresh_process
-from xulam._coverings.geometry.sphere import to_vectors
+from xulam._cells.geometry.sphere import to_vectors
 
 RIVERS, COASTS, FORECASTS = 1000, 200, 10
 DURATION = "10 years"

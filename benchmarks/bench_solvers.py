@@ -13,14 +13,14 @@ import xulam
 from benchmarks.bench_solve import gyre_counts
 from benchmarks.global_counts import global_counts
 from benchmarks.harness import Row, in_turn, ratio_row, real_data, seconds
-from xulam._ensemble.members import Members
-from xulam._markov.arrays import Vector, submatrix
-from xulam._markov.errors import NotConverged
-from xulam._markov.solvers.aggregation import Level
-from xulam._markov.solvers.costs import cycle_time, frontal_cost
-from xulam._markov.solvers.factorisation import factorised, without_diagonal
-from xulam._markov.solvers.multigrid import Multigrid
-from xulam._markov.solvers.selection import Solver
+from xulam._chain.members import Members
+from xulam._linalg.aggregation import Level
+from xulam._linalg.arrays import Vector, submatrix
+from xulam._linalg.costs import cycle_time, frontal_cost
+from xulam._linalg.errors import NotConverged
+from xulam._linalg.factorisation import factorised, without_diagonal
+from xulam._linalg.multigrid import Multigrid
+from xulam._linalg.solver import Solver
 
 SOURCE = {"x": (0.4, 0.6), "y": (0.4, 0.6)}
 TARGET = {"x": (1.4, 1.6), "y": (0.4, 0.6)}

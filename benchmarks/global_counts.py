@@ -8,8 +8,8 @@ from scipy.sparse import coo_array
 
 import xulam
 from benchmarks.harness import real_data
-from xulam._coverings.geometry import sphere
-from xulam._coverings.geometry.shapes import clip_on_globe
+from xulam._cells.geometry import sphere
+from xulam._cells.geometry.shapes import clip_on_globe
 
 _STRAY_DEGREES = 0.01
 

@@ -6,7 +6,7 @@ import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
-from xulam._scan import assembly, graph
+from xulam._tracks.scan import assembly, graph
 
 # No test may look for credentials at a metadata address.
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"

@@ -5,7 +5,7 @@ import shapely
 import xarray as xr
 
 import xulam
-from tests.markov.chains import WORKED, WORKED_ENTRIES, WORKED_EXITS
+from tests.chain.chains import WORKED, WORKED_ENTRIES, WORKED_EXITS
 
 FIRST, FOURTH = {"cell": [0]}, {"cell": [3]}
 

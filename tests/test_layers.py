@@ -11,8 +11,8 @@ import pytest
 import xarray as xr
 
 import xulam
-from xulam._coverings.kinds.numbered import Numbered
-from xulam._coverings.registry import buildable_kinds
+from xulam._cells.kinds.numbered import Numbered
+from xulam._cells.registry import buildable_kinds
 
 ROOT = Path(xulam.__file__).parent
 MODULES = [path for path in ROOT.rglob("*.py") if not path.stem.startswith("__")]
@@ -22,22 +22,19 @@ LAYERS = [
     {"_cli"},
     {"__init__"},
     {"datasets"},
-    {"_files", "_accessor"},
-    {"_plot", "_store", "_exports"},
-    {"_studies"},
+    {"_accessor"},
+    {"_plot", "_io"},
+    {"_validation"},
     {"_analyses"},
-    {"_pipeline"},
-    {"_ensemble"},
-    {"_arguments"},
+    {"_chain", "_following"},
+    {"_process"},
     {"_regions"},
-    {"_schema"},
-    {"_counting", "_following"},
-    {"_scan"},
-    {"_trajectories"},
-    {"_coverings"},
-    {"_markov"},
-    {"_memory", "_secrets", "_positions", "_units", "_progress"},
-    {"_jit", "_messages", "typing"},
+    {"_results"},
+    {"_cells"},
+    {"_tracks"},
+    {"_linalg"},
+    {"_memory", "_positions", "_progress", "_arguments", "_threads"},
+    {"_jit", "_messages", "typing", "_units"},
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 FORBIDDEN = {"_markov": {"xarray", "dask", "pandas"}, "_coverings": {"xarray"}}

@@ -11,11 +11,11 @@ from xulam._messages import XulamWarning
 
 if _typing.TYPE_CHECKING:
     from xulam import datasets
-    from xulam._files import open_trajectories
-    from xulam._pipeline.add_counts import add_counts
-    from xulam._pipeline.from_counts import from_counts
-    from xulam._pipeline.from_pairs import from_pairs
-    from xulam._store import open_zarr
+    from xulam._chain.counts.add_counts import add_counts
+    from xulam._chain.counts.from_counts import from_counts
+    from xulam._io.readers import open_trajectories
+    from xulam._io.store import open_zarr
+    from xulam._tracks.from_pairs import from_pairs
 
 __version__ = "0.2.0"
 __all__ = [
@@ -31,11 +31,11 @@ __all__ = [
 
 # These functions are loaded on first use, because Numba, SciPy and Zarr together take seconds to import.
 _HOMES = {
-    "add_counts": "xulam._pipeline.add_counts",
-    "from_counts": "xulam._pipeline.from_counts",
-    "from_pairs": "xulam._pipeline.from_pairs",
-    "open_trajectories": "xulam._files",
-    "open_zarr": "xulam._store",
+    "add_counts": "xulam._chain.counts.add_counts",
+    "from_counts": "xulam._chain.counts.from_counts",
+    "from_pairs": "xulam._tracks.from_pairs",
+    "open_trajectories": "xulam._io.readers",
+    "open_zarr": "xulam._io.store",
 }
 
 

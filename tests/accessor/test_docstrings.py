@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import xulam
-from xulam._schema.results import result_kind
+from xulam._results.kinds import result_kind
 
 PUBLIC = {
     name: getattr(owner, name)

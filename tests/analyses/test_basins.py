@@ -7,8 +7,8 @@ from scipy.sparse.linalg import ArpackNoConvergence
 
 import xulam
 from tests.analyses.flows import normalised, random_pairs, walk
-from xulam._markov.solvers.selection import Solver
-from xulam._markov.transport import almost_invariant
+from xulam._chain.numerics import almost_invariant
+from xulam._linalg.solver import Solver
 
 
 def weakly_joined(sizes):

@@ -138,7 +138,7 @@ def test_thin_data_gets_few_cells_and_rich_data_many(gyre):
 
 
 def test_rich_data_gets_more_than_the_usual_cells_while_the_bias_shows(gyre, monkeypatch):
-    monkeypatch.setattr("xulam._pipeline.followed.cell_choice.USUAL_CELLS", 30)
+    monkeypatch.setattr("xulam._following.cell_choice.USUAL_CELLS", 30)
     assert gyre.ulam.follow(WEST, EAST).sizes["cell"] > 300
 
 
@@ -262,7 +262,7 @@ def test_replicates_spread_nearly_as_widely_as_the_interval_in_any_batches(gyre,
     width = float(paths.transition_time_high - paths.transition_time_low)
     assert 0.6 * width < 2 * 1.645 * replicates.transition_time.std() < width  # They know of no bias.
     assert replicates.reactive_density.dims == ("sample", "cell")
-    monkeypatch.setattr("xulam._pipeline.followed.estimate.MOST_AT_ONCE", 2)
+    monkeypatch.setattr("xulam._following.estimate.MOST_AT_ONCE", 2)
     xr.testing.assert_allclose(covered.ulam.follow(WEST, EAST, resample=5), replicates.isel(sample=slice(5)))
     with pytest.raises(ValueError, match="without resample"):
         covered.ulam.reactive_time(replicates.isel(sample=0))

@@ -120,7 +120,7 @@ def test_sizes_beyond_the_limits_are_refused(covered, monkeypatch):
     monkeypatch.setattr("xulam._following.stitching.MOST_POSITIONS", 1000)
     with pytest.raises(ValueError, match="limit of 1,000 positions"):
         covered.ulam.simulate(WEST, "99D", 11)
-    monkeypatch.setattr("xulam._pipeline.followed.stitched.MOST_OBSERVATIONS", 1000)
+    monkeypatch.setattr("xulam._following.stitched.MOST_OBSERVATIONS", 1000)
     with pytest.raises(ValueError, match="120,000 observations; the limit is 1,000"):
         covered.ulam.sample_paths(WEST, EAST, 1)
 

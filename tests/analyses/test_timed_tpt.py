@@ -18,7 +18,7 @@ from tests.analyses.flows import (
     seasonal,
     walk,
 )
-from xulam._markov.transport import period_map
+from xulam._chain.numerics import period_map
 
 A, B, C = np.array([0, 1]), np.array([7]), np.array([2, 3, 4, 5, 6, 8, 9, 10, 11])
 SOURCE, TARGET = cells(*A), cells(*B)

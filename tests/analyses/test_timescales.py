@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 import xulam
 from tests.analyses.flows import walk
 from tests.small_counts import joined
-from xulam._markov import spectrum
+from xulam._chain.numerics import spectrum
 
 
 def test_a_markov_process_has_the_same_timescales_at_every_lag():

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import xulam
-from tests.markov.chains import WORKED, ring
+from tests.chain.chains import WORKED, ring
 from tests.small_counts import FIRST, FOURTH, joined, strip, worked
 
 pytestmark = pytest.mark.filterwarnings(

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import xulam
-from tests.files.samples import pairs, ragged
+from tests.io.readers.samples import pairs, ragged
 
 
 @pytest.fixture

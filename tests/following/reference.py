@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from tests.tracks import N_CELLS
+from tests.small_tracks import N_CELLS
 
-# tests.tracks puts a fix of cell c at longitude c + 0.5. Here half of the fixes are moved to c + 0.25,
+# tests.small_tracks puts a fix of cell c at longitude c + 0.5. Here half of the fixes are moved to c + 0.25,
 # so that the source and the target each take only a part of a cell.
 SOURCE, TARGET = {"lon": (0, 0.3), "lat": (0, 1)}, {"lon": (3.4, 4), "lat": (0, 1)}
 AVOID = {"lon": (2, 2.3), "lat": (0, 1)}

@@ -8,7 +8,7 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests import tracks as t
+from tests import small_tracks as t
 from tests.following import reference
 from tests.following.reference import AVOID, SOURCE, TARGET
 

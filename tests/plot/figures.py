@@ -6,8 +6,8 @@ import xarray as xr
 from matplotlib.text import Text
 
 import xulam
-from xulam._coverings.kinds.polygons import Polygons
-from xulam._schema.cells import cell_coords
+from xulam._cells.coordinates import cell_coords
+from xulam._cells.kinds.polygons import Polygons
 
 WHITE, LAND, MAGENTA = (255, 255, 255), (220, 220, 220), (221, 95, 221)
 RED, BLUE = (255, 0, 0), (0, 0, 255)

@@ -6,7 +6,7 @@ import shapely
 
 import xulam
 from tests.plot.figures import SOURCE, TARGET, maps_of, on_cells, row_counts, words
-from tests.tracks import as_array, cover, track
+from tests.small_tracks import as_array, cover, track
 
 
 def shown(ax):

@@ -91,7 +91,7 @@ class ExchangeMethods:
         >>> slick.values[slick.values > 0].round(6).tolist()
         [40.0, 20.0]
         """
-        from xulam._pipeline.spread import spread
+        from xulam._analyses.spread import spread
 
         return spread(self._obj, places, amounts, by=by, max_distance=max_distance)
 

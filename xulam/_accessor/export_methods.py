@@ -152,7 +152,7 @@ class ExportMethods:
         >>> int(counts.counts.sum())
         39000
         """
-        from xulam._store import to_zarr
+        from xulam._io.store import to_zarr
 
         to_zarr(self._obj, store, mode, storage_options)
 
@@ -201,7 +201,7 @@ class ExportMethods:
         >>> frame[frame.in_source].index.tolist()
         [9, 10, 17, 18]
         """
-        from xulam._exports.geodata import to_geopandas
+        from xulam._io.exports.geodata import to_geopandas
 
         return to_geopandas(self._obj)
 
@@ -247,6 +247,6 @@ class ExportMethods:
         >>> here.cell.item(), round(here.item(), 2)
         (4, 0.76)
         """
-        from xulam._exports.geodata import to_xvec
+        from xulam._io.exports.geodata import to_xvec
 
         return to_xvec(self._obj)

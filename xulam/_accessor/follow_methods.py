@@ -155,7 +155,7 @@ class FollowMethods:
         True
         """
         from xulam._analyses.follow import follow
-        from xulam._pipeline.followed.cell_choice import Ground
+        from xulam._following.cell_choice import CellOptions
 
         return follow(
             self._obj,
@@ -168,7 +168,7 @@ class FollowMethods:
             max_gap=max_gap,
             max_leg=max_leg,
             seed=seed,
-            ground=Ground(domain, land),
+            cell_options=CellOptions(domain, land),
             detection={
                 "where": where,
                 "position": position,
@@ -327,7 +327,7 @@ class FollowMethods:
         [100.0, 200.0, 600.0]
         """
         from xulam._analyses.sample_paths import sample_paths
-        from xulam._pipeline.followed.cell_choice import Ground
+        from xulam._following.cell_choice import CellOptions
 
         return sample_paths(
             self._obj,
@@ -340,7 +340,7 @@ class FollowMethods:
             max_gap=max_gap,
             max_leg=max_leg,
             seed=seed,
-            ground=Ground(domain, land),
+            cell_options=CellOptions(domain, land),
             detection={
                 "where": where,
                 "position": position,
@@ -434,7 +434,7 @@ class FollowMethods:
         0.3
         """
         from xulam._analyses.simulate import simulate
-        from xulam._pipeline.followed.cell_choice import Ground
+        from xulam._following.cell_choice import CellOptions
 
         return simulate(
             self._obj,
@@ -446,7 +446,7 @@ class FollowMethods:
             max_gap=max_gap,
             max_leg=max_leg,
             seed=seed,
-            ground=Ground(domain, land),
+            cell_options=CellOptions(domain, land),
             detection={
                 "where": where,
                 "position": position,

@@ -91,7 +91,7 @@ class ForecastMethods:
         >>> float(bay.ulam.residence_time({"cell": [0]}).mean_residence_time)
         5.0
         """
-        from xulam._pipeline.with_loss import with_loss
+        from xulam._chain.counts.with_loss import with_loss
 
         return with_loss(self._obj, half_life=half_life, beaching=beaching)
 

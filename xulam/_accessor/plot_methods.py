@@ -166,7 +166,7 @@ class PlotMethods:
         """
         from xulam._plot.dispatch import plot
         from xulam._plot.options import Options
-        from xulam._schema.matrix_rows import on_cells
+        from xulam._results.matrix_rows import on_cells
 
         options = Options(
             ax=ax,

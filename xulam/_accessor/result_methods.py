@@ -94,7 +94,7 @@ class ResultMethods(Generic[Object]):
         (('cell',), 1.0)
         >>> ax = row.ulam.plot()
         """
-        from xulam._pipeline.look_up import at
+        from xulam._cells.values.at import at
 
         return cast(Object, at(self._obj, places))
 
@@ -130,8 +130,8 @@ class ResultMethods(Generic[Object]):
         >>> float(area[0]), float(area.sum())
         (0.0625, 2.0)
         """
-        from xulam._schema.cell_area import cell_area
-        from xulam._schema.matrix_rows import on_cells
+        from xulam._cells.area import cell_area
+        from xulam._results.matrix_rows import on_cells
 
         return cell_area(on_cells(self._obj))
 
@@ -196,7 +196,7 @@ class ResultMethods(Generic[Object]):
         >>> dict(grid.sizes), round(float(grid.sum()), 12)
         ({'y': 10, 'x': 20}, 1.0)
         """
-        from xulam._exports.regular_grid import to_grid
+        from xulam._io.exports.regular_grid import to_grid
 
         return cast(Object, to_grid(self._obj, size, conserve))
 
@@ -254,6 +254,6 @@ class ObservationMethods:
         >>> bool((abs(mean_x - mean_x.cell_x) < 0.125).all())
         True
         """
-        from xulam._pipeline.by_cell import by_cell
+        from xulam._cells.values.by_cell import by_cell
 
         return by_cell(self._obj, da, how)

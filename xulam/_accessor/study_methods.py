@@ -6,7 +6,7 @@ from typing import Literal
 import xarray as xr
 
 from xulam._accessor.glossary import with_glossary
-from xulam._arguments.defaults import DEFAULT_KIND
+from xulam._cells.options.defaults import DEFAULT_KIND
 from xulam.typing import (
     Absorbed,
     Area,
@@ -195,9 +195,9 @@ class StudyMethods:
         The time grows with smaller cells and with a longer lag. So the large cells and the short lag mix
         the particles too fast, and their transition time is too short.
         """
-        from xulam._pipeline.cover import Design
-        from xulam._studies.sweep.design import sweep
-        from xulam._studies.sweep.method import Question
+        from xulam._cells.cover import CoverOptions
+        from xulam._validation.sweep.design import sweep
+        from xulam._validation.sweep.method import Question
 
         return sweep(
             self._obj,
@@ -206,7 +206,7 @@ class StudyMethods:
             method=method,
             lag=lag,
             max_leg=max_leg,
-            design=Design(domain=domain, metric=metric, scale=scale, land=land, levels=levels),
+            design=CoverOptions(domain=domain, metric=metric, scale=scale, land=land, levels=levels),
             detection={
                 "where": where,
                 "position": position,
@@ -323,7 +323,7 @@ class StudyMethods:
 
         The change is small beside the transition time, so this result does not depend on any one track.
         """
-        from xulam._studies.influence import influence
+        from xulam._validation.influence import influence
 
         return influence(
             self._obj,
@@ -434,7 +434,7 @@ class StudyMethods:
 
         The chain loses particles faster than the flow does, so these cells are too large for this lag.
         """
-        from xulam._studies.markovianity import markov_test
+        from xulam._validation.markovianity import markov_test
 
         return markov_test(
             self._obj,

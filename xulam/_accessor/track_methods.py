@@ -6,7 +6,7 @@ from typing import Literal
 import xarray as xr
 
 from xulam._accessor.glossary import with_glossary
-from xulam._arguments.defaults import DEFAULT_KIND, DEFAULT_N
+from xulam._cells.options.defaults import DEFAULT_KIND, DEFAULT_N
 from xulam.typing import Absorbed, Area, Cells, Duration, Flags, Land, Levels, Metric, Scale, Weights
 
 
@@ -14,12 +14,12 @@ class TrackMethods:
     _obj: xr.Dataset
 
     def __repr__(self) -> str:
-        from xulam._trajectories.description import as_plain_text
+        from xulam._tracks.detection.description import as_plain_text
 
         return as_plain_text(self._obj)
 
     def _repr_html_(self) -> str:
-        from xulam._trajectories.description import as_html
+        from xulam._tracks.detection.description import as_html
 
         return as_html(self._obj)
 
@@ -227,13 +227,13 @@ class TrackMethods:
         >>> layers.sizes["cell"], layers["cell_z"].values[[0, -1]].tolist()
         (40, [2.5, 12.5])
         """
-        from xulam._pipeline.cover import Design, cover
+        from xulam._cells.cover import CoverOptions, cover
 
         return cover(
             self._obj,
             kind,
             n,
-            Design(size, resolution, domain, metric, scale, land, levels),
+            CoverOptions(size, resolution, domain, metric, scale, land, levels),
             seed=seed,
             labels=labels,
             detection={
@@ -418,7 +418,7 @@ class TrackMethods:
         >>> dict(many.counts.sizes)
         {'lag': 2, 'season': 4, 'sample': 10, 'cell': 32, 'to_cell': 32}
         """
-        from xulam._pipeline.transitions import transitions
+        from xulam._chain.counts.transitions import transitions
 
         return transitions(
             self._obj,

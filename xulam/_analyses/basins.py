@@ -3,12 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from xulam._arguments.scalars import whole_number
-from xulam._ensemble.members import Found, Members
-from xulam._ensemble.one_chain import Member
-from xulam._markov.spectrum import check_modes
-from xulam._markov.transport import almost_invariant
-from xulam._schema.results import ResultKind
+from xulam._arguments import whole_number
+from xulam._chain.member import Member
+from xulam._chain.members import Found, Members
+from xulam._chain.numerics import almost_invariant
+from xulam._chain.numerics.spectrum import check_modes
+from xulam._results.kinds import ResultKind
 from xulam.typing import Component, Reinjection
 
 MOST_BASINS = 200

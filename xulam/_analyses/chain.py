@@ -3,12 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from xulam._ensemble.members import Found, Members
-from xulam._ensemble.one_chain import Member
-from xulam._markov.errors import Unsolvable
+from xulam._chain.member import Member
+from xulam._chain.members import Found, Members
+from xulam._linalg.errors import Unsolvable
 from xulam._messages import warn
-from xulam._schema.names import CHAIN
-from xulam._schema.results import ResultKind
+from xulam._results.kinds import ResultKind
+from xulam._results.names import CHAIN
 from xulam.typing import Component, Reinjection
 
 

@@ -7,23 +7,23 @@ import numpy as np
 import xarray as xr
 from scipy.sparse import csr_array, diags_array
 
-from xulam._arguments.densities import CellDensity
-from xulam._arguments.lengths import span
-from xulam._ensemble.doubts import MOST_ASTRAY
-from xulam._ensemble.members import Found, Members, Results
-from xulam._ensemble.one_chain import Member
-from xulam._ensemble.seasons import Seasons
-from xulam._ensemble.timeline import rounded, whole_steps
-from xulam._markov.arrays import row_sums
-from xulam._markov.errors import Unsolvable
-from xulam._markov.estimation import Chain
-from xulam._markov.losses import CAUSES, UNRESOLVED
-from xulam._markov.transport.exchange import Window, exchange
+from xulam._chain.counts.variables import check_layout
+from xulam._chain.densities import CellDensity
+from xulam._chain.estimation import Chain
+from xulam._chain.losses import CAUSES, UNRESOLVED
+from xulam._chain.member import Member
+from xulam._chain.members import Found, Members, Results
+from xulam._chain.numerics.exchange import Window, exchange
+from xulam._chain.seasons.schedule import Seasons
+from xulam._chain.timeline import rounded, whole_steps
+from xulam._chain.warnings import MOST_ASTRAY
+from xulam._linalg.arrays import row_sums
+from xulam._linalg.errors import Unsolvable
 from xulam._messages import warn
 from xulam._regions.exchange_ends import ExchangeEnds
 from xulam._regions.moves import furthest_move, unit_rows
-from xulam._schema.counts import check_layout
-from xulam._schema.results import ResultKind
+from xulam._results.kinds import ResultKind
+from xulam._tracks.durations import span
 from xulam._units import describe
 from xulam.typing import Component, Density, Duration, Reinjection
 

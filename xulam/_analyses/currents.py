@@ -4,12 +4,12 @@ from functools import partial
 
 import xarray as xr
 
-from xulam._ensemble.members import Found, Members
-from xulam._ensemble.one_chain import Member
-from xulam._markov.committors import effective_current, reactive_current
+from xulam._chain.counts.variables import check_layout
+from xulam._chain.member import Member
+from xulam._chain.members import Found, Members
+from xulam._chain.numerics.committors import effective_current, reactive_current
 from xulam._regions.ends import Ends
-from xulam._schema.counts import check_layout
-from xulam._schema.results import ResultKind
+from xulam._results.kinds import ResultKind
 from xulam.typing import Component, Region, Reinjection
 
 

@@ -5,20 +5,20 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import xarray as xr
 
-from xulam._arguments.lengths import length
-from xulam._ensemble.cycle_problem import recurring_problem
-from xulam._ensemble.members import Found, Members, Results
-from xulam._ensemble.one_chain import Member
-from xulam._ensemble.seasons import Seasons
-from xulam._ensemble.threads import in_threads
-from xulam._markov.arrays import Vector
-from xulam._markov.transport.seasonal_walk import SeasonalWalk
-from xulam._markov.walk import MOST_STEPS, SteadyWalk, Walk
+from xulam._chain.counts.lags import read_lag
+from xulam._chain.counts.variables import check_layout
+from xulam._chain.member import Member
+from xulam._chain.members import Found, Members, Results
+from xulam._chain.numerics.seasonal_walk import SeasonalWalk
+from xulam._chain.numerics.walk import MOST_STEPS, SteadyWalk, Walk
+from xulam._chain.seasons.cycle_problem import recurring_problem
+from xulam._chain.seasons.schedule import Seasons
+from xulam._linalg.arrays import Vector
 from xulam._messages import warn
 from xulam._regions.ends import Ends
-from xulam._schema.counts import check_layout
-from xulam._schema.lags import read_lag
-from xulam._schema.results import ResultKind, Variables
+from xulam._results.kinds import ResultKind, Variables
+from xulam._threads import in_threads
+from xulam._tracks.durations import length
 from xulam._units import describe, is_number
 from xulam.typing import Component, Duration, Region, Reinjection
 

@@ -9,25 +9,25 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xulam._arguments.pairing import bootstrap
-from xulam._arguments.scalars import random_seed
-from xulam._ensemble.members import Found
-from xulam._ensemble.threads import in_threads
+from xulam._arguments import random_seed
+from xulam._cells.earlier_cover import Detection, is_covered
+from xulam._cells.follow_record import FOLLOW_OPTIONS, follow_record
+from xulam._chain.counting.options import bootstrap
+from xulam._chain.counts.lags import sample_labels
+from xulam._chain.members import Found
+from xulam._following.cell_choice import CellOptions, checked_tracks, first_pass
+from xulam._following.diagnosis import check_paths, warn_of_data, warnings_for
+from xulam._following.estimate import Estimate
 from xulam._following.legs import SOURCE, TARGET
+from xulam._following.quantities import CERTAINTY, PER_CELL, SCALARS
+from xulam._following.question import Legs, TrackQuestion
 from xulam._following.weighing import Weigher
 from xulam._memory import check_memory
 from xulam._messages import warn
-from xulam._pipeline.earlier_cover import Detection, is_covered
-from xulam._pipeline.followed.cell_choice import Ground, checked_tracks, first_pass
-from xulam._pipeline.followed.diagnosis import check_paths, doubts, warn_of_data
-from xulam._pipeline.followed.estimate import Estimate
-from xulam._pipeline.followed.inquiry import Inquiry, Legs
-from xulam._pipeline.followed.quantities import CERTAINTY, PER_CELL, SCALARS
 from xulam._regions.observations import region_record
-from xulam._scan.resampling import Bootstrap
-from xulam._schema.follow_record import FOLLOW_OPTIONS, follow_record
-from xulam._schema.lags import sample_labels
-from xulam._schema.results import ResultKind, disconnected, status_variable
+from xulam._results.kinds import ResultKind, disconnected, status_variable
+from xulam._threads import in_threads
+from xulam._tracks.scan.resampling import Bootstrap
 from xulam.typing import Absorbed, Duration, Flags, Region, Weights
 
 MOST_VALUES = 2**25
@@ -48,13 +48,15 @@ def follow(
     weights: Weights | None,
     resample: int | None,
     seed: int,
-    ground: Ground,
+    cell_options: CellOptions,
     detection: Detection,
 ) -> xr.Dataset:
     resampling = bootstrap(resample, seed)
     regions = {"source": source, "target": target, "avoid": avoid}
-    inquiry = Inquiry.of(checked_tracks(ds, ground, detection), regions, absorbed, max_gap, max_leg, weights)
-    estimate = first_pass(inquiry, ground, random_seed(seed))
+    question = TrackQuestion.of(
+        checked_tracks(ds, cell_options, detection), regions, absorbed, max_gap, max_leg, weights
+    )
+    estimate = first_pass(question, cell_options, random_seed(seed))
     check_paths(estimate)
     _check_size(resampling.samples, estimate.legs.rules.n_cells)
     weighed = estimate.second_pass().compute()
@@ -63,8 +65,8 @@ def follow(
     else:
         members = [_found(estimate) | estimate.weighed_per_cell(weighed, estimate.status())]
     warn_of_data(estimate.sums)
-    for doubt in doubts(estimate).values():
-        warn(doubt)
+    for message in warnings_for(estimate).values():
+        warn(message)
     _warn_of_failures(members)
     result = _labelled(estimate, members, estimate.certainty(weighed))
     result = (
@@ -118,7 +120,7 @@ def _warn_of_failures(members: list[Found]) -> None:
 
 def _labelled(estimate: Estimate, members: list[Found], certainty: Found) -> xr.Dataset:
     legs = estimate.legs
-    has_units = legs.feed.stream.clock.has_units
+    has_units = legs.scan_input.stream.clock.has_units
 
     def described(dims: tuple[str, ...], values: ArrayLike, long_name: str, units: str) -> xr.Variable:
         return xr.Variable(dims, values, {"long_name": long_name, "units": units if has_units else "1"})
@@ -134,9 +136,9 @@ def _labelled(estimate: Estimate, members: list[Found], certainty: Found) -> xr.
     variables |= {name: described((), certainty[name], *text) for name, text in CERTAINTY.items()}
     for name in ("current_x", "current_y") if has_units and legs.rules.geographic else ():
         variables[name].attrs["units"] = "degree day-1"
-    if len(legs.feed.stream.layout.position) == 1:
+    if len(legs.scan_input.stream.layout.position) == 1:
         del variables["current_y"]
-        if legs.feed.stream.layout.x == "cell_id":  # There is no position that could have a current.
+        if legs.scan_input.stream.layout.x == "cell_id":  # There is no position that could have a current.
             del variables["current_x"]
     coords = {"disconnected": disconnected(variables["status"])}
     for name, bit in (("source", SOURCE), ("target", TARGET)):
@@ -146,19 +148,19 @@ def _labelled(estimate: Estimate, members: list[Found], certainty: Found) -> xr.
 
 
 def _record(legs: Legs, where: Flags | None) -> xr.Variable:
-    inquiry = legs.inquiry
-    stream = inquiry.tracks.stream
+    question = legs.question
+    stream = question.tracks.stream
     if is_covered(stream.ds) and "included" in stream.ds:
-        where = stream.ds["included"].copy(data=cast(xr.Variable, inquiry.tracks.where).data)
-    flags = {"absorbed": inquiry.absorbed, "where": where, "weights": inquiry.weights}
-    flags |= {zone.name: zone.flags for zone in inquiry.zones.values()}
+        where = stream.ds["included"].copy(data=cast(xr.Variable, question.tracks.where).data)
+    flags = {"absorbed": question.absorbed, "where": where, "weights": question.weights}
+    flags |= {zone.name: zone.flags for zone in question.zones.values()}
     arrays = {name: value for name, value in flags.items() if isinstance(value, xr.DataArray)}
     options: dict[str, object] = {
         name: None if name in arrays else flags[name]
         for name in ("absorbed", "where", "weights")
         if flags[name] is not None
     }
-    options |= {zone.name: region_record(zone, legs.masks[bit]) for bit, zone in inquiry.zones.items()}
-    for name, ticks in (("max_gap", inquiry.max_gap), ("max_leg", inquiry.max_leg)):
+    options |= {zone.name: region_record(zone, legs.masks[bit]) for bit, zone in question.zones.items()}
+    for name, ticks in (("max_gap", question.max_gap), ("max_leg", question.max_leg)):
         options |= {name: stream.clock.in_days(ticks)} if ticks < math.inf else {}
-    return follow_record(options | {"layout": inquiry.tracks.record()}, arrays)
+    return follow_record(options | {"layout": question.tracks.record()}, arrays)

@@ -3,14 +3,14 @@
 import numpy as np
 import xarray as xr
 
-from xulam._arguments.scalars import whole_number
-from xulam._ensemble.threads import in_threads
-from xulam._markov.arrays import Vector
-from xulam._markov.errors import Unsolvable
-from xulam._markov.intervals import regions_of
+from xulam._arguments import whole_number
+from xulam._linalg.arrays import Vector
+from xulam._linalg.errors import Unsolvable
+from xulam._linalg.kmeans_1d import regions_of
 from xulam._messages import warn
-from xulam._schema.names import refuse_clash
-from xulam._schema.results import ResultKind
+from xulam._results.kinds import ResultKind
+from xulam._results.names import refuse_clash
+from xulam._threads import in_threads
 
 MOST_REGIONS = 200
 _CARRIED = ("remaining_time", "current_x", "current_y", "status")

@@ -5,18 +5,18 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import xarray as xr
 
-from xulam._arguments.densities import CellDensity, normalised
-from xulam._ensemble.members import Found, Members
-from xulam._ensemble.one_chain import Member
-from xulam._ensemble.seasons import Seasons
-from xulam._markov.committors import check_apart
-from xulam._markov.components import Needs
-from xulam._markov.errors import Unsolvable
-from xulam._markov.transport.passage import hitting, seasonal_hitting
+from xulam._chain.components import Needs
+from xulam._chain.counts.variables import check_layout
+from xulam._chain.densities import CellDensity, normalised
+from xulam._chain.member import Member
+from xulam._chain.members import Found, Members
+from xulam._chain.numerics.committors import check_apart
+from xulam._chain.numerics.passage import hitting, seasonal_hitting
+from xulam._chain.seasons.schedule import Seasons
+from xulam._linalg.errors import Unsolvable
 from xulam._regions.cells import Cells
 from xulam._regions.footprints import CellRegion
-from xulam._schema.counts import check_layout
-from xulam._schema.results import ResultKind
+from xulam._results.kinds import ResultKind
 from xulam.typing import Component, Density, Region, Reinjection
 
 

@@ -4,16 +4,16 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from xulam._arguments.scalars import whole_number
-from xulam._ensemble.members import Found, Members
-from xulam._ensemble.one_chain import Member
-from xulam._markov.arrays import Labels, Vector
-from xulam._markov.committors import effective_current, reactive_current
-from xulam._markov.transport.routes import dominant_routes, likeliest_route
+from xulam._arguments import whole_number
+from xulam._cells.coordinates import centres_of, is_geographic
+from xulam._chain.counts.variables import check_layout
+from xulam._chain.member import Member
+from xulam._chain.members import Found, Members
+from xulam._chain.numerics.committors import effective_current, reactive_current
+from xulam._chain.numerics.routes import dominant_routes, likeliest_route
+from xulam._linalg.arrays import Labels, Vector
 from xulam._regions.ends import Ends
-from xulam._schema.cells import centres_of, is_geographic
-from xulam._schema.counts import check_layout
-from xulam._schema.results import ResultKind
+from xulam._results.kinds import ResultKind
 from xulam.typing import Component, Region, Reinjection
 
 MOST_PATHWAYS = 1000

@@ -5,19 +5,19 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import xarray as xr
 
-from xulam._arguments.budget.supply import Supply
-from xulam._arguments.lengths import span
-from xulam._ensemble.members import MOST_ELEMENTS, Found, Members
-from xulam._ensemble.one_chain import Member
-from xulam._ensemble.seasons import Seasons
-from xulam._ensemble.source_blocks import Supplies
-from xulam._ensemble.timeline import Timeline, kept_steps, rounded, whole_steps
-from xulam._markov.components import Needs
-from xulam._markov.losses import CAUSES, UNRESOLVED
-from xulam._markov.transport.forecast import forecast
-from xulam._schema.counts import check_layout
-from xulam._schema.loss_record import has_loss
-from xulam._schema.results import ResultKind
+from xulam._chain.components import Needs
+from xulam._chain.counts.loss_record import has_loss
+from xulam._chain.counts.variables import check_layout
+from xulam._chain.losses import CAUSES, UNRESOLVED
+from xulam._chain.member import Member
+from xulam._chain.members import MOST_ELEMENTS, Found, Members
+from xulam._chain.numerics.forecast import forecast
+from xulam._chain.releases import Supply
+from xulam._chain.seasons.schedule import Seasons
+from xulam._chain.source_blocks import Supplies
+from xulam._chain.timeline import Timeline, kept_steps, rounded, whole_steps
+from xulam._results.kinds import ResultKind
+from xulam._tracks.durations import span
 from xulam.typing import Component, Density, Duration, Reinjection
 
 _VARIABLES = {

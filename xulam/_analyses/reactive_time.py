@@ -6,10 +6,10 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from xulam._cells.follow_record import read_follow_record
+from xulam._following.recorded import other_tracks, recorded_legs, was_array
 from xulam._following.weighing import StepTimer
-from xulam._pipeline.followed.recorded import other_tracks, recorded_legs, was_array
-from xulam._scan.per_observation import scan_values
-from xulam._schema.follow_record import read_follow_record
+from xulam._tracks.scan.per_observation import scan_values
 from xulam.typing import Flags
 
 _NEEDED = ("leg_flow", "forward_committor", "expected_paths", "transition_time")
@@ -19,7 +19,7 @@ def reactive_time(ds: xr.Dataset, paths: xr.Dataset, given: Mapping[str, Flags |
     """``given`` has the arrays that the user passes again, or None, by the name of their option."""
     _check_arguments(paths, given)
     legs = recorded_legs(ds, paths, given)
-    stream = legs.feed.stream
+    stream = legs.scan_input.stream
     if (has_units := paths["transition_time"].attrs.get("units") == "day") != stream.clock.has_units:
         raise other_tracks("their times are of another kind")
     flow = paths["leg_flow"].values
@@ -37,7 +37,7 @@ def reactive_time(ds: xr.Dataset, paths: xr.Dataset, given: Mapping[str, Flags |
         "long_name": "time that the mean path spends on the step to the next observation",
         "units": "day" if has_units else "1",
     }
-    values = _checked(scan_values(legs.feed, timer), float(paths["transition_time"]))
+    values = _checked(scan_values(legs.scan_input, timer), float(paths["transition_time"]))
     return xr.DataArray(values, coords, dims, "reactive_time", attrs)
 
 

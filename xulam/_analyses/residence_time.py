@@ -3,16 +3,16 @@
 import numpy as np
 import xarray as xr
 
-from xulam._arguments.densities import CellDensity, normalised
-from xulam._ensemble.members import Found, Members, Results
-from xulam._ensemble.one_chain import Member
-from xulam._markov.components import Needs
-from xulam._markov.transport.passage import residence
+from xulam._chain.components import Needs
+from xulam._chain.counts.variables import check_layout
+from xulam._chain.densities import CellDensity, normalised
+from xulam._chain.member import Member
+from xulam._chain.members import Found, Members, Results
+from xulam._chain.numerics.passage import residence
 from xulam._messages import warn
 from xulam._regions.cells import Cells
 from xulam._regions.footprints import CellRegion
-from xulam._schema.counts import check_layout
-from xulam._schema.results import ResultKind
+from xulam._results.kinds import ResultKind
 from xulam.typing import Component, Density, Region, Reinjection
 
 

@@ -3,21 +3,21 @@
 import numpy as np
 import xarray as xr
 
-from xulam._arguments.scalars import random_seed, whole_number
+from xulam._arguments import random_seed, whole_number
+from xulam._cells.earlier_cover import Detection, is_covered
+from xulam._cells.follow_record import read_follow_record
+from xulam._following.cell_choice import CellOptions, checked_tracks, first_pass
+from xulam._following.diagnosis import check_paths, warn_of_data, warnings_for
+from xulam._following.estimate import Estimate
 from xulam._following.legs import IN_SOURCE, SOURCE, TARGET
+from xulam._following.question import TrackQuestion
+from xulam._following.recorded import recorded_legs
+from xulam._following.stitched import MOST_TRACKS, check_size, in_memory, stitched_dataset
 from xulam._following.stitching import leg_weights, stitch
 from xulam._messages import warn
-from xulam._pipeline.earlier_cover import Detection, is_covered
-from xulam._pipeline.followed.cell_choice import Ground, checked_tracks, first_pass
-from xulam._pipeline.followed.diagnosis import check_paths, doubts, warn_of_data
-from xulam._pipeline.followed.estimate import Estimate
-from xulam._pipeline.followed.inquiry import Inquiry
-from xulam._pipeline.followed.recorded import recorded_legs
-from xulam._pipeline.followed.stitched import MOST_TRACKS, check_size, library_of, stitched_dataset
 from xulam._regions.cells import Cells
 from xulam._regions.observations import region_record, whole_cells
-from xulam._schema.follow_record import read_follow_record
-from xulam._schema.results import ResultKind
+from xulam._results.kinds import ResultKind
 from xulam.typing import Absorbed, Duration, Region, Weights
 
 
@@ -33,34 +33,34 @@ def sample_paths(
     max_gap: Duration | None,
     max_leg: Duration | None,
     weights: Weights | None,
-    ground: Ground,
+    cell_options: CellOptions,
     detection: Detection,
 ) -> xr.Dataset:
     n, seed = whole_number(n, "n", MOST_TRACKS), random_seed(seed)
-    tracks = checked_tracks(ds, ground, detection)
+    tracks = checked_tracks(ds, cell_options, detection)
     check_size(tracks)
     regions = {"source": source, "target": target, "avoid": avoid}
-    inquiry = Inquiry.of(tracks, regions, absorbed, max_gap, max_leg, weights)
-    if _was_followed(ds, inquiry):
+    question = TrackQuestion.of(tracks, regions, absorbed, max_gap, max_leg, weights)
+    if _was_followed(ds, question):
         options = {"absorbed": absorbed, "max_gap": max_gap, "max_leg": max_leg, "weights": weights}
         estimate = Estimate.of(recorded_legs(ds, ds, regions | options))
     else:
-        estimate = first_pass(inquiry, ground, seed)
+        estimate = first_pass(question, cell_options, seed)
     check_paths(estimate)
-    library, n_cells = library_of(estimate.legs), estimate.legs.rules.n_cells
-    chances, random = leg_weights(library, estimate.forward.committor), np.random.default_rng(seed)
-    firsts = np.flatnonzero((library.state == n_cells + IN_SOURCE) & (chances > 0))
+    held, n_cells = in_memory(estimate.legs), estimate.legs.rules.n_cells
+    chances, random = leg_weights(held, estimate.forward.committor), np.random.default_rng(seed)
+    firsts = np.flatnonzero((held.state == n_cells + IN_SOURCE) & (chances > 0))
     starts = random.choice(firsts, n, p=chances[firsts] / chances[firsts].sum())
-    stitched = stitch(library, n_cells, starts, chances, np.inf, random)
+    stitched = stitch(held, n_cells, starts, chances, np.inf, random)
     warn_of_data(estimate.sums)
-    for doubt in doubts(estimate).values():
-        warn(doubt)
-    return ResultKind.SAMPLE_PATHS.mark(stitched_dataset(tracks.stream, library, stitched))
+    for message in warnings_for(estimate).values():
+        warn(message)
+    return ResultKind.SAMPLE_PATHS.mark(stitched_dataset(tracks.stream, held, stitched))
 
 
-def _was_followed(ds: xr.Dataset, inquiry: Inquiry) -> bool:
+def _was_followed(ds: xr.Dataset, question: TrackQuestion) -> bool:
     """Whether the tracks were covered with a result of ``follow`` that had this source and this target."""
     if not is_covered(ds) or (record := read_follow_record(ds)) is None:
         return False
-    ends = (inquiry.zones[bit] for bit in (SOURCE, TARGET))
+    ends = (question.zones[bit] for bit in (SOURCE, TARGET))
     return all(region_record(end, whole_cells(end, Cells(ds))) == record[0][end.name] for end in ends)

@@ -3,19 +3,19 @@
 import numpy as np
 import xarray as xr
 
-from xulam._arguments.amounts import amounts_on_cells
-from xulam._arguments.lengths import longest
-from xulam._arguments.scalars import one_of, random_seed, whole_number
+from xulam._arguments import one_of, random_seed, whole_number
+from xulam._cells.earlier_cover import Detection, is_covered
+from xulam._cells.values.amounts import amounts_on_cells
+from xulam._following.cell_choice import CellOptions, checked_tracks, first_pass
+from xulam._following.diagnosis import check_tracks, warn_of_data
+from xulam._following.question import TrackQuestion
+from xulam._following.stitched import MOST_TRACKS, check_size, in_memory, stitched_dataset
 from xulam._following.stitching import EXITED, UNRESOLVED, stitch
 from xulam._messages import warn
-from xulam._pipeline.earlier_cover import Detection, is_covered
-from xulam._pipeline.followed.cell_choice import Ground, checked_tracks, first_pass
-from xulam._pipeline.followed.diagnosis import check_tracks, warn_of_data
-from xulam._pipeline.followed.inquiry import Inquiry
-from xulam._pipeline.followed.stitched import MOST_TRACKS, check_size, library_of, stitched_dataset
 from xulam._regions.cells import Cells
 from xulam._regions.region import is_region
-from xulam._schema.results import ResultKind
+from xulam._results.kinds import ResultKind
+from xulam._tracks.durations import longest
 from xulam.typing import Absorbed, Density, Duration, Region
 
 MOST_UNRESOLVED = 0.01
@@ -32,11 +32,11 @@ def simulate(
     absorbed: Absorbed | None,
     max_gap: Duration | None,
     max_leg: Duration | None,
-    ground: Ground,
+    cell_options: CellOptions,
     detection: Detection,
 ) -> xr.Dataset:
     n, seed = whole_number(n, "n", MOST_TRACKS), random_seed(seed)
-    tracks = checked_tracks(ds, ground, detection)
+    tracks = checked_tracks(ds, cell_options, detection)
     check_size(tracks)
     horizon = tracks.stream.clock.in_days(
         longest(duration, "duration", tracks.stream.clock, "time to simulate")
@@ -49,21 +49,21 @@ def simulate(
             "initial= gives amounts on cells, but these tracks have no cells yet. Cover them first."
         )
     regions = {"avoid": avoid} if by_cell else {"initial": initial, "avoid": avoid}
-    estimate = first_pass(Inquiry.of(tracks, regions, absorbed, max_gap, max_leg), ground, seed)
+    estimate = first_pass(TrackQuestion.of(tracks, regions, absorbed, max_gap, max_leg), cell_options, seed)
     check_tracks(estimate)
-    library, n_cells = library_of(estimate.legs), estimate.legs.rules.n_cells
+    held, n_cells = in_memory(estimate.legs), estimate.legs.rules.n_cells
     random = np.random.default_rng(seed)
-    firsts = np.flatnonzero((library.state < n_cells) & (library.is_initial | by_cell))
+    firsts = np.flatnonzero((held.state < n_cells) & (held.is_initial | by_cell))
     if not firsts.size:
         raise ValueError(
             "No track in the domain enters the initial region, outside avoid. Widen it or move it."
         )
-    chances = _chances(estimate.legs.cells, initial, library.cell[firsts]) if by_cell else None
+    chances = _chances(estimate.legs.cells, initial, held.cell[firsts]) if by_cell else None
     stitched = stitch(
-        library,
+        held,
         n_cells,
         random.choice(firsts, n, p=chances),
-        (library.steps > 0).astype(float),
+        (held.steps > 0).astype(float),
         horizon * (1 + 1e-9),
         random,
     )
@@ -81,7 +81,7 @@ def simulate(
         name: ("trajectory", stitched.endings == code, {"long_name": text, "units": "1"})
         for name, (code, text) in endings.items()
     }
-    return ResultKind.SIMULATE.mark(stitched_dataset(tracks.stream, library, stitched).assign(flags))
+    return ResultKind.SIMULATE.mark(stitched_dataset(tracks.stream, held, stitched).assign(flags))
 
 
 def _is_amounts(initial: object, ds: xr.Dataset) -> bool:

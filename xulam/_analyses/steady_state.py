@@ -2,15 +2,15 @@
 
 import xarray as xr
 
-from xulam._arguments.budget.supply import Supply
-from xulam._ensemble.members import Members
-from xulam._ensemble.one_chain import Member
-from xulam._ensemble.source_blocks import Supplies
-from xulam._markov.components import Needs
-from xulam._markov.losses import CAUSES, UNRESOLVED
-from xulam._markov.transport.forecast import steady_mass
-from xulam._schema.counts import check_layout
-from xulam._schema.results import ResultKind
+from xulam._chain.components import Needs
+from xulam._chain.counts.variables import check_layout
+from xulam._chain.losses import CAUSES, UNRESOLVED
+from xulam._chain.member import Member
+from xulam._chain.members import Members
+from xulam._chain.numerics.forecast import steady_mass
+from xulam._chain.releases import Supply
+from xulam._chain.source_blocks import Supplies
+from xulam._results.kinds import ResultKind
 from xulam.typing import Component, Density, Reinjection
 
 

@@ -12,7 +12,7 @@ import xarray as xr
 import xulam
 from xulam._cli.flags import parse_flags
 from xulam._cli.printing import report, say, summarise_chain, summarise_followed
-from xulam._secrets import hiding_secrets, public_name
+from xulam._io.secrets import hiding_secrets, public_name
 
 _NAMING = ("position", "time", "trajectory")
 
@@ -43,7 +43,7 @@ def _run(options: argparse.Namespace) -> None:
 
     # A mistake in these names should not waste a long run.
     if options.output:
-        from xulam._store import check_store
+        from xulam._io.store import check_store
 
         check_store(options.output, overwrite=options.overwrite)
     if options.map:

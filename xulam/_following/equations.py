@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from xulam._following.legs import IN_TARGET
-from xulam._markov.arrays import Vector, reachable, row_sums, rows_of, submatrix, with_values
-from xulam._markov.solvers.selection import Solver
+from xulam._linalg.arrays import Vector, reachable, row_sums, rows_of, submatrix, with_values
+from xulam._linalg.solver import Solver
 
 
 class Joined:

@@ -22,12 +22,12 @@ from xulam._following.legs import (
 )
 from xulam._following.stays import PIECES, Stays, reverse, scratch_stays, shorten
 from xulam._jit import jit
-from xulam._markov.arrays import from_sorted, with_values
-from xulam._scan.block import Block, read_only
-from xulam._scan.census import Census
-from xulam._scan.cleaning import Track, scratch_track
-from xulam._scan.kernel import merged_keys
-from xulam._scan.weighting import effective_number
+from xulam._linalg.arrays import from_sorted, with_values
+from xulam._tracks.cleaning.census import Census
+from xulam._tracks.cleaning.usable import Track, scratch_track
+from xulam._tracks.scan.block import Block, read_only
+from xulam._tracks.scan.kernel import merged_keys
+from xulam._tracks.scan.weighting import effective_number
 
 FORWARD, BACKWARD, CUT = range(3)
 """The three sets of legs: of the tracks, of the reversed tracks, and of the tracks cut into pieces."""

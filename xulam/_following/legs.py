@@ -12,8 +12,7 @@ import numpy as np
 
 from xulam._jit import jit
 from xulam._positions import OUTSIDE
-from xulam._scan.block import Block, read_only
-from xulam._scan.cleaning import (
+from xulam._tracks.cleaning.usable import (
     ENTERS,
     LEAVES_AT_FLAG,
     STOPS,
@@ -22,9 +21,10 @@ from xulam._scan.cleaning import (
     is_time,
     mark_stretches,
 )
-from xulam._scan.kernel import Kernel, Result
-from xulam._scan.resampling import replicate_weights
-from xulam._scan.weighting import track_weights
+from xulam._tracks.scan.block import Block, read_only
+from xulam._tracks.scan.kernel import Kernel, Result
+from xulam._tracks.scan.resampling import replicate_weights
+from xulam._tracks.scan.weighting import track_weights
 
 SOURCE, TARGET, AVOID, INITIAL = 1, 2, 4, 8
 """The bits of an observation's zone, which say what regions it lies in."""

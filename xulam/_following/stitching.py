@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xulam._following.in_memory import TracksInMemory
 from xulam._following.legs import IN_TARGET
-from xulam._following.library import Library
 from xulam._jit import jit
-from xulam._markov.arrays import Labels, Vector
+from xulam._linalg.arrays import Labels, Vector
 
 MOST_POSITIONS = 100_000_000
 RUNNING, ARRIVED, EXITED, UNRESOLVED = range(4)
@@ -26,14 +26,14 @@ class Stitched(NamedTuple):
     endings: np.ndarray
 
 
-def leg_weights(library: Library, committor: Vector) -> Vector:
+def leg_weights(held: TracksInMemory, committor: Vector) -> Vector:
     """For each point, its weight times the committor at the end of its leg. It is 0 where no leg starts."""
-    ends = library.state[np.arange(library.steps.size) + library.steps]
-    return np.where(library.steps > 0, committor[ends] * library.weight, 0.0)
+    ends = held.state[np.arange(held.steps.size) + held.steps]
+    return np.where(held.steps > 0, committor[ends] * held.weight, 0.0)
 
 
 def stitch(
-    library: Library,
+    held: TracksInMemory,
     n_cells: int,
     starts: Labels,
     weights: Vector,
@@ -41,13 +41,13 @@ def stitch(
     random: np.random.Generator,
 ) -> Stitched:
     """Make a track from each of the starts, choosing among the legs of a cell by their weights."""
-    choices = np.flatnonzero((library.state < n_cells) & (weights > 0))
-    choices = choices[np.argsort(library.state[choices], kind="stable")]
-    offsets = np.searchsorted(library.state[choices], np.arange(n_cells + 1))
+    choices = np.flatnonzero((held.state < n_cells) & (weights > 0))
+    choices = choices[np.argsort(held.state[choices], kind="stable")]
+    offsets = np.searchsorted(held.state[choices], np.arange(n_cells + 1))
     cumulative = weights[choices]
     for a, b in pairwise(offsets):  # One sum over all cells would drown a cell whose weights are tiny.
         np.cumsum(cumulative[a:b], out=cumulative[a:b])
-    course = (library.days, library.x, library.state, library.steps)
+    course = (held.days, held.x, held.state, held.steps)
     menu = (choices, offsets, cumulative)
     # A first walk with the same random numbers only counts, so that nothing but the result takes memory.
     made, size = _walk(

@@ -18,9 +18,9 @@ from xulam._following.legs import (
 )
 from xulam._following.stays import PIECES, Stays, scratch_stays, shorten
 from xulam._jit import jit
-from xulam._scan.block import Block, read_only
-from xulam._scan.cleaning import scratch_track
-from xulam._scan.weighting import effective_number, track_weights
+from xulam._tracks.cleaning.usable import scratch_track
+from xulam._tracks.scan.block import Block, read_only
+from xulam._tracks.scan.weighting import effective_number, track_weights
 
 _MOST_LEVERAGE = 0.5
 """A track with a larger share of a cell often brings the flow there too, so removing it raises nothing."""

@@ -13,11 +13,11 @@ from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import NDArray
 
+from xulam._cells.coordinates import centres_of, is_geographic, polygons_of
 from xulam._plot import outlines
 from xulam._plot.coast import land_near, may_cover
 from xulam._plot.options import Options
 from xulam._plot.outlines import Parts
-from xulam._schema.cells import centres_of, is_geographic, polygons_of
 
 if TYPE_CHECKING:
     from cartopy.crs import Projection

@@ -3,9 +3,9 @@
 import numpy as np
 import shapely
 
-from xulam._coverings.geometry.sphere import KILOMETRES_PER_DEGREE
-from xulam._coverings.land.gshhg import LARGE_LAKE, Resolution, land_polygons
-from xulam._coverings.land.shores import typical_area
+from xulam._cells.geometry.sphere import KILOMETRES_PER_DEGREE
+from xulam._cells.land.gshhg import LARGE_LAKE, Resolution, land_polygons
+from xulam._cells.land.shores import typical_area
 from xulam._messages import warn
 from xulam._plot.outlines import Geometries
 

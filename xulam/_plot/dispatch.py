@@ -6,7 +6,8 @@ from collections.abc import Callable, Hashable
 import numpy as np
 import xarray as xr
 
-from xulam._markov.estimation import ACTIVE
+from xulam._chain.counts.variables import WEIGHTED
+from xulam._chain.estimation import ACTIVE
 from xulam._plot.figures import (
     exchange_figures,
     forecast_figures,
@@ -21,9 +22,8 @@ from xulam._plot.options import Options
 from xulam._plot.panels import Drawn
 from xulam._plot.series import draw_series
 from xulam._plot.views import draw_map
-from xulam._schema.counts import WEIGHTED
-from xulam._schema.matrices import unstack
-from xulam._schema.results import ResultKind, result_kind
+from xulam._results.kinds import ResultKind, result_kind
+from xulam._results.matrices import unstack
 
 Drawer = Callable[[xr.Dataset, Options], Drawn]
 

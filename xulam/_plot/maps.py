@@ -15,6 +15,7 @@ from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 
+from xulam._cells.follow_record import followed_area
 from xulam._plot import arrows
 from xulam._plot.basemap import Basemap
 from xulam._plot.colours import DISCONNECTED_COLOUR, Colours, colours_for, fitting_root, ramp
@@ -22,8 +23,7 @@ from xulam._plot.labels import in_days, name_of
 from xulam._plot.options import MAP, Options
 from xulam._plot.outlines import one_path
 from xulam._plot.panels import Drawn, Panels, facets, lay_out, reduced
-from xulam._schema.follow_record import followed_area
-from xulam._schema.matrices import dense
+from xulam._results.matrices import dense
 
 TIMES = {"robust": True, "cmap": ramp("YlGnBu", 0.06, 0.85)}
 CHANCES = {"vmin": 0, "vmax": 1}

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, Normalize
 
-from xulam._arguments.scalars import whole_number
+from xulam._arguments import whole_number
 from xulam._units import is_number
 
 if TYPE_CHECKING:

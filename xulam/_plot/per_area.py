@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from xulam._cells.area import cell_area
 from xulam._plot.labels import in_days
 from xulam._plot.maps import Layer
-from xulam._schema.amounts import is_amount
-from xulam._schema.cell_area import cell_area
-from xulam._schema.matrices import dense
+from xulam._results.amounts import is_amount
+from xulam._results.matrices import dense
 
 
 def per_area(layer: Layer) -> Layer:

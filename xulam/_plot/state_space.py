@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.lines import Line2D
 
+from xulam._cells.coordinates import has_labels, state_names, state_values
 from xulam._plot import labels
 from xulam._plot.colours import DISTINCT, Colours
 from xulam._plot.curves import tidy
 from xulam._plot.maps import REGIONS, Layer, checked_values, colours_of
 from xulam._plot.options import COLOUR, LAYOUT, Options
 from xulam._plot.panels import Drawn, Panels, facets, lay_out, reduced
-from xulam._schema.cells import has_labels, state_names, state_values
 
 _MOST_MARKERS, _MOST_VECTOR_POINTS = 60, 5000
 ROUTE_COLOURS = DISTINCT[1:2] + DISTINCT[3:]

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
+from xulam._cells.coordinates import lacks_polygons, layer_names, state_values
 from xulam._plot import labels, maps
 from xulam._plot.basemap import Basemap
 from xulam._plot.maps import Layer
@@ -15,7 +16,6 @@ from xulam._plot.options import Options
 from xulam._plot.panels import MAX_PANELS, Drawn, Panels, facets, reduced
 from xulam._plot.per_area import per_area
 from xulam._plot.state_space import draw_in_space
-from xulam._schema.cells import lacks_polygons, layer_names, state_values
 
 _PANEL = "layer"
 

@@ -6,14 +6,7 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from xulam._coverings.base import Covering
-from xulam._coverings.kinds.layered import Layered
-from xulam._coverings.state_cells import StateCells
-from xulam._markov.arrays import Labels, Mask, Vector
-from xulam._regions.intervals import covered_shares, lengths
-from xulam._regions.overlay import Overlay
-from xulam._regions.region import Axes, NoCell, Region, cell_set, parse_region
-from xulam._schema.cells import (
+from xulam._cells.coordinates import (
     any_covering_of,
     centres_of,
     check_covering,
@@ -21,6 +14,13 @@ from xulam._schema.cells import (
     state_names,
     wkt_of,
 )
+from xulam._cells.covering import Covering
+from xulam._cells.kinds.layered import Layered
+from xulam._cells.state_cells import StateCells
+from xulam._linalg.arrays import Labels, Mask, Vector
+from xulam._regions.intervals import covered_shares, lengths
+from xulam._regions.overlay import Overlay
+from xulam._regions.region import Axes, NoCell, Region, cell_set, parse_region
 
 
 class Cells:

@@ -6,10 +6,10 @@ from functools import partial
 
 import xarray as xr
 
-from xulam._markov.arrays import Labels, Mask
-from xulam._markov.committors import Hint, Paths, check_apart, transition_paths
-from xulam._markov.components import Needs
-from xulam._markov.estimation import Chain, listed
+from xulam._chain.components import Needs
+from xulam._chain.estimation import Chain, listed
+from xulam._chain.numerics.committors import Hint, Paths, check_apart, transition_paths
+from xulam._linalg.arrays import Labels, Mask
 from xulam._regions.cells import Cells
 from xulam._regions.footprints import CellRegion
 from xulam._regions.messages import cell_places, nearest_cell_hint

@@ -9,7 +9,7 @@ import shapely
 import xarray as xr
 from scipy.sparse import csr_array, diags_array
 
-from xulam._markov.arrays import Vector, row_sums
+from xulam._linalg.arrays import Vector, row_sums
 from xulam._messages import warn
 from xulam._regions.cells import Cells
 from xulam._regions.footprints import Footprints

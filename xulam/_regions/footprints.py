@@ -8,10 +8,10 @@ import shapely
 import xarray as xr
 from scipy.sparse import csr_array
 
-from xulam._coverings.state_cells import StateCells
-from xulam._markov.arrays import Labels, Mask, Vector, rows_of, with_values
-from xulam._markov.committors import active_part
-from xulam._markov.estimation import Chain
+from xulam._cells.state_cells import StateCells
+from xulam._chain.estimation import Chain
+from xulam._chain.numerics.committors import active_part
+from xulam._linalg.arrays import Labels, Mask, Vector, rows_of, with_values
 from xulam._regions.cells import Cells
 from xulam._regions.messages import check_placed, nearest_cell_hint
 from xulam._regions.region import Region

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xulam._markov.arrays import Vector
+from xulam._linalg.arrays import Vector
 
 _TOUCHING = 1e-7
 

@@ -3,14 +3,14 @@
 import numpy as np
 import shapely
 
-from xulam._coverings.domain import describe
-from xulam._coverings.geometry.places import axis_names
-from xulam._coverings.geometry.sphere import to_vectors
-from xulam._markov.arrays import Labels
-from xulam._markov.estimation import listed
+from xulam._cells.coordinates import Labelled, centres_of, is_geographic, state_names, state_values
+from xulam._cells.domain import describe
+from xulam._cells.geometry.places import axis_names
+from xulam._cells.geometry.sphere import to_vectors
+from xulam._chain.estimation import listed
+from xulam._linalg.arrays import Labels
 from xulam._regions.cells import Cells
 from xulam._regions.region import NoCell
-from xulam._schema.cells import Labelled, centres_of, is_geographic, state_names, state_values
 
 
 def check_placed(cells: Cells, shape: shapely.Geometry, name: str, found: Labels) -> None:

@@ -8,18 +8,18 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from xulam._coverings.domain import Domain, StoredDomain
-from xulam._coverings.geometry.longitudes import copies
-from xulam._coverings.geometry.places import read_ends, stored_ends
-from xulam._coverings.locate.frame import Frame, flat, place
+from xulam._cells.domain import Domain, StoredDomain
+from xulam._cells.geometry.longitudes import copies
+from xulam._cells.geometry.places import read_ends, stored_ends
+from xulam._cells.locate.frame import Frame, flat, place
 from xulam._jit import jit
-from xulam._markov.arrays import Mask
+from xulam._linalg.arrays import Mask
 from xulam._regions.cells import Cells
 from xulam._regions.footprints import CellRegion
 from xulam._regions.region import Axes, Region, parse_region
-from xulam._scan.columns import Feed, position_columns
-from xulam._trajectories.lazy import graph_node
-from xulam._trajectories.stream import Stream
+from xulam._tracks.lazy import graph_node
+from xulam._tracks.scan.columns import ScanInput, position_columns
+from xulam._tracks.stream import Stream
 
 
 class StoredRegion(TypedDict, total=False):
@@ -103,9 +103,11 @@ def check_areas_apart(source: Region, target: Region) -> None:
         )
 
 
-def zone_column(feed: Feed, regions: Mapping[int, Region], masks: Mapping[int, Mask | None]) -> da.Array:
+def zone_column(
+    scan_input: ScanInput, regions: Mapping[int, Region], masks: Mapping[int, Mask | None]
+) -> da.Array:
     """For each observation, the sum of the bits of the regions that it is in. ``masks`` has their cells."""
-    stream, columns = feed.stream, feed.columns | position_columns(feed.stream)
+    stream, columns = scan_input.stream, scan_input.columns | position_columns(scan_input.stream)
     areas = {bit: region.area for bit, region in regions.items() if region.area is not None}
     by_cell = [mask * np.uint8(bit) for bit, mask in masks.items() if mask is not None]
     places = graph_node((areas, sum(by_cell) if by_cell else None), "zones")

@@ -8,13 +8,13 @@ import pandas as pd
 import shapely
 import xarray as xr
 
-from xulam._coverings.base import placeless
-from xulam._coverings.geometry.crs import geometries_of, is_geopandas
-from xulam._coverings.geometry.places import geometry_of, ranges_of
+from xulam._cells.coordinates import state_names
+from xulam._cells.covering import placeless
+from xulam._cells.geometry.crs import geometries_of, is_geopandas
+from xulam._cells.geometry.places import geometry_of, ranges_of
 from xulam._regions.cells import Cells
 from xulam._regions.region import Region, is_flags
-from xulam._schema.cells import state_names
-from xulam._trajectories.vocabulary import plain_axis_of
+from xulam._tracks.detection.vocabulary import plain_axis_of
 
 
 @dataclass(frozen=True, eq=False)

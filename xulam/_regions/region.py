@@ -9,10 +9,10 @@ import pandas as pd
 import shapely
 import xarray as xr
 
-from xulam._coverings.base import placeless
-from xulam._coverings.domain import Domain, domain_of
-from xulam._coverings.geometry.places import Ranges, axis_names, geometry_of, ranges_of
-from xulam._coverings.geometry.shapes import by_dimension
+from xulam._cells.covering import placeless
+from xulam._cells.domain import Domain, domain_of
+from xulam._cells.geometry.places import Ranges, axis_names, geometry_of, ranges_of
+from xulam._cells.geometry.shapes import by_dimension
 from xulam.typing import Flags
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from xulam._arguments.scalars import random_seed, whole_number
+from xulam._arguments import random_seed, whole_number
 from xulam._units import DAYS_PER_YEAR, is_number
 
 MAX_POSITIONS = 200_000_000

@@ -78,7 +78,7 @@ def gdp(
     >>> covered = drifters.ulam.cover(domain=atlantic, where=~drifters.drogue_status)  # doctest: +SKIP
     >>> covered.ulam.transitions("5D").ulam.to_zarr("counts.zarr")  # doctest: +SKIP
     """
-    from xulam._files import open_trajectories
+    from xulam._io.readers import open_trajectories
 
     if product not in _STORES:
         raise ValueError(f'product must be "6-hourly" or "hourly", not {product!r}.')

@@ -14,7 +14,7 @@ import xulam
 from tests.analyses.dated import seasonal_sea as sea
 from tests.analyses.flows import Leaky, cells, random_pairs, seasonal, simulate
 from xulam import XulamWarning
-from xulam._markov.transport import period_map
+from xulam._chain.numerics import period_map
 
 pytestmark = pytest.mark.filterwarnings("error::xulam.XulamWarning")
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import xulam
 from tests.analyses.exchange.grids import frame, on_plane, strip
 from tests.analyses.flows import SEASONS, cells, joined, normalised, random_pairs
-from xulam._markov.transport import exchange
+from xulam._chain.numerics import exchange
 
 SIZE = 12
 EXITS = np.array([0, 0, 90, 0, 0, 0, 200, 0, 0, 0, 50, 0])

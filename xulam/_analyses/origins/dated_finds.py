@@ -6,24 +6,24 @@ import numpy as np
 import xarray as xr
 from scipy.sparse import csr_array
 
-from xulam._arguments.dated.find_table import Finds
-from xulam._arguments.dated.instants import Instant, after, instant, instant_text, since
-from xulam._arguments.densities import CellDensity
-from xulam._arguments.scalars import as_list, is_list
-from xulam._ensemble.members import Found, Members
-from xulam._ensemble.one_chain import Member
-from xulam._ensemble.seasons import Seasons
-from xulam._ensemble.timeline import MOST_CELL_STEPS, Timeline, by_lag, whole_steps
-from xulam._markov.arrays import Labels, Vector, row_sums
-from xulam._markov.committors import active_part
-from xulam._markov.errors import Unsolvable
-from xulam._markov.estimation import Chain
-from xulam._markov.transport import propagation
-from xulam._markov.transport.evidence import Evidence, weigh_finds
+from xulam._arguments import as_list, is_list
+from xulam._chain.counts.lags import read_lag
+from xulam._chain.counts.variables import check_layout
+from xulam._chain.densities import CellDensity
+from xulam._chain.estimation import Chain
+from xulam._chain.member import Member
+from xulam._chain.members import Found, Members
+from xulam._chain.numerics import propagation
+from xulam._chain.numerics.committors import active_part
+from xulam._chain.numerics.evidence import Evidence, weigh_finds
+from xulam._chain.seasons.schedule import Seasons
+from xulam._chain.timeline import MOST_CELL_STEPS, Timeline, by_lag, whole_steps
+from xulam._linalg.arrays import Labels, Vector, row_sums
+from xulam._linalg.errors import Unsolvable
+from xulam._regions.finds import Finds
 from xulam._regions.messages import nearest_cell_hint
-from xulam._schema.counts import check_layout
-from xulam._schema.lags import read_lag
-from xulam._schema.results import ResultKind
+from xulam._results.kinds import ResultKind
+from xulam._tracks.dates import Instant, after, instant, instant_text, since
 from xulam.typing import Component, Density, Reinjection
 
 _VARIABLES = {

@@ -5,19 +5,19 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import xarray as xr
 
-from xulam._arguments.densities import CellDensity
-from xulam._arguments.lengths import span
-from xulam._ensemble.members import Found, Members
-from xulam._ensemble.one_chain import Member
-from xulam._ensemble.seasons import Seasons
-from xulam._ensemble.timeline import Timeline, rounded, whole_steps
-from xulam._markov.errors import Unsolvable
-from xulam._markov.transport import propagation
-from xulam._markov.transport.evidence import seasonal_likelihoods
+from xulam._chain.counts.variables import check_layout
+from xulam._chain.densities import CellDensity
+from xulam._chain.member import Member
+from xulam._chain.members import Found, Members
+from xulam._chain.numerics import propagation
+from xulam._chain.numerics.evidence import seasonal_likelihoods
+from xulam._chain.seasons.schedule import Seasons
+from xulam._chain.timeline import Timeline, rounded, whole_steps
+from xulam._linalg.errors import Unsolvable
 from xulam._regions.cells import Cells
 from xulam._regions.footprints import CellRegion
-from xulam._schema.counts import check_layout
-from xulam._schema.results import ResultKind
+from xulam._results.kinds import ResultKind
+from xulam._tracks.durations import span
 from xulam.typing import Component, Density, Reinjection
 
 

@@ -6,22 +6,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from xulam._arguments.chain_options import ChainOptions
-from xulam._arguments.densities import CellDensity
-from xulam._arguments.lengths import span
-from xulam._ensemble.cycle_problem import recurring_problem, released_problem
-from xulam._ensemble.members import Found, Members, Results
-from xulam._ensemble.one_chain import Member
-from xulam._ensemble.seasons import Seasons
-from xulam._ensemble.timeline import Timeline, kept_steps, rounded, whole_steps
-from xulam._markov.committors import Directions
-from xulam._markov.estimation import NEEDED
-from xulam._markov.transport.periodic import periodic_boundary, periodic_density
-from xulam._markov.transport.recursions import sweep, within_horizon
+from xulam._cells.bearings import directions_of
+from xulam._chain.counts.variables import check_layout
+from xulam._chain.densities import CellDensity
+from xulam._chain.estimation import NEEDED
+from xulam._chain.member import Member
+from xulam._chain.members import Found, Members, Results
+from xulam._chain.numerics.committors import Directions
+from xulam._chain.numerics.periodic import periodic_boundary, periodic_density
+from xulam._chain.numerics.recursions import sweep, within_horizon
+from xulam._chain.options import ChainOptions
+from xulam._chain.seasons.cycle_problem import recurring_problem, released_problem
+from xulam._chain.seasons.schedule import Seasons
+from xulam._chain.timeline import Timeline, kept_steps, rounded, whole_steps
 from xulam._regions.ends import Ends
-from xulam._schema.bearings import directions_of
-from xulam._schema.counts import check_layout
-from xulam._schema.results import ResultKind
+from xulam._results.kinds import ResultKind
+from xulam._tracks.durations import span
 from xulam.typing import Component, Density, Duration, Region, Reinjection
 
 

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
+from xulam._cells.coordinates import lacks_polygons
 from xulam._plot import labels
 from xulam._plot.basemap import Basemap
 from xulam._plot.colours import classes, ramp
@@ -17,7 +18,6 @@ from xulam._plot.options import Options
 from xulam._plot.panels import Drawn, Panels, reduced, snapshots
 from xulam._plot.state_space import ROUTE_COLOURS, draw_in_space
 from xulam._plot.views import draw_map, draw_overview
-from xulam._schema.cells import lacks_polygons
 
 _MOST_ROUTES = 6
 _MOST_SEASONS = 24

@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from xulam._coverings.kinds.polygons import Polygons
-from xulam._coverings.survey.passes import Positions
+from xulam._cells.coordinates import cell_coords
+from xulam._cells.kinds.polygons import Polygons
+from xulam._cells.survey.passes import Positions
 from xulam._plot import labels
 from xulam._plot.basemap import Basemap
 from xulam._plot.colours import DISTINCT
@@ -18,9 +19,8 @@ from xulam._plot.curves import tidy
 from xulam._plot.maps import END_COLOUR, START_COLOUR
 from xulam._plot.options import Options
 from xulam._plot.panels import Drawn, Panels, lay_out
-from xulam._schema.cells import cell_coords
-from xulam._trajectories.layout import detect
-from xulam._trajectories.spreading import row_offsets
+from xulam._tracks.detection.layout import detect
+from xulam._tracks.spreading import row_offsets
 
 _MOST_LINES, _MOST_DOTS = 40, 5000
 

@@ -9,6 +9,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from xulam._cells.coordinates import lacks_polygons
 from xulam._plot import labels
 from xulam._plot.basemap import Basemap
 from xulam._plot.colours import classes, distinct
@@ -17,7 +18,6 @@ from xulam._plot.maps import CHANCES, END_COLOUR, TIMES, Layer
 from xulam._plot.options import Options
 from xulam._plot.panels import Drawn, Panels
 from xulam._plot.views import draw_map, draw_overview
-from xulam._schema.cells import lacks_polygons
 
 _MOST_EIGENVECTORS = 3
 

@@ -1,1 +1,0 @@
-"""Parsing and checking of users' arguments. Each kind of argument is handled in one place."""

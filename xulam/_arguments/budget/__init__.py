@@ -1,1 +1,0 @@
-"""The arguments of sources and sinks: what is released, and what is lost."""

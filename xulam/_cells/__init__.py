@@ -1,0 +1,1 @@
+"""Cells: the kinds of covering, land, and locating positions."""

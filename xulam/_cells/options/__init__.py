@@ -1,0 +1,1 @@
+"""The options of ``cover`` that shape the cells."""

@@ -1,0 +1,1 @@
+"""The Markov chain on the cells, which is Ulam's method."""

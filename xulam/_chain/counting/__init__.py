@@ -1,0 +1,1 @@
+"""The kernel that counts the pairs of observations that are one lag apart."""

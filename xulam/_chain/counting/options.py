@@ -1,0 +1,66 @@
+"""Parse ``lag``, ``tolerance`` and ``max_gap``, and the options of the bootstrap."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from xulam._arguments import is_list, random_seed, whole_number
+from xulam._chain.counting.rules import Pairing
+from xulam._tracks.clock import Clock
+from xulam._tracks.durations import in_ticks, longest
+from xulam._tracks.scan.resampling import Bootstrap
+from xulam.typing import Duration
+
+MAX_LAGS = 1_000
+MAX_SAMPLES = 100_000
+
+
+def make_pairing(lags: Sequence[object], tolerance: object, max_gap: object, clock: Clock) -> Pairing:
+    if not 0 < len(lags) <= MAX_LAGS:
+        raise ValueError(
+            f'lag lists {len(lags)} values. Give from 1 to {MAX_LAGS:,}, as in lag=["1D", "5D"].'
+        )
+    steps = [in_ticks(lag, "lag", clock) for lag in lags]
+    for lag, step in zip(lags, steps, strict=True):
+        if step <= 0:
+            raise ValueError(
+                f"lag={lag!r} is not positive. Pairs always go forward in time, also in a backward run: "
+                "give the lag's length."
+            )
+        if clock.tick and step * clock.tick >= 2**63:
+            raise ValueError(f"lag={lag!r} is beyond the limit of 292 years. Use a time axis without units.")
+    if len(set(steps)) < len(steps):
+        raise ValueError(f"lag={list(lags)!r} holds one length twice. List each once.")
+    allowed = None if tolerance is None else in_ticks(tolerance, "tolerance", clock)
+    if allowed is not None and not 0 <= allowed < min(steps):
+        raise ValueError(
+            f"tolerance={tolerance!r} must be at least 0 and less than the lag, so that an end is always "
+            "later than its start. Try half the time between observations."
+        )
+    integer = clock.integer and all(step.denominator == 1 for step in steps)
+    return Pairing(
+        lags=tuple(int(step) if integer else float(step) for step in steps),
+        tolerances=tuple(float(step / 10_000 if allowed is None else allowed) for step in steps),
+        chosen_tolerance=allowed is not None,
+        max_gap=longest(max_gap, "max_gap", clock, "hole that a track may have"),
+        integer=integer,
+        precision=clock.precision,
+        epoch=clock.epoch,
+    )
+
+
+def one_lag(lag: Duration, call: str) -> list[Duration]:
+    """Refuse a list of lags in a call that takes only one."""
+    if is_list(lag):
+        raise ValueError(
+            f'{call} takes one lag. Call it for each, and join the results with xr.concat(..., "lag").'
+        )
+    return [lag]
+
+
+def bootstrap(resample: object, seed: object) -> Bootstrap:
+    """Check ``resample`` and ``seed``."""
+    number = random_seed(seed)
+    if number >= 2**64:  # The bootstrap's generator has 64 bits of state, so a longer seed is hashed.
+        number = int(np.random.SeedSequence(number).generate_state(1, np.uint64)[0])
+    return Bootstrap(0 if resample is None else whole_number(resample, "resample", MAX_SAMPLES), number)

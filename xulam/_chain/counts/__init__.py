@@ -1,0 +1,1 @@
+"""The Dataset of counts, and the calls that make one."""

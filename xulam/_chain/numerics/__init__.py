@@ -1,0 +1,1 @@
+"""The linear algebra of each question to a chain, on plain NumPy and SciPy arrays."""

@@ -1,0 +1,1 @@
+"""Matrices that act in turn, by the calendar."""

@@ -1,1 +1,0 @@
-"""The kernel that counts pairs of observations one lag apart."""

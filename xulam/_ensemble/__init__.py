@@ -1,1 +1,0 @@
-"""Running one analysis over every lag, season and sample of the counts."""

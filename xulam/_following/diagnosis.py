@@ -1,0 +1,146 @@
+"""Why followed tracks give no answer, and when to doubt the answer that they give."""
+
+import math
+
+import numpy as np
+import shapely
+
+from xulam._chain.warnings import FEWEST_TRAJECTORIES, warn_of_observations, warn_of_stuck
+from xulam._following.estimate import VISITS, Estimate
+from xulam._following.leg_sums import FORWARD, LegSums
+from xulam._following.legs import AVOID, SOURCE, TARGET
+from xulam._linalg.arrays import reachable
+from xulam._linalg.errors import Unsolvable
+from xulam._regions.messages import cell_place, nearest_cell, nearest_to
+from xulam._tracks.cleaning.census import MOTIONLESS
+from xulam._tracks.scan.weighting import NO_WEIGHT
+
+MOST_BIAS = 0.1
+
+
+def check_tracks(estimate: Estimate) -> None:
+    """Refuse tracks that have no step in the domain."""
+    sums = estimate.sums
+    if not sums.total("fixes") and sums.census.stranded:
+        raise Unsolvable(MOTIONLESS)
+    if not sums.total("fixes") and estimate.legs.question.weights is not None:
+        raise Unsolvable(NO_WEIGHT)
+    if not sums.total("fixes"):
+        raise Unsolvable(
+            f"None of the {sums.census.seen:,} observations has a position and a time, passes where=, and "
+            "comes before its track is absorbed. Check those options, and the names in position= and time=."
+        )
+    if not sums.total("tracks"):
+        raise Unsolvable(
+            "No position is in the domain. Check the domain or the polygons, and that longitude and "
+            "latitude are not swapped."
+        )
+    if not sums.total("steps"):
+        if estimate.legs.rules.max_gap < np.inf:
+            raise Unsolvable(
+                "No track has two observations that are within max_gap of each other, so there is nothing "
+                "to follow. Give a longer max_gap, and check that trajectory= names the id of a track."
+            )
+        raise Unsolvable(
+            "No track has two observations, so there is nothing to follow. Check that trajectory= names the "
+            "id of a track, and not a number for each row."
+        )
+
+
+def check_paths(estimate: Estimate) -> None:
+    """Refuse a question that has no path, and say which link is missing."""
+    check_tracks(estimate)
+    sums = estimate.sums
+    if both := sums.in_zone(SOURCE | TARGET).sum():
+        raise Unsolvable(
+            f"The source and the target overlap: {both:,} observations lie in both. Move them apart or, if "
+            "one is a point or a line, use smaller cells."
+        )
+    for bit in (SOURCE, TARGET):
+        if not sums.in_zone(bit).any():
+            raise Unsolvable(_why_unvisited(estimate, bit))
+    if not estimate.forward.expected > 0:
+        raise Unsolvable(_missing_link(estimate))
+
+
+def _why_unvisited(estimate: Estimate, bit: int) -> str:
+    legs, zone = estimate.legs, estimate.legs.question.zones[bit]
+    if estimate.sums.in_zone(bit | AVOID).any():
+        return f"Every observation in the {zone.name} is also in avoid. Avoid less."
+    if zone.area is None:
+        return f"No track in the domain enters the {zone.name}. Widen it or move it."
+    middle = shapely.get_coordinates(zone.area.outline.centroid)
+    occupied = estimate.sums.fixes.sum(axis=1) > 0
+    nearest = nearest_to(legs.cells, middle, occupied)
+    return (
+        f"No track in the domain enters the {zone.name}, at {zone.area}. Widen it or move it; the nearest "
+        f"cell with data is at {cell_place(legs.cells, nearest)}."
+    )
+
+
+def _missing_link(estimate: Estimate) -> str:
+    forward, cells = estimate.forward, estimate.legs.cells
+    numbers, _ = estimate.sums.matrices(FORWARD)
+    n = forward.n
+    reached = reachable(numbers[:n, :n], numbers[[n], :n].toarray().ravel() > 0)
+    if not reached.any():
+        return (
+            "No path leaves the source: each track that is in it ends there, comes back to it, or is lost by "
+            "leaving the domain, entering avoid or being absorbed. Widen the source or the domain."
+        )
+    if not forward.leads.any():
+        return (
+            "No track arrives in the target: those that are in it start there, or come straight from outside "
+            "the domain or from avoid. Widen the target or the domain."
+        )
+    here = nearest_cell(cells, forward.leads, reached)
+    there = nearest_cell(cells, np.arange(n) == here, forward.leads)
+    return (
+        f"No run of tracks leads from the source to the target. Tracks from the source get as near as cell "
+        f"{here}, at {cell_place(cells, here)}, and those that lead to the target come from cell {there}, at "
+        f"{cell_place(cells, there)}, but nothing links the two. Add tracks there, or cover with fewer cells."
+    )
+
+
+def warn_of_data(sums: LegSums) -> None:
+    present, census = max(sums.total("fixes"), 1), sums.census
+    census.warn()
+    warn_of_observations(census.lacking / (census.lacking + present))
+    warn_of_stuck(census.stuck / max(sums.total("tracks"), 1))
+
+
+def warnings_for(estimate: Estimate) -> dict[str, str]:
+    """The warnings that an answer deserves, by their cause."""
+    found = {}
+    visitors = {name: estimate.sums.total(f"{name}_tracks") for name in ("source", "target")}
+    if few := [f"{n} visit the {name}" for name, n in visitors.items() if n < FEWEST_TRAJECTORIES]:
+        found["few"] = (
+            f"Of the tracks, only {' and '.join(few)}, so the time rests on few of them and its interval is "
+            f"rough. It takes {FEWEST_TRAJECTORIES} or more: widen that region, or add tracks."
+        )
+    elif light := [
+        f"the {n:,} tracks that visit the {name} count for only {worth:.3g}"
+        for name, n in visitors.items()
+        if (worth := estimate.sums.effective(f"{name}_tracks")) < FEWEST_TRAJECTORIES
+    ]:
+        found["few"] = (
+            f"The weights are so unequal that {' and '.join(light)} of equal weight, so the interval of the "
+            f"time is rough. It takes {FEWEST_TRAJECTORIES} or more: add tracks like the heaviest, or even "
+            "out the weights."
+        )
+    bias = math.expm1(estimate.bias.log)
+    if np.isnan(bias):
+        found["bias"] = (
+            "The legs are too short to measure the bias from stitching, so the interval leaves it out. It "
+            "may be large. Check that the time stays the same with more cells, or use longer tracks."
+        )
+    elif abs(bias) > MOST_BIAS:
+        has_room = estimate.visits >= 2 * VISITS
+        more = round(estimate.legs.rules.n_cells * min(estimate.visits / VISITS, 10))
+        remedy = f"The data supports more cells: try .ulam.cover(n={more}) first." if has_room else ""
+        found["bias"] = (
+            f"Joining tracks in cells may make the time about {abs(bias):.0%} too "
+            f"{'short' if bias < 0 else 'long'}, which the interval allows for. "
+            f"{remedy or 'Longer tracks would help, or more tracks on more cells.'}"
+        )
+    return found

@@ -1,0 +1,127 @@
+"""All cleaned tracks in memory, with their legs, for stitching."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from xulam._following.legs import (
+    INITIAL,
+    LegKernel,
+    LegRules,
+    find_ends,
+    lay_out,
+    leg_columns,
+    scratch_course,
+)
+from xulam._jit import jit
+from xulam._linalg.arrays import ranges
+from xulam._tracks.cleaning.usable import scratch_track
+from xulam._tracks.scan.block import Block, read_only
+
+FURTHER = "further"
+
+
+class TracksInMemory(NamedTuple):
+    """Arrays over the points of all courses, one track after another, and then two over the tracks."""
+
+    days: np.ndarray
+    x: np.ndarray
+    y: np.ndarray
+    """NaN at the point where an absorbed track is lost."""
+    further: np.ndarray
+    """A row for each point, with the columns of the block whose names start with `further`."""
+    cell: np.ndarray
+    state: np.ndarray
+    steps: np.ndarray
+    """The number of steps of the leg that starts at the point, or 0 if none does."""
+    is_initial: np.ndarray
+    weight: np.ndarray
+    """The weight of the point's track."""
+    identities: np.ndarray
+    lengths: np.ndarray
+
+
+class Collector(LegKernel[list[TracksInMemory]]):
+    task_names = ("collect-tracks", "list-tracks")
+
+    def run(self, block: Block, offsets: np.ndarray) -> list[TracksInMemory]:
+        if not block.cells.size:
+            return []
+        room, lengths = block.cells.size + offsets.size, np.zeros(offsets.size - 1, np.int64)
+        days, origin, numbers = np.empty(room), np.empty(room, np.int64), np.empty((3, room), np.int32)
+        used = _collect(leg_columns(block), read_only(offsets), self.rules, days, origin, numbers, lengths)
+        origin = origin[:used]
+        x, y = (np.where(origin < 0, np.nan, block[name][origin]) for name in "xy")
+        names = sorted(name for name in block.columns if name.startswith(FURTHER))
+        further = np.array([block[name][origin] for name in names], float).reshape(len(names), used).T
+        is_initial = (block["zones"][origin] & INITIAL != 0) & (origin >= 0)
+        cell, state, steps = numbers[:, :used].copy()
+        return [
+            TracksInMemory(
+                days[:used].copy(),
+                x,
+                y,
+                further,
+                cell,
+                state,
+                steps,
+                is_initial,
+                block["weights"][origin] if "weights" in block.columns else np.ones(used, np.int8),
+                block.identities(offsets),
+                lengths,
+            )
+        ]
+
+    def combine(self, results: Sequence[list[TracksInMemory]]) -> list[TracksInMemory]:
+        return [part for parts in results for part in parts]
+
+
+def in_one_order(parts: list[TracksInMemory]) -> TracksInMemory:
+    """Join the parts in the order of the tracks' identities, so that layout and chunks do not matter.
+
+    This empties the list, so that each part is freed as soon as it is copied.
+    """
+    identities, lengths = (np.concatenate([part[i] for part in parts]) for i in (-2, -1))
+    order = np.argsort(identities, kind="stable")
+    starts = np.empty_like(lengths)
+    starts[order] = np.cumsum(lengths[order]) - lengths[order]
+    columns = [
+        np.empty((lengths.sum(), *same[0].shape[1:]), np.result_type(*{each.dtype for each in same}))
+        for same in list(zip(*parts, strict=True))[:-2]
+    ]
+    while parts:
+        part = parts.pop()
+        starts, own = np.split(starts, [starts.size - part.lengths.size])
+        points = ranges(own, part.lengths)
+        for column, values in zip(columns, part, strict=False):
+            column[points] = values
+    return TracksInMemory._make([*columns, identities[order], lengths[order]])
+
+
+@jit
+def _collect(
+    columns: tuple[np.ndarray, ...],
+    offsets: np.ndarray,
+    rules: LegRules,
+    days: np.ndarray,
+    origin: np.ndarray,
+    numbers: np.ndarray,
+    lengths: np.ndarray,
+) -> int:
+    _, cell, place = track = scratch_track(offsets, columns[1])
+    course, end, used = scratch_course(place.size), np.empty(place.size, np.int32), 0
+    for number in range(offsets.size - 1):
+        a, b = offsets[number], offsets[number + 1]
+        if a == b:
+            continue
+        usable, size, longest = lay_out(columns, a, b, rules, track, course)
+        if not size or cell[:size].max() < 0:
+            continue
+        find_ends(course, size, rules.n_cells, longest, None, end)
+        for k in range(size):
+            days[used], origin[used] = course[0][k], a + place[k] if k < usable else -1
+            numbers[0, used], numbers[1, used], numbers[2, used] = cell[k], course[1][k], max(end[k] - k, 0)
+            used += 1
+        lengths[number] = size
+    return used

@@ -1,0 +1,85 @@
+"""Ask the question of an earlier ``follow`` again, from what its result recorded."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import xarray as xr
+
+from xulam._cells.coordinates import any_covering_of, check_same_covering, has_labels
+from xulam._cells.covered_tracks import Tracks
+from xulam._cells.earlier_cover import is_covered, told_before
+from xulam._cells.follow_record import read_follow_record
+from xulam._following.question import Legs, TrackQuestion
+from xulam._regions.observations import recorded_region
+from xulam.typing import Flags
+
+REGIONS, FLAGS = ("source", "target", "avoid"), ("absorbed", "where", "weights")
+
+
+def was_array(options: Mapping[str, Any], name: str) -> bool:
+    """Whether an option was given as an array over the tracks, which the record's JSON does not hold."""
+    stored = options.get(name, "")
+    return stored is None or (isinstance(stored, dict) and stored.get("observations", "") is None)
+
+
+def recorded_legs(ds: xr.Dataset, paths: xr.Dataset, given: Mapping[str, Any]) -> Legs:
+    """The legs of some tracks, on the cells of ``paths``.
+
+    An option in ``given`` replaces the recorded one, unless it is None. ``paths`` may also be the tracks
+    themselves, if they were covered with such a result.
+    """
+    record = read_follow_record(paths)
+    assert record is not None
+    options, chosen = (
+        record[0],
+        record[1] | {name: value for name, value in given.items() if value is not None},
+    )
+    keeps_where = is_covered(ds) and "included" in ds and given.get("where") is None
+    for name in (*REGIONS, *FLAGS):
+        if was_array(options, name) and name not in chosen and not (name == "where" and keeps_where):
+            call = "cover" if name == "where" and paths is ds else "this call"
+            raise ValueError(
+                f"These paths were followed with an array as {name}=, which a store does not keep. Give the "
+                f"same array again to {call}, as {name}=. A variable's name would be kept."
+            )
+    covering = any_covering_of(paths)
+    if not covering.axes:
+        if not has_labels(ds) or given.get("where") is not None:
+            raise ValueError("These paths were followed on labels. Call this on the covered tracks.")
+        check_same_covering(ds, paths, "the tracks and the paths")
+    where = None if keeps_where or not covering.axes else chosen.get("where", options.get("where"))
+    tracks = _tracks(ds, options["layout"], where)
+    stream, geographic = tracks.stream, tracks.stream.layout.geographic
+    if covering.axes and covering.geographic != geographic:
+        raise other_tracks("their positions are of another kind")
+    regions = {
+        name: chosen[name] if name in chosen else recorded_region(options[name], name, geographic)
+        for name in REGIONS
+        if name in chosen or name in options
+    }
+    absorbed, weights = (chosen.get(name, options.get(name)) for name in ("absorbed", "weights"))
+    question = TrackQuestion.of(
+        tracks, regions, absorbed, given.get("max_gap"), given.get("max_leg"), weights
+    )
+    gap, leg = (options.get(name, math.inf) / stream.clock.in_days(1.0) for name in ("max_gap", "max_leg"))
+    return replace(
+        question,
+        max_gap=gap * (1 + 1e-12) if given.get("max_gap") is None else question.max_gap,
+        max_leg=leg if given.get("max_leg") is None else question.max_leg,
+    ).on(covering)
+
+
+def _tracks(ds: xr.Dataset, layout: Mapping[str, Any], where: Flags | None) -> Tracks:
+    if is_covered(ds) and where is None:
+        tracks = Tracks.of_covered(ds)
+        return replace(tracks, max_speed=layout.get("max_speed", tracks.max_speed))
+    return Tracks.of(ds, told_before(layout, ds, {}) | {"where": where}, many_passes=False)
+
+
+def other_tracks(sign: str) -> ValueError:
+    return ValueError(
+        f"These tracks are not the ones that were followed: {sign}. Give the same Dataset and the same "
+        "weights as to follow, or follow these tracks first."
+    )

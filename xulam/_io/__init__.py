@@ -1,0 +1,1 @@
+"""Reading trajectories, storing results, and exporting them."""

@@ -1,0 +1,1 @@
+"""Sparse arrays and linear solvers, without xarray or Dask."""

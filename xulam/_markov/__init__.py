@@ -1,1 +1,0 @@
-"""The Markov chain and its analyses, on plain NumPy and SciPy arrays."""

@@ -1,1 +1,0 @@
-"""Linear solvers for the systems that a Markov chain gives."""

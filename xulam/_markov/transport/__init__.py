@@ -1,1 +1,0 @@
-"""Forecasts, origins, basins, routes and time-dependent transition paths, on plain matrices."""

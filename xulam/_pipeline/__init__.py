@@ -1,1 +1,0 @@
-"""The steps from trajectories to counts."""

@@ -1,1 +1,0 @@
-"""The steps from trajectories to their legs, which ``follow`` and the calls around it share."""

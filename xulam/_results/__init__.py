@@ -1,0 +1,1 @@
+"""The names, the kinds and the matrices that all results share."""

@@ -1,1 +1,0 @@
-"""The names, units and checks of cells, counts and results."""

@@ -1,0 +1,1 @@
+"""Trajectories in any layout: detecting, cleaning, and the scan over whole tracks."""

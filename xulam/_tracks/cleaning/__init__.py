@@ -1,0 +1,1 @@
+"""Which observations to use: false fixes, beaching, and the checks of whole tracks."""

@@ -1,0 +1,91 @@
+"""Describe the layout that was detected in a Dataset, for the accessor's repr."""
+
+import html
+
+import numpy as np
+import xarray as xr
+
+from xulam._tracks.cleaning.quality import find_flags
+from xulam._tracks.detection.layout import Layout, detect, recorded
+from xulam._tracks.detection.named_position import depth_candidates
+from xulam._tracks.detection.unused_time import possible_times
+from xulam._tracks.detection.variables import choices, listing
+from xulam._tracks.lazy import first_values
+from xulam._tracks.preparing import prepared
+
+
+def _arrangement(layout: Layout) -> str:
+    return {
+        "array": "one trajectory"
+        if len(layout.dims) == 1
+        else f"array, trajectories along {layout.trajectory_dim!r}",
+        "ragged": f"contiguous ragged, lengths in {layout.index!r}",
+        "indexed": f"indexed ragged, by {layout.index!r}",
+        "by_time": f"ragged by time, counts in {layout.index!r}",
+        "table": "table, in any row order",
+    }[layout.form]
+
+
+def _time(ds: xr.Dataset, layout: Layout) -> str:
+    if found := possible_times(ds, layout):
+        return f"not recognised; give {choices('time', found)}, or time=False"
+    if layout.time is None:
+        return "none, so the lag counts observations"
+    time = ds.variables[layout.time]
+    kinds = {"M": "dates", "O": "dates", "m": "durations"}
+    return (
+        f"{layout.time!r}, {kinds.get(time.dtype.kind) or time.attrs.get('units') or 'numbers with no units'}"
+    )
+
+
+def _unused_depth(ds: xr.Dataset, layout: Layout) -> dict[str, str]:
+    """Name a depth that varies, but on which the cells do not depend. This reads only its first values."""
+    for name in depth_candidates(ds, (*layout.dims, layout.trajectory_dim)):
+        variable = ds.variables[name]
+        if name in layout.position or f"cell_{name}" in ds.coords:
+            continue
+        # Particles are often all released at one depth, so the first observation of each tells nothing.
+        values = first_values(variable).astype(float)
+        values = values[np.abs(values) < 1e30]
+        if values.size and values.min() < values.max():
+            return {"unused": f"{name!r} varies; for layers, give cover levels={{{name!r}: [edges]}}"}
+    return {}
+
+
+def _facts(ds: xr.Dataset) -> dict[str, str]:
+    facts = {}
+    if "cell" in ds.dims:
+        facts["cells"] = f"{ds.sizes['cell']:,}"
+        if "cell_id" not in ds:
+            return facts | {"holds": ", ".join(map(str, ds.data_vars))}
+    try:
+        ds = ds if "cell_id" in ds else prepared(ds)
+        layout = recorded(ds) if "cell_id" in ds else detect(ds)
+    except ValueError as error:
+        return facts | {"no trajectories detected": str(error)}
+    size = f"{ds[layout.x].size:,} observations"
+    if layout.trajectory_dim is not None:
+        size += f" of {ds.sizes[layout.trajectory_dim]:,} trajectories"
+    ids = "no ids" if layout.trajectory is None else repr(layout.trajectory)
+    if flags := find_flags(ds, layout):
+        facts = {"flags": f"{listing(flag.name for flag in flags)}, for bad positions or times"} | facts
+    return {
+        "layout": _arrangement(layout),
+        "size": size,
+        "position": ", ".join([*map(repr, layout.position), "degrees" if layout.geographic else "planar"]),
+        **_unused_depth(ds, layout),
+        "time": _time(ds, layout),
+        "trajectory": ids if layout.release is None else f"{ids} within {layout.release!r}",
+    } | facts
+
+
+def as_plain_text(ds: xr.Dataset) -> str:
+    return "\n".join(["<xulam>", *(f"  {key + ':':<12} {value}" for key, value in _facts(ds).items())])
+
+
+def as_html(ds: xr.Dataset) -> str:
+    cell = '<{0} style="text-align:left">{1}</{0}>'
+    rows = (
+        cell.format("th", key) + cell.format("td", html.escape(value)) for key, value in _facts(ds).items()
+    )
+    return "<table><caption>xulam</caption>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"

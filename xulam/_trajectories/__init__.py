@@ -1,1 +1,0 @@
-"""Read trajectories in every layout as lazy columns, with one value for each observation."""
