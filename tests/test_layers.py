@@ -37,7 +37,7 @@ LAYERS = [
     {"_jit", "_messages", "typing", "_units"},
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
-FORBIDDEN = {"_markov": {"xarray", "dask", "pandas"}, "_coverings": {"xarray"}}
+FORBIDDEN = {"_linalg": {"xarray", "dask", "pandas"}}
 
 
 def imports(path):
@@ -75,7 +75,7 @@ def test_only_its_own_files_name_a_kind_of_covering():
             named = {n.value for n in ast.walk(ast.parse(path.read_text())) if isinstance(n, ast.Constant)}
             assert not named & kinds, path
             # A user hands over polygons, numbers, levels and land, so the code that takes them builds them.
-            used = {name[3] for name in imports(path) if name[:3] == ["xulam", "_coverings", "kinds"]}
+            used = {name[3] for name in imports(path) if name[:3] == ["xulam", "_cells", "kinds"]}
             assert used <= {"polygons", "numbered", "layered", "coastal"}, path
 
 
