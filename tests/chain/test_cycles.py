@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse import csr_array
+from xulam._chain.numerics.interleaved import Interleaved
 
 from tests.chain.chains import chain_of, drifting_torus, ladder, mask
+from xulam._chain.cycle import seasonal_cycle
 from xulam._chain.estimation import Counts
 from xulam._chain.numerics import period_map, periodic
-from xulam._chain.numerics.interleaved import Interleaved
 from xulam._chain.numerics.reach import PhaseGraph
 from xulam._chain.numerics.recursions import Problem
-from xulam._chain.seasons.cycle import seasonal_cycle
 from xulam._linalg import multigrid
 from xulam._linalg import solver as selection
 

@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 from tests.chain.chains import chain_of, drifting_torus, ladder, mask, ring
 from xulam._chain.numerics import walk
 from xulam._chain.numerics.committors import transition_paths
-from xulam._chain.numerics.tail import Tail
 from xulam._chain.numerics.walk import SteadyWalk
+from xulam._process.tail import Tail
 
 
 @pytest.fixture

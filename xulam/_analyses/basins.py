@@ -5,9 +5,10 @@ import xarray as xr
 
 from xulam._arguments import whole_number
 from xulam._chain.member import Member
-from xulam._chain.members import Found, Members
+from xulam._chain.members import Members
 from xulam._chain.numerics import almost_invariant
 from xulam._chain.numerics.spectrum import check_modes
+from xulam._process.ensemble import Found
 from xulam._results.kinds import ResultKind
 from xulam.typing import Component, Reinjection
 

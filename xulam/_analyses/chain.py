@@ -4,9 +4,10 @@ import numpy as np
 import xarray as xr
 
 from xulam._chain.member import Member
-from xulam._chain.members import Found, Members
+from xulam._chain.members import Members
 from xulam._linalg.errors import Unsolvable
 from xulam._messages import warn
+from xulam._process.ensemble import Found
 from xulam._results.kinds import ResultKind
 from xulam._results.names import CHAIN
 from xulam.typing import Component, Reinjection

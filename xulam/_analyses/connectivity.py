@@ -1,38 +1,32 @@
-"""``counts.ulam.connectivity``: the exchange between named regions."""
+"""``connectivity``: the exchange between named regions."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping
+from typing import Unpack
 
 import numpy as np
 import xarray as xr
 from scipy.sparse import csr_array, diags_array
 
-from xulam._chain.counts.variables import check_layout
-from xulam._chain.densities import CellDensity
-from xulam._chain.estimation import Chain
-from xulam._chain.losses import CAUSES, UNRESOLVED
-from xulam._chain.member import Member
-from xulam._chain.members import Found, Members, Results
-from xulam._chain.numerics.exchange import Window, exchange
-from xulam._chain.seasons.schedule import Seasons
-from xulam._chain.timeline import rounded, whole_steps
-from xulam._chain.warnings import MOST_ASTRAY
-from xulam._linalg.arrays import row_sums
+from xulam._linalg.arrays import Vector, row_sums
 from xulam._linalg.errors import Unsolvable
 from xulam._messages import warn
+from xulam._models import ModelOptions, model_of
+from xulam._process.causes import MOST_UNRESOLVED, UNRESOLVED, cause_coord
+from xulam._process.densities import CellDensity
+from xulam._process.ensemble import Ensemble, Found, Results
+from xulam._process.model import Model, Question
+from xulam._process.process import Process, Window
+from xulam._process.timeline import check_work, rounded, whole_steps
 from xulam._regions.exchange_ends import ExchangeEnds
 from xulam._regions.moves import furthest_move, unit_rows
 from xulam._results.kinds import ResultKind
-from xulam._tracks.durations import span
 from xulam._units import describe
-from xulam.typing import Component, Density, Duration, Reinjection
-
-MOST_WORK = 10**12
-"""The limit on steps times cells times the places on the smaller side."""
+from xulam.typing import Density, Duration
 
 
 def connectivity(
-    counts: xr.Dataset,
+    obj: xr.Dataset,
     regions: object,
     duration: Duration | tuple[Duration, Duration],
     *,
@@ -40,44 +34,36 @@ def connectivity(
     settle: bool,
     initial: Density,
     max_distance: float | None,
-    cycle: Hashable,
-    repeat: int | Sequence[int] | None,
-    start: Hashable,
-    reinjection: Reinjection | None,
-    component: Component | None,
+    **options: Unpack[ModelOptions],
 ) -> xr.Dataset:
-    check_layout(counts)
+    model = model_of(obj, **options)
     if not isinstance(settle, bool | np.bool_):
         raise TypeError(
             f"settle must be True or False, not {settle!r:.60}. Give the places in which mass settles as "
             "to=, and the time at which it may as a window in duration."
         )
-    earliest, latest = _times(counts, duration)
-    seasons, density = (
-        Seasons(counts, cycle, repeat, start),
-        CellDensity(counts, initial, "initial", is_mass=False),
-    )
+    earliest, latest = _times(model, duration)
+    density = CellDensity(model.cells, initial, "initial", is_mass=False)
     furthest = furthest_move(max_distance)
-    members = Members(counts, reinjection=reinjection, component=component, hold=cycle, default="all")
-    windows = _windows(members, earliest, latest, bool(settle))
-    steps = {lag: window.last for lag, window in windows.items()}
-    places = ExchangeEnds.of(members.counts, regions, to, furthest)
-    _check_work(members, places, max(steps.values()))
+    ensemble = model.ensemble(Question())
+    windows = _windows(ensemble, earliest, latest, bool(settle))
+    left, touched = ensemble.cells_with_data(), ensemble.cells_with_data(or_ends=True)
+    places = ExchangeEnds.of(model.cells, regions, to, furthest, left, touched)
     shape = places.starts.shape[0], places.ends.shape[0]
-    members.check_size(shape, "Name fewer regions, or select fewer members.")
+    advice = "Give fewer regions or fewer destinations, or shorten the duration."
+    check_work(ensemble, max(window.last for window in windows.values()), min(shape), advice)
+    ensemble.check_size(shape, "Name fewer regions, or select fewer members.")
 
-    def analyse(member: Member) -> Found:
-        chain = member.open_chain(density)
-        starts, window = _starts(chain, density, places), windows[member.lag]
-        matrices = seasons.cycle(member, window.last, returns=False)
-        fates = exchange(matrices, starts, places.ends[:, chain.active], places.free[chain.active], window)
+    def analyse(process: Process) -> Found:
+        starts, ends, free = process.states.places(places)
+        starts = _weighted(starts, process.states.density(density))
+        fates = process.exchange(starts, ends, free, windows[process.lag])
         for values in fates:
             values[row_sums(starts) == 0] = np.nan
         found = {"probability": fates.arrived, "elsewhere": fates.elsewhere, "lost": fates.lost}
-        return found | {"exited": fates.lost.sum(axis=1)} | seasons.borrowing(matrices)
+        return found | {"exited": fates.lost.sum(axis=1)}
 
-    results = members.map(analyse)
-    seasons.warn_of_gaps(steps)
+    results = ensemble.map(analyse)
     _warn_of_starts(results, places)
     arrival = "settling in the other" if settle else "going from one region to the other"
     names = {
@@ -86,24 +72,23 @@ def connectivity(
         "exited": (["region"], "probability of having left the domain"),
         "lost": (["region", "cause"], "probability of having been lost"),
     }
-    variables = {name: members.variable(results, name, *text) for name, text in names.items()}
-    variables["lost"].attrs |= members.causes_comment
-    cause = xr.Variable("cause", np.array(CAUSES, object), {"long_name": "cause of loss", "units": "1"})
-    times = _time_coords(members, windows, is_window=earliest is not None or settle)
-    return members.dataset(
+    variables = {name: ensemble.variable(results, name, *text) for name, text in names.items()}
+    variables["lost"].attrs |= ensemble.causes_comment
+    times = _time_coords(ensemble, windows, is_window=earliest is not None or settle)
+    return ensemble.dataset(
         ResultKind.CONNECTIVITY,
-        variables | seasons.variables(members, results),
-        {**places.coords, **times, **seasons.start_coord(), "cause": cause},
+        variables,
+        {**places.coords, **times, **ensemble.start_coords(), "cause": cause_coord()},
     )
 
 
-def _times(counts: xr.Dataset, duration: object) -> tuple[float | None, float]:
+def _times(model: Model, duration: object) -> tuple[float | None, float]:
     """The two ends of a window, or None and a single duration."""
     if not isinstance(duration, tuple | list):
-        return None, span(counts, duration, "duration", may_be_zero=True)
+        return None, model.span(duration, "duration", may_be_zero=True)
     if len(duration) != 2:
         raise ValueError(f'A window is its first and its last time, as in ("20D", "60D"), not {duration!r}.')
-    earliest, latest = (span(counts, time, "duration", may_be_zero=True) for time in duration)
+    earliest, latest = (model.span(time, "duration", may_be_zero=True) for time in duration)
     if earliest > latest:
         raise ValueError(
             f"The window {duration!r} ends before it starts. Both times count from the release, so try "
@@ -112,16 +97,18 @@ def _times(counts: xr.Dataset, duration: object) -> tuple[float | None, float]:
     return earliest, latest
 
 
-def _windows(members: Members, earliest: float | None, latest: float, settle: bool) -> dict[float, Window]:
+def _windows(
+    ensemble: Ensemble[Process], earliest: float | None, latest: float, settle: bool
+) -> dict[float, Window]:
     """For each lag, the steps that count. A single duration is rounded, while a window is never widened."""
     windows = {}
-    for lag, last in whole_steps(members, latest, "duration", may_vanish=earliest is not None).items():
+    for lag, last in whole_steps(ensemble, latest, "duration", may_vanish=earliest is not None).items():
         first = 0 if settle else last
         if earliest is not None:
             first, last = math.ceil(earliest / lag - 1e-9), math.floor(latest / lag + 1e-9)
         first = max(first, int(settle))  # Mass settles after a step, and so not where it is released.
         if first > last:
-            ends = (describe(time, has_units=members.has_units) for time in (earliest or 0, latest, lag))
+            ends = (describe(time, has_units=ensemble.has_units) for time in (earliest or 0, latest, lag))
             raise ValueError(
                 "No step ends in the window from {} to {}, as the lag is {}. Widen the window to hold a "
                 "multiple of the lag, or count with a shorter lag.".format(*ends)
@@ -130,19 +117,9 @@ def _windows(members: Members, earliest: float | None, latest: float, settle: bo
     return windows
 
 
-def _check_work(members: Members, places: ExchangeEnds, steps: int) -> None:
-    fewer = min(places.starts.shape[0], places.ends.shape[0])
-    if fewer * steps * members.n_cells > MOST_WORK:
-        raise ValueError(
-            f"That needs {fewer:,} forecasts of {steps:,} steps on {members.n_cells:,} cells, and the limit "
-            f"on their product is {MOST_WORK:.0e}. Give fewer regions or fewer destinations, or shorten the "
-            "duration."
-        )
-
-
-def _starts(chain: Chain, density: CellDensity, places: ExchangeEnds) -> csr_array:
-    """A mass of 1 on the active cells of each start, or none if it cannot have any."""
-    starts = unit_rows(places.starts[:, chain.active] @ diags_array(density.on(chain)))
+def _weighted(starts: csr_array, density: Vector) -> csr_array:
+    """A mass of 1 on the states of each start, or none if it cannot have any."""
+    starts = unit_rows(starts @ diags_array(density))
     if not row_sums(starts).any():
         raise Unsolvable(
             "None of the regions has an active cell in which initial has mass. Leave out initial and "
@@ -160,21 +137,24 @@ def _warn_of_starts(results: Results, places: ExchangeEnds) -> None:
             f"{places.sources.called(empty)}. Widen them, or use larger cells."
         )
     worst = np.nan_to_num(unresolved).max(axis=0)
-    if count := np.count_nonzero(worst > MOST_ASTRAY):
+    if count := np.count_nonzero(worst > MOST_UNRESOLVED):
         warn(
-            f"From {count:,} of the {len(worst):,} regions, more than {MOST_ASTRAY:.0%} of the mass reaches "
-            f"cells from which no pair starts{in_some}: {places.sources.called(np.argsort(-worst)[:count])}. "
-            f"The first loses {worst.max():.0%} there. The data does not say where it goes next, so it "
-            "counts as lost. Use a shorter lag, or larger cells."
+            f"From {count:,} of the {len(worst):,} regions, more than {MOST_UNRESOLVED:.0%} of the mass "
+            f"reaches cells from which no pair starts{in_some}: "
+            f"{places.sources.called(np.argsort(-worst)[:count])}. The first loses {worst.max():.0%} there. "
+            "The data does not say where it goes next, so it counts as lost. Use a shorter lag, or larger "
+            "cells."
         )
 
 
 def _time_coords(
-    members: Members, windows: Mapping[float, Window], is_window: bool
+    ensemble: Ensemble[Process], windows: Mapping[float, Window], is_window: bool
 ) -> dict[str, xr.Variable]:
-    coords = {"duration": rounded(members, {lag: window.last for lag, window in windows.items()}, "duration")}
+    coords = {
+        "duration": rounded(ensemble, {lag: window.last for lag, window in windows.items()}, "duration")
+    }
     if is_window:
         name = "settle_from" if any(window.settle for window in windows.values()) else "mean_from"
         firsts = {lag: window.first for lag, window in windows.items()}
-        coords[name] = rounded(members, firsts, "time of the first step in the window")
+        coords[name] = rounded(ensemble, firsts, "time of the first step in the window")
     return coords

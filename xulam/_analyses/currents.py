@@ -5,10 +5,11 @@ from functools import partial
 import xarray as xr
 
 from xulam._chain.counts.variables import check_layout
+from xulam._chain.ends import Ends
 from xulam._chain.member import Member
-from xulam._chain.members import Found, Members
+from xulam._chain.members import Members
 from xulam._chain.numerics.committors import effective_current, reactive_current
-from xulam._regions.ends import Ends
+from xulam._process.ensemble import Found
 from xulam._results.kinds import ResultKind
 from xulam.typing import Component, Region, Reinjection
 

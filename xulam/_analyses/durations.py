@@ -1,26 +1,22 @@
-"""``counts.ulam.durations``: the distribution of the time that a transition path takes."""
+"""``durations``: the distribution of the time that a transition path takes."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
+from typing import Unpack
 
 import numpy as np
 import xarray as xr
 
-from xulam._chain.counts.lags import read_lag
-from xulam._chain.counts.variables import check_layout
-from xulam._chain.member import Member
-from xulam._chain.members import Found, Members, Results
-from xulam._chain.numerics.seasonal_walk import SeasonalWalk
-from xulam._chain.numerics.walk import MOST_STEPS, SteadyWalk, Walk
-from xulam._chain.seasons.cycle_problem import recurring_problem
-from xulam._chain.seasons.schedule import Seasons
 from xulam._linalg.arrays import Vector
 from xulam._messages import warn
-from xulam._regions.ends import Ends
+from xulam._models import ModelOptions, model_of
+from xulam._process.ensemble import Ensemble, Found, Results
+from xulam._process.model import Model, Question
+from xulam._process.process import Process
+from xulam._process.walk import MOST_STEPS
 from xulam._results.kinds import ResultKind, Variables
 from xulam._threads import in_threads
-from xulam._tracks.durations import length
 from xulam._units import describe, is_number
-from xulam.typing import Component, Duration, Region, Reinjection
+from xulam.typing import Duration, Region
 
 DEFAULT_SHARE = 0.99
 _SLACK = 1 + 1e-12
@@ -28,7 +24,7 @@ _SLACK = 1 + 1e-12
 
 
 def durations(
-    counts: xr.Dataset,
+    obj: xr.Dataset,
     source: Region,
     target: Region,
     *,
@@ -36,54 +32,38 @@ def durations(
     share: float | None,
     horizon: Duration | None,
     quantiles: float | Sequence[float] | None,
-    cycle: Hashable,
-    repeat: int | Sequence[int] | None,
-    start: Hashable,
-    reinjection: Reinjection | None,
-    component: Component | None,
+    **options: Unpack[ModelOptions],
 ) -> xr.Dataset:
-    check_layout(counts)
-    seasons = Seasons(counts, cycle, repeat, start)
-    ends = Ends.resolve(counts, source, target, avoid)
-    limit = None if horizon is None else _horizon(counts, horizon)
+    model = model_of(obj, **options)
+    ends = model.region(source, "source"), model.region(target, "target")
+    avoided = None if avoid is None else model.region(avoid, "avoid")
+    limit = None if horizon is None else _horizon(model, horizon)
     share = _share(DEFAULT_SHARE if share is None and horizon is None else share)
     levels = _levels(quantiles)
-    members = Members(counts, reinjection=reinjection, component=component, hold=cycle, needs=ends.needs)
-    periods = {} if cycle is None else seasons.periods(members)
+    ensemble = model.ensemble(Question(*ends, avoided))
     if limit is not None and share is None:
-        _check_size(members, limit)
+        _check_size(ensemble, limit)
 
-    def begin(member: Member) -> Found:
-        walk: Walk
-        if cycle is None:
-            walk, borrowed = SteadyWalk(member.paths(ends)), {}
-        else:
-            problem = recurring_problem(member, seasons, ends)
-            walk = SeasonalWalk(problem, first_only=start is not None)
-            member.check_support(walk.reactive, ends)
-            borrowed = seasons.borrowing(problem.cycle)
-        walk.extend(None if limit is None else _steps(limit, member.lag), share)
-        return {"walk": walk, "lag": member.lag, "mean": walk.mean * member.lag, **borrowed}
+    def begin(process: Process) -> Found:
+        walk = process.reactive_walk(*ends, avoided)
+        walk.extend(None if limit is None else _steps(limit, process.lag), share)
+        return {"walk": walk, "lag": process.lag, "mean": walk.mean * process.lag}
 
-    results = members.map(begin)
+    results = ensemble.map(begin)
     solved = [result for result in results if result is not None]
     end = max(result["walk"].steps * result["lag"] for result in solved)
-    _check_size(members, end)
-    axis = _axis(members.lags, end)
-    in_threads(lambda result: _finish(result, axis, levels), solved, members.n_cells)
+    _check_size(ensemble, end)
+    axis = _axis(ensemble.lags, end)
+    in_threads(lambda result: _finish(result, axis, levels), solved, ensemble.n_cells)
     _warn_if_cut_short(solved, share if limit is None else None)
-    seasons.warn_of_gaps({}, periods)
-    variables, coords = _labelled(members, results, axis, levels)
-    return members.dataset(
-        ResultKind.DURATIONS,
-        {**variables, **seasons.variables(members, results)},
-        {**coords, **({} if start is None else seasons.start_coord())},
-    )
+    variables, coords = _labelled(ensemble, results, axis, levels)
+    start = {} if options.get("start") is None else ensemble.start_coords()
+    return ensemble.dataset(ResultKind.DURATIONS, variables, {**coords, **start})
 
 
-def _horizon(counts: xr.Dataset, horizon: Duration) -> float:
-    lag, has_units = read_lag(counts)
-    limit, shortest = length(horizon, "horizon", has_units=has_units), float(lag.values.min())
+def _horizon(model: Model, horizon: Duration) -> float:
+    has_units, shortest = model.has_units, model.shortest_lag
+    limit = model.span(horizon, "horizon")
     if not shortest <= limit * _SLACK or limit / shortest > MOST_STEPS:
         raise ValueError(
             f"horizon={horizon!r} must be from 1 to {MOST_STEPS:,} times the lag, which is "
@@ -112,9 +92,9 @@ def _steps(time: float, lag: float) -> int:
     return int(time / lag * _SLACK)
 
 
-def _check_size(members: Members, end: float) -> None:
-    steps = sum(_steps(end, lag) + 1 for lag in np.unique(members.lags))
-    members.check_size([4 * steps], "Ask for a smaller share or a shorter horizon, or select fewer members.")
+def _check_size(ensemble: Ensemble[Process], end: float) -> None:
+    steps = sum(_steps(end, lag) + 1 for lag in np.unique(ensemble.lags))
+    ensemble.check_size([4 * steps], "Ask for a smaller share or a shorter horizon, or select fewer members.")
 
 
 def _axis(lags: Vector, end: float) -> Vector:
@@ -147,24 +127,24 @@ def _warn_if_cut_short(solved: list[Found], share: float | None) -> None:
 
 
 def _labelled(
-    members: Members, results: Results, axis: Vector, levels: Vector
+    ensemble: Ensemble[Process], results: Results, axis: Vector, levels: Vector
 ) -> tuple[Variables, Variables]:
-    time = members.time_units
+    time = ensemble.time_units
     variables = {
-        "probability": members.variable(results, "probability", ["duration"], "probability of the duration"),
-        "cumulative": members.variable(results, "cumulative", ["duration"], "cumulative probability"),
-        "remaining_probability": members.variable(
+        "probability": ensemble.variable(results, "probability", ["duration"], "probability of the duration"),
+        "cumulative": ensemble.variable(results, "cumulative", ["duration"], "cumulative probability"),
+        "remaining_probability": ensemble.variable(
             results, "remaining", (), "probability of a longer duration"
         ),
-        "median_duration": members.variable(results, "median", (), "median duration", time),
-        "transition_time": members.variable(results, "mean", (), "transition time", time),
+        "median_duration": ensemble.variable(results, "median", (), "median duration", time),
+        "transition_time": ensemble.variable(results, "mean", (), "transition time", time),
     }
     coords = {"duration": ("duration", axis, {"long_name": "duration of a transition path", "units": time})}
     if len(levels):
         # This cannot be named "quantile", because xarray adds a dimension of that name when users take
         # quantiles over sample for an error bar.
         coords["level"] = ("level", levels, {"long_name": "cumulative probability", "units": "1"})
-        variables["duration_quantile"] = members.variable(
+        variables["duration_quantile"] = ensemble.variable(
             results, "quantiles", ["level"], "duration quantile", time
         )
     return variables, coords

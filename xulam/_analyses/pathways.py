@@ -7,12 +7,13 @@ import xarray as xr
 from xulam._arguments import whole_number
 from xulam._cells.coordinates import centres_of, is_geographic
 from xulam._chain.counts.variables import check_layout
+from xulam._chain.ends import Ends
 from xulam._chain.member import Member
-from xulam._chain.members import Found, Members
+from xulam._chain.members import Members
 from xulam._chain.numerics.committors import effective_current, reactive_current
 from xulam._chain.numerics.routes import dominant_routes, likeliest_route
 from xulam._linalg.arrays import Labels, Vector
-from xulam._regions.ends import Ends
+from xulam._process.ensemble import Found
 from xulam._results.kinds import ResultKind
 from xulam.typing import Component, Region, Reinjection
 

@@ -1,24 +1,19 @@
-"""``counts.ulam.push_forward``: a forecast of where some mass goes."""
+"""``push_forward``: a forecast of where some mass goes."""
 
-from collections.abc import Hashable, Sequence
+from typing import Unpack
 
 import numpy as np
 import xarray as xr
 
-from xulam._chain.components import Needs
-from xulam._chain.counts.loss_record import has_loss
-from xulam._chain.counts.variables import check_layout
-from xulam._chain.losses import CAUSES, UNRESOLVED
-from xulam._chain.member import Member
-from xulam._chain.members import MOST_ELEMENTS, Found, Members
-from xulam._chain.numerics.forecast import forecast
-from xulam._chain.releases import Supply
-from xulam._chain.seasons.schedule import Seasons
-from xulam._chain.source_blocks import Supplies
-from xulam._chain.timeline import Timeline, kept_steps, rounded, whole_steps
+from xulam._models import ModelOptions, model_of
+from xulam._process.causes import CAUSES, UNRESOLVED
+from xulam._process.model import Question
+from xulam._process.process import Process
+from xulam._process.releases import Supply
+from xulam._process.source_blocks import Supplies
+from xulam._process.timeline import Timeline, check_work, kept_steps, rounded, whole_steps
 from xulam._results.kinds import ResultKind
-from xulam._tracks.durations import span
-from xulam.typing import Component, Density, Duration, Reinjection
+from xulam.typing import Density, Duration
 
 _VARIABLES = {
     "density": (("cell",), "mass in the cell"),
@@ -27,87 +22,59 @@ _VARIABLES = {
     "lost": (("cause",), "mass that has been lost"),
     "lost_density": (("cause", "cell"), "mass that has been lost from the cell"),
 }
-_MAPS = 2 + len(CAUSES)
 
 
 def push_forward(
-    counts: xr.Dataset,
+    obj: xr.Dataset,
     initial: Density | None,
     duration: Duration,
     *,
     release: Density | None,
-    cycle: Hashable,
-    repeat: int | Sequence[int] | None,
-    start: Hashable,
     every: Duration | None,
-    reinjection: Reinjection | None,
-    component: Component | None,
+    **options: Unpack[ModelOptions],
 ) -> xr.Dataset:
-    check_layout(counts)
-    seasons = Seasons(counts, cycle, repeat, start)
-    present, released = Supply(counts, initial, "initial"), Supply(counts, release, "release")
+    model = model_of(obj, **options)
+    present, released = Supply(model.cells, initial, "initial"), Supply(model.cells, release, "release")
     if present.is_empty and released.is_empty:
         raise ValueError("initial adds up to 0, and nothing is released. It needs a finite mass above 0.")
-    duration = span(counts, duration, "duration", may_be_zero=True)
-    every = None if every is None else span(counts, every, "every")
-    needs = Needs(released=present.released | released.released)
-    members = Members(
-        counts, reinjection=reinjection, component=component, hold=cycle, default="all", needs=needs
-    )
-    supplies = Supplies(members, present, released)
-    steps = whole_steps(members, duration, "duration", sources=supplies.size)
+    duration = model.span(duration, "duration", may_be_zero=True)
+    every = None if every is None else model.span(every, "every")
+    ensemble = model.ensemble(Question(released=present.released | released.released))
+    supplies = Supplies(ensemble, present, released)
+    steps = whole_steps(ensemble, duration, "duration")
+    check_work(ensemble, max(steps.values()), supplies.size, "Shorten the duration, or give fewer sources.")
     kept = {lag: np.union1d(kept_steps(lag, last, every), last) for lag, last in steps.items()}
-    timeline = Timeline(members, "elapsed", kept)
-    is_plain = release is None and not supplies.sizes and not has_loss(counts)
-    sizes = {"cause": len(CAUSES), "cell": members.n_cells}
+    timeline = Timeline(ensemble, "elapsed", kept)
+    timeline.check_size(2 + len(CAUSES), sources=supplies.sizes)
+    sizes = {"cause": len(CAUSES), "cell": ensemble.n_cells}
     arrays = {
-        name: supplies.blank(len(timeline.times), *(sizes[dim] for dim in _VARIABLES[name][0]))
-        for name in _names_that_fit(timeline, supplies, is_plain)
+        name: supplies.blank(len(timeline.times), *(sizes[dim] for dim in dims))
+        for name, (dims, _) in _VARIABLES.items()
     }
 
-    def analyse(member: Member) -> Found:
-        chain, index = supplies.chain(member), member.index
-        matrices = seasons.cycle(member, steps[member.lag], returns=False)
-        first, gains = supplies.start(member), supplies.gains(member, len(matrices.own))
-        rows = timeline.positions[member.lag]
-        for batch, row, mass, lost in forecast(matrices, first, gains, kept[member.lag]):
-            by_cause = lost.sum(axis=2)
-            arrays["lost"][index, batch, rows[row]] = by_cause
-            arrays["exited"][index, batch, rows[row]] = by_cause.sum(axis=1)
-            for name, values in (
-                ("density", mass),
-                ("exit_density", lost.sum(axis=1)),
-                ("lost_density", lost),
-            ):
-                if name in arrays:
-                    chain.fill_active(arrays[name][index, batch, rows[row]], values)
-        totals = arrays["lost"][index, :, rows[-1]].sum(axis=0)
+    def analyse(process: Process) -> None:
+        states, rows = process.states, timeline.positions[process.lag]
+        snapshots = process.forward(supplies.start(process), kept[process.lag], supplies.gains(process))
+        for sources, row, mass, lost in snapshots:
+            where, by_cause = (process.index, sources, rows[row]), lost.sum(axis=2)
+            arrays["density"][where] = states.cell_sums(mass)
+            arrays["exit_density"][where] = states.cell_sums(lost.sum(axis=1))
+            arrays["lost_density"][where] = states.cell_sums(lost)
+            arrays["lost"][where], arrays["exited"][where] = by_cause, by_cause.sum(axis=1)
+        totals = arrays["lost"][process.index, :, rows[-1]].sum(axis=0)
         if totals[UNRESOLVED]:
-            whole = totals.sum() + np.nansum(arrays["density"][index, :, rows[-1]])
-            member.report.unresolved = totals[UNRESOLVED] / whole
-        return seasons.borrowing(matrices)
+            whole = totals.sum() + np.nansum(arrays["density"][process.index, :, rows[-1]])
+            process.note_unresolved(totals[UNRESOLVED] / whole)
 
-    results = members.map(analyse)
-    seasons.warn_of_gaps(steps)
+    ensemble.map(analyse)
     variables = {
-        name: supplies.variable(
-            values, ("elapsed", *_VARIABLES[name][0]), _VARIABLES[name][1], supplies.units
-        )
-        for name, values in arrays.items()
+        name: supplies.variable(arrays[name], ("elapsed", *dims), long_name, supplies.units)
+        for name, (dims, long_name) in _VARIABLES.items()
     }
-    variables["lost"].attrs |= members.causes_comment
-    coords = {"elapsed": timeline.coord("elapsed time"), "duration": rounded(members, steps, "duration")}
+    variables["lost"].attrs |= ensemble.causes_comment
+    coords = {"elapsed": timeline.coord("elapsed time"), "duration": rounded(ensemble, steps, "duration")}
     return supplies.dataset(
         ResultKind.PUSH_FORWARD,
-        {**variables, "status": members.status(), **seasons.variables(members, results)},
-        {**coords, **seasons.coords(timeline)},
+        {**variables, "status": ensemble.status()},
+        {**coords, **ensemble.season_coords("elapsed", timeline.times)},
     )
-
-
-def _names_that_fit(timeline: Timeline, supplies: Supplies, is_plain: bool) -> list[str]:
-    """The variables of the result. A plain forecast is not refused just for the size of ``lost_density``."""
-    members = supplies.members
-    timeline.check_size(2 if is_plain else _MAPS, sources=supplies.sizes)
-    if _MAPS * members.size * len(timeline.times) * members.n_cells <= MOST_ELEMENTS:
-        return list(_VARIABLES)
-    return [name for name in _VARIABLES if name != "lost_density"]

@@ -1,55 +1,63 @@
-"""``counts.ulam.residence_time``: the time until a path leaves a region."""
+"""``residence_time``: the time until a path leaves a region."""
+
+from typing import Unpack
 
 import numpy as np
 import xarray as xr
 
-from xulam._chain.components import Needs
-from xulam._chain.counts.variables import check_layout
-from xulam._chain.densities import CellDensity, normalised
-from xulam._chain.member import Member
-from xulam._chain.members import Found, Members, Results
-from xulam._chain.numerics.passage import residence
+from xulam._linalg.errors import Unsolvable
 from xulam._messages import warn
-from xulam._regions.cells import Cells
-from xulam._regions.footprints import CellRegion
+from xulam._models import ModelOptions, model_of
+from xulam._process.causes import UNRESOLVED
+from xulam._process.densities import CellDensity, normalised
+from xulam._process.ensemble import Found, Results
+from xulam._process.model import Question
+from xulam._process.process import Process
 from xulam._results.kinds import ResultKind
-from xulam.typing import Component, Density, Region, Reinjection
+from xulam.typing import Density, Region
 
 
 def residence_time(
-    counts: xr.Dataset,
+    obj: xr.Dataset,
     region: Region,
     *,
     initial: Density,
-    reinjection: Reinjection | None,
-    component: Component | None,
+    **options: Unpack[ModelOptions],
 ) -> xr.Dataset:
-    check_layout(counts)
-    cells = CellRegion(Cells(counts), region, "region")
-    density = CellDensity(counts, initial, "initial", is_mass=False)
-    members = Members(counts, reinjection=reinjection, component=component, needs=Needs(stay=cells.mask))
+    model = model_of(obj, **options)
+    stay = model.region(region, "region")
+    density = CellDensity(model.cells, initial, "initial", is_mass=False)
+    ensemble = model.ensemble(Question(stay=stay))
 
-    def analyse(member: Member) -> Found:
-        chain = member.open_chain(density)
-        inside = cells.active(chain)
-        start = normalised(density.on(chain), inside, "in the region")
-        found = residence(chain, inside, start)
-        member.report.unresolved = found.unresolved
-        times = chain.on_all_cells(found.steps * member.lag)
-        return {"time": times, "mean": found.mean_steps * member.lag}
+    def analyse(process: Process) -> Found:
+        states = process.states
+        inside = states.mask(stay)
+        start = normalised(states.density(density), inside, "in the region")
+        passage = process.passage(inside, solves=2)
+        if inside.all() and not passage.has_losses:
+            raise Unsolvable(
+                "Nothing ever leaves this region: it holds every active cell, and those have no exits. "
+                "Choose a smaller region, or mark the trajectories that beach with absorbed= when "
+                f"counting.{states.advice}"
+            )
+        times, (visits,) = passage.duration() * process.lag, passage.visits(start[None])
+        process.note_unresolved(visits.lost[0, UNRESOLVED].sum())
+        return {"time": states.cell_means(times), "mean": (start[start > 0] * times[start > 0]).sum()}
 
-    results = members.map(analyse)
+    results = ensemble.map(analyse)
     _warn_of_sinks(results)
-    units = members.time_units
+    units = ensemble.time_units
     variables = {
-        "residence_time": members.variable(results, "time", ["cell"], "mean time to leave the region", units),
-        "mean_residence_time": members.variable(
+        "residence_time": ensemble.variable(
+            results, "time", ["cell"], "mean time to leave the region", units
+        ),
+        "mean_residence_time": ensemble.variable(
             results, "mean", (), "mean residence time of the region", units
         ),
-        "status": members.status(),
+        "status": ensemble.status(),
     }
-    return members.dataset(
-        ResultKind.RESIDENCE_TIME, variables, {"in_region": cells.coord(), **density.coords()}
+    return ensemble.dataset(
+        ResultKind.RESIDENCE_TIME, variables, {"in_region": stay.coord(), **density.coords()}
     )
 
 

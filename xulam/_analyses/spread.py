@@ -11,8 +11,8 @@ from scipy.sparse import csr_array, diags_array
 
 from xulam._cells.coordinates import cells_of
 from xulam._chain.counts.variables import check_layout
-from xulam._chain.members import MOST_ELEMENTS
 from xulam._linalg.arrays import Labels, Vector, row_sums
+from xulam._memory import check_memory
 from xulam._regions.cells import Cells
 from xulam._regions.moves import MovablePlaces, cells_with_pairs, furthest_move, unit_rows
 from xulam._regions.places import Places, parse_places, storable_names
@@ -32,11 +32,8 @@ def spread(
     values, (groups, labels) = _amounts(sites, amounts), _groups(sites, by)
     coords = {name: coord for name, coord in cells_of(counts).items() if name not in CHAIN}
     refuse_clash([by], {*coords, "to_cell"}, "Give by= another name than {}.")
-    if (size := len(labels) * cells.n) > MOST_ELEMENTS:
-        raise ValueError(
-            f"The result would hold {size:,} values, and the limit is {MOST_ELEMENTS:,}. Group the places by "
-            "a column with fewer labels, or use connectivity."
-        )
+    advice = "Group the places by a column with fewer labels, or use connectivity."
+    check_memory(8 * len(labels) * cells.n, f"A result of {len(labels) * cells.n:,} values", advice)
     sites, owners = _single_points(sites)
     footprints, usable = MovablePlaces(cells, sites, furthest), cells_with_pairs(counts)
     values = values[owners] / np.bincount(owners)[owners]

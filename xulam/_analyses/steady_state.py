@@ -1,56 +1,69 @@
-"""``counts.ulam.steady_state``: the mass that a constant release builds up."""
+"""``steady_state``: the mass that a constant release builds up."""
 
+from typing import Unpack
+
+import numpy as np
 import xarray as xr
 
-from xulam._chain.components import Needs
-from xulam._chain.counts.variables import check_layout
-from xulam._chain.losses import CAUSES, UNRESOLVED
-from xulam._chain.member import Member
-from xulam._chain.members import Members
-from xulam._chain.numerics.forecast import steady_mass
-from xulam._chain.releases import Supply
-from xulam._chain.source_blocks import Supplies
+from xulam._linalg.arrays import Labels
+from xulam._linalg.errors import Unsolvable
+from xulam._models import ModelOptions, model_of
+from xulam._process.causes import CAUSES, UNRESOLVED
+from xulam._process.model import Question
+from xulam._process.process import Process
+from xulam._process.releases import Supply
+from xulam._process.source_blocks import Supplies
+from xulam._regions.messages import listed
 from xulam._results.kinds import ResultKind
-from xulam.typing import Component, Density, Reinjection
+from xulam.typing import Density
 
 
-def steady_state(
-    counts: xr.Dataset, release: Density, *, reinjection: Reinjection | None, component: Component | None
-) -> xr.Dataset:
-    check_layout(counts)
-    released = Supply(counts, release, "release")
+def steady_state(obj: xr.Dataset, release: Density, **options: Unpack[ModelOptions]) -> xr.Dataset:
+    model = model_of(obj, **options)
+    released = Supply(model.cells, release, "release")
     if released.is_empty:
         raise ValueError("release adds up to 0. It needs a finite mass above 0.")
-    members = Members(
-        counts,
-        reinjection=reinjection,
-        component=component,
-        default="all",
-        needs=Needs(released=released.released),
+    ensemble = model.ensemble(Question(released=released.released))
+    supplies = Supplies(ensemble, Supply(model.cells, None, "initial"), released)
+    ensemble.check_size(
+        (supplies.size, 1 + len(CAUSES), ensemble.n_cells), "Select fewer sources or members, or add some up."
     )
-    supplies = Supplies(members, Supply(counts, None, "initial"), released)
-    members.check_size(
-        (supplies.size, 1 + len(CAUSES), members.n_cells), "Select fewer sources or members, or add some up."
-    )
-    density, rates = supplies.blank(members.n_cells), supplies.blank(len(CAUSES), members.n_cells)
+    density, rates = supplies.blank(ensemble.n_cells), supplies.blank(len(CAUSES), ensemble.n_cells)
 
-    def analyse(member: Member) -> None:
-        chain = supplies.chain(member)
-        (gain,) = supplies.gains(member)
-        mass = steady_mass(chain, gain)
-        chain.fill_active(density[member.index], mass)
-        for cause, chance in enumerate(chain.causes):
-            chain.fill_active(rates[member.index, :, cause], mass * (chance / member.lag))
-        if unresolved := mass.sum(axis=0) @ chain.causes[UNRESOLVED]:
-            member.report.unresolved = unresolved / gain.sum()
+    def analyse(process: Process) -> None:
+        states, (gain,) = process.states, supplies.gains(process)
+        everywhere = np.ones(len(states.cells), bool)
+        passage = process.passage(everywhere, starts=gain.max(axis=0) > 0, solves=len(gain))
+        if passage.trapped.any():
+            raise Unsolvable(_why_unsteady(states.cells[passage.trapped], passage.has_losses))
+        unresolved = 0.0
+        # A steady release holds as much mass in a state as one step's release spends steps there.
+        for sources, mass, _, lost in passage.visits(gain):
+            density[process.index, sources] = states.cell_sums(mass)
+            rates[process.index, sources] = states.cell_sums(lost / process.lag)
+            unresolved += lost[:, UNRESOLVED].sum()
+        if unresolved:
+            process.note_unresolved(unresolved / gain.sum())
 
-    members.map(analyse)
+    ensemble.map(analyse)
     units = supplies.units
-    rate_units = " ".join(part for part in (units, members.rate_units) if part != "1") or "1"
+    rate_units = " ".join(part for part in (units, ensemble.rate_units) if part != "1") or "1"
     variables = {
         "density": supplies.variable(density, ["cell"], "mass in the cell", units),
         "loss_rate": supplies.variable(rates, ["cause", "cell"], "rate of loss from the cell", rate_units),
-        "status": members.status(),
+        "status": ensemble.status(),
     }
-    variables["loss_rate"].attrs |= members.causes_comment
+    variables["loss_rate"].attrs |= ensemble.causes_comment
     return supplies.dataset(ResultKind.STEADY_STATE, variables, {})
+
+
+def _why_unsteady(sinks: Labels, has_losses: bool) -> str:
+    if has_losses:
+        cause = f"some of the release reaches {listed(sinks)}, which nothing ever leaves"
+        drop = ', drop such sinks with component="largest"'
+    else:
+        cause, drop = "nothing ever leaves the domain, decays or beaches", ""
+    return (
+        f"There is no steady state: {cause}, so the mass grows without end. Give it a half-life or a "
+        f"beaching share with with_loss{drop}, or use push_forward for the mass after a given time."
+    )

@@ -1,5 +1,6 @@
 """The direction from one cell's centre to another's, along which currents are drawn."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -7,7 +8,9 @@ import numpy as np
 from xulam._cells.coordinates import Labelled, centres_of, is_geographic
 from xulam._cells.covering import placeless
 from xulam._cells.geometry.sphere import turn
-from xulam._chain.numerics.committors import Directions
+from xulam._linalg.arrays import Labels, Vector
+
+Directions = Callable[[Labels, Labels], tuple[Vector, Vector]]
 
 
 def directions(obj: Labelled, i: np.ndarray, j: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

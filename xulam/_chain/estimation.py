@@ -22,8 +22,8 @@ from xulam._chain.losses import Loss, by_cause
 from xulam._chain.stationary import closed_stationary, open_stationary, quasi_stationary
 from xulam._linalg.arrays import Labels, Mask, Vector, reachable, row_sums, rows_of, submatrix, with_values
 from xulam._linalg.errors import Unsolvable
-
-EMPTY, DISCONNECTED, ACTIVE = 0, 1, 2
+from xulam._regions.messages import listed
+from xulam._results.status import ACTIVE
 
 NEEDED = "needed"
 """The component of a chain for which the user chose none, if the analysis cannot keep all cells."""
@@ -212,10 +212,6 @@ class Chain:
         full[..., self.active] = values
         return full
 
-    def fill_active(self, full: Vector, values: Vector) -> None:
-        """Write values into the active cells of an array whose last axis is all cells."""
-        full[..., slice(None) if len(self.active) == len(self.status) else self.active] = values
-
     def between_all_cells(self, matrix: csr_array) -> csr_array:
         """Expand a matrix from the active cells to all cells, with zeros in the others."""
         size = len(self.status)
@@ -304,12 +300,6 @@ def component_hint(component: str) -> str:
     if component not in ("largest", "closed"):
         return ""
     return f' Without component="{component}", the chain keeps all the cells that the question needs.'
-
-
-def listed(labels: Labels) -> str:
-    """Name a few cells in a message."""
-    more = f" and {len(labels) - 5:,} more" if len(labels) > 5 else ""
-    return f"cell{'s' if len(labels) > 1 else ''} {', '.join(map(str, labels[:5]))}{more}"
 
 
 def _why_no_chain(counts: Counts, component: str) -> str:

@@ -1,4 +1,4 @@
-"""The mass that a step loses, and the causes by which it is reported."""
+"""Losses wrap the chain: they thin each matrix, and add to its exits."""
 
 import math
 from collections.abc import Sequence
@@ -8,9 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from xulam._linalg.arrays import Labels, Mask, Vector
-
-CAUSES = ("boundary", "beached", "decayed", "unresolved")
-BOUNDARY, BEACHED, DECAYED, UNRESOLVED = range(len(CAUSES))
+from xulam._process.causes import BEACHED, BOUNDARY, CAUSES, DECAYED, UNRESOLVED
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,23 +1,23 @@
 """The warnings and explanations that every analysis of counts shares."""
 
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
-from xulam._chain.estimation import DISCONNECTED, Chain, component_hint
+from xulam._chain.estimation import Chain, component_hint
 from xulam._chain.numerics.spectrum import TRUSTED
 from xulam._messages import warn
+from xulam._process.causes import MOST_UNRESOLVED
+from xulam._process.warnings import warn_of_observations, warn_of_stuck
+from xulam._results.status import DISCONNECTED
 from xulam._tracks.scan.resampling import FEWEST_TRAJECTORIES
 from xulam._units import as_argument, describe
 
 LEAST_KEPT = 0.9
 LEAST_SUPPORT = 0.03
-MOST_STUCK = 0.01
-MOST_ASTRAY = 0.05
-MOST_LACKING = 0.2
 
 
 def why_no_pairs(fates: Mapping[str, float], spacing: float, lag: float, has_units: bool) -> str:
@@ -66,25 +66,6 @@ def _largest_share(part: xr.Variable, whole: xr.Variable) -> float:
     return float((part / whole.clip(min=1)).values.max())
 
 
-def warn_of_observations(lacking: float) -> None:
-    """Warn if this share of the observations, which are holes in their tracks, is large."""
-    if lacking > MOST_LACKING:
-        warn(
-            f"{lacking:.0%} of the observations have no position or no time, so the tracks have many holes, "
-            "and the answer rests on the rest. If you expect none, check that the input is complete."
-        )
-
-
-def warn_of_stuck(share: float) -> None:
-    """Warn if this share of the tracks, which are stuck and not absorbed, is large enough to matter."""
-    if share > MOST_STUCK:
-        warn(
-            f"{min(share, 1):.1%} of the tracks end motionless, but are not marked as absorbed. They count "
-            "as very slow water, which can make times far too long. If they have beached, add them to your "
-            "flags, or use the tracks again without absorbed=, so that they leave where they stop."
-        )
-
-
 def warn_of_tallies(counts: xr.Dataset) -> None:
     """Warn of the faults of the data that the tallies of ``transitions`` show."""
     if "lacking" in counts and "fate" in counts.dims and "observations" in counts:
@@ -122,10 +103,14 @@ class ChainReport:
     spectrum_error: float = 0.0
     """The relative difference between two computations of the eigenvalues."""
 
-    @classmethod
-    def of(cls, chain: Chain, *, only_density: bool = False) -> "ChainReport":
-        lost, occupied = (chain.status == DISCONNECTED).sum(), np.count_nonzero(chain.status)
-        return cls(chain.pairs_kept, int(lost), int(occupied), component_hint(chain.component), only_density)
+    def note_dropped(self, chain: Chain, *, only_density: bool = False) -> None:
+        self.kept, self.advice, self.only_density = (
+            chain.pairs_kept,
+            component_hint(chain.component),
+            only_density,
+        )
+        self.disconnected = int((chain.status == DISCONNECTED).sum())
+        self.occupied = int(np.count_nonzero(chain.status))
 
 
 def warn_of_chains(reports: Sequence[ChainReport], label: Callable[[int], str]) -> None:
@@ -140,7 +125,7 @@ def warn_of_chains(reports: Sequence[ChainReport], label: Callable[[int], str]) 
             f"({worst.disconnected:,} of the {worst.occupied:,} that hold data; see status)."
             f"{worst.advice or ' Fewer cells may join them up, or a domain may leave them out.'}"
         )
-    if losing := sum(report.unresolved > MOST_ASTRAY for report in reports):
+    if losing := sum(report.unresolved > MOST_UNRESOLVED for report in reports):
         index, worst = max(enumerate(reports), key=lambda item: item[1].unresolved)
         where = f" at {label(index)}, the worst of {losing} members" if several else ""
         warn(
@@ -168,9 +153,3 @@ def warn_of_chains(reports: Sequence[ChainReport], label: Callable[[int], str]) 
             "periods or basins that come from them. Rounding errors grow like this in a flow that runs one "
             "way through many cells. Use a longer lag, or fewer cells."
         )
-
-
-def member_label(labels: xr.Dataset, dims: Sequence[Hashable], index: int) -> str:
-    """Describe the member at a flat index by its coordinates, as in ``season=DJF, sample=3``."""
-    where = zip(dims, np.unravel_index(index, [labels.sizes[dim] for dim in dims]), strict=True)
-    return ", ".join(f"{dim}={labels.get_index(dim)[i]}" for dim, i in where)

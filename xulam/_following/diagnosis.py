@@ -5,14 +5,15 @@ import math
 import numpy as np
 import shapely
 
-from xulam._chain.warnings import FEWEST_TRAJECTORIES, warn_of_observations, warn_of_stuck
 from xulam._following.estimate import VISITS, Estimate
 from xulam._following.leg_sums import FORWARD, LegSums
 from xulam._following.legs import AVOID, SOURCE, TARGET
 from xulam._linalg.arrays import reachable
 from xulam._linalg.errors import Unsolvable
+from xulam._process.warnings import warn_of_observations, warn_of_stuck
 from xulam._regions.messages import cell_place, nearest_cell, nearest_to
 from xulam._tracks.cleaning.census import MOTIONLESS
+from xulam._tracks.scan.resampling import FEWEST_TRAJECTORIES
 from xulam._tracks.scan.weighting import NO_WEIGHT
 
 MOST_BIAS = 0.1

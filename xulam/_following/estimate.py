@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 from dask.delayed import Delayed
 
-from xulam._chain.estimation import ACTIVE, DISCONNECTED, EMPTY
-from xulam._chain.members import Found
 from xulam._following.confidence import Bias, interval, stitching_bias
 from xulam._following.equations import Joined
 from xulam._following.leg_sums import BACKWARD, CUT, FORWARD, LegSums
 from xulam._following.legs import SOURCE, TARGET, Replicates
 from xulam._following.question import Legs
 from xulam._following.weighing import Weighed, Weigher
+from xulam._process.ensemble import Found
+from xulam._results.status import ACTIVE, DISCONNECTED, EMPTY
 from xulam._tracks.scan.resampling import Bootstrap
 
 VISITS = 30

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from xulam._chain.counts.variables import WEIGHTED
-from xulam._chain.estimation import ACTIVE
 from xulam._plot.figures import (
     exchange_figures,
     forecast_figures,
@@ -24,6 +23,7 @@ from xulam._plot.series import draw_series
 from xulam._plot.views import draw_map
 from xulam._results.kinds import ResultKind, result_kind
 from xulam._results.matrices import unstack
+from xulam._results.status import ACTIVE
 
 Drawer = Callable[[xr.Dataset, Options], Drawn]
 

@@ -9,11 +9,11 @@ import shapely
 import xarray as xr
 from scipy.sparse import csr_array, diags_array
 
-from xulam._linalg.arrays import Vector, row_sums
+from xulam._linalg.arrays import Mask, Vector, row_sums
 from xulam._messages import warn
 from xulam._regions.cells import Cells
 from xulam._regions.footprints import Footprints
-from xulam._regions.moves import MovablePlaces, cells_with_pairs, only_rows
+from xulam._regions.moves import MovablePlaces, only_rows
 from xulam._regions.overlay import overlapping
 from xulam._regions.places import Places, parse_places, region_coords
 
@@ -34,18 +34,20 @@ class ExchangeEnds:
     coords: dict[str, xr.Variable]
 
     @classmethod
-    def of(cls, counts: xr.Dataset, regions: object, to: object, furthest: float | None) -> "ExchangeEnds":
-        cells = Cells(counts)
+    def of(
+        cls, cells: Cells, regions: object, to: object, furthest: float | None, left: Mask, touched: Mask
+    ) -> "ExchangeEnds":
+        """The data leads out of the cells ``left``, and into or out of the cells ``touched``."""
         sources = _places(cells, regions, "regions")
         targets = sources if to is None or to is regions else _places(cells, to, "to")
         start = MovablePlaces(cells, sources, furthest)
-        starts = start.moved(start.shares, cells_with_pairs(counts), np.ones(len(sources), bool))
+        starts = start.moved(start.shares, left, np.ones(len(sources), bool))
         if targets is sources:
             end, is_point = start, start.dimensions == 0
-            ends = _reachable(counts, end, only_rows(starts, is_point) + only_rows(start.shares, ~is_point))
+            ends = _reachable(touched, end, only_rows(starts, is_point) + only_rows(start.shares, ~is_point))
         else:
             end = MovablePlaces(cells, targets, furthest)
-            ends = _reachable(counts, end, end.shares)
+            ends = _reachable(touched, end, end.shares)
         ends = _divided(ends, end)
         coords = region_coords(sources.names.tolist(), targets.names.tolist(), (starts > 0).toarray())
         attrs = {"long_name": "share of the cell that is in the region", "units": "1"}
@@ -67,9 +69,9 @@ def _places(cells: Cells, given: object, argument: str) -> Places:
     return places
 
 
-def _reachable(counts: xr.Dataset, end: MovablePlaces, ends: csr_array) -> csr_array:
+def _reachable(touched: Mask, end: MovablePlaces, ends: csr_array) -> csr_array:
     """Move the points that no pair touches. An area stays, as it would have no share of another cell."""
-    places, touched = end.places, cells_with_pairs(counts, or_ends=True)
+    places = end.places
     ends = end.moved(ends, touched, end.dimensions == 0)
     lacking = np.flatnonzero(ends @ touched.astype(float) == 0)
     advice = (

@@ -12,7 +12,6 @@ from scipy.sparse import csr_array, vstack
 from xulam._cells.coordinates import any_covering_of, state_names
 from xulam._cells.geometry.crs import geometries_of, is_geopandas
 from xulam._cells.kinds.layered import Layered
-from xulam._chain.counts.lags import read_lag
 from xulam._linalg.arrays import Labels
 from xulam._regions.cells import Cells
 from xulam._regions.footprints import CellRegion
@@ -36,6 +35,7 @@ _UNITS = {"lon": "degrees_east", "lat": "degrees_north"}
 
 @dataclass(frozen=True, eq=False)
 class Finds:
+    cells: Cells
     labels: np.ndarray
     """The index of the user's table."""
     times: np.ndarray
@@ -44,10 +44,10 @@ class Finds:
     position: dict[str, np.ndarray]
 
     @classmethod
-    def read(cls, counts: xr.Dataset, finds: object) -> "Finds":
+    def read(cls, cells: Cells, finds: object, *, has_units: bool) -> "Finds":
         table = _as_frame(finds)
-        _check_number(len(table), counts.sizes["cell"])
-        labels, has_units = _labels(table.index), read_lag(counts)[1]
+        _check_number(len(table), cells.n)
+        labels = _labels(table.index)
         names = [_named(labels, [row]) for row in range(len(table))]
         if (column := _column(table, "time")) is None:
             raise ValueError(
@@ -58,8 +58,8 @@ class Finds:
             instant(time, f"The time of {name}", has_units=has_units)
             for name, time in zip(names, table[column], strict=True)
         ]
-        position, regions = _places(counts, table, names)
-        return cls(labels, np.array(times), _shares(Cells(counts), position, regions, labels), position)
+        position, regions = _places(cells.obj, table, names)
+        return cls(cells, labels, np.array(times), _shares(cells, position, regions, labels), position)
 
     def named(self, rows: Sequence[int] | Labels) -> str:
         """Name some of the finds in a message."""

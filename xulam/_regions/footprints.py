@@ -1,7 +1,7 @@
 """The part of each cell that each of some regions covers, and the three rules that follow from it."""
 
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import shapely
@@ -9,11 +9,9 @@ import xarray as xr
 from scipy.sparse import csr_array
 
 from xulam._cells.state_cells import StateCells
-from xulam._chain.estimation import Chain
-from xulam._chain.numerics.committors import active_part
 from xulam._linalg.arrays import Labels, Mask, Vector, rows_of, with_values
 from xulam._regions.cells import Cells
-from xulam._regions.messages import check_placed, nearest_cell_hint
+from xulam._regions.messages import check_placed
 from xulam._regions.region import Region
 
 _ROUNDING = 1e-9
@@ -121,12 +119,6 @@ class CellRegion:
             return overlapped
         holds_half = self.amounts[mostly].sum() >= (0.5 - _ROUNDING) * self.amounts.sum()
         return mostly if holds_half else overlapped
-
-    def active(self, chain: Chain, values: Mask | Vector | None = None) -> np.ndarray:
-        """The mask, or other values of this region, on the active cells. It must have one of those."""
-        values = self.mask if values is None else values
-        active_part(chain, values > 0, self.name, partial(nearest_cell_hint, self.cells.obj))
-        return values[chain.active]
 
     def coord(self, values: Vector | None = None) -> xr.Variable:
         """A coordinate that marks the cells of the mask, or those that have some of other values."""

@@ -7,7 +7,6 @@ from xulam._cells.coordinates import Labelled, centres_of, is_geographic, state_
 from xulam._cells.domain import describe
 from xulam._cells.geometry.places import axis_names
 from xulam._cells.geometry.sphere import to_vectors
-from xulam._chain.estimation import listed
 from xulam._linalg.arrays import Labels
 from xulam._regions.cells import Cells
 from xulam._regions.region import NoCell
@@ -85,6 +84,12 @@ def _centre(obj: Labelled, cell: int, digits: int) -> str:
     names = state_names(obj)
     values = state_values(obj, names)[cell]
     return ", ".join(f"{name} {value:.{digits}g}" for name, value in zip(names, values, strict=True))
+
+
+def listed(labels: Labels) -> str:
+    """Name a few cells in a message."""
+    more = f" and {len(labels) - 5:,} more" if len(labels) > 5 else ""
+    return f"cell{'s' if len(labels) > 1 else ''} {', '.join(map(str, labels[:5]))}{more}"
 
 
 def cell_places(obj: Labelled, cells: np.ndarray) -> str:

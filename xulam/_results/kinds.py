@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xulam._chain.estimation import DISCONNECTED
 from xulam._results.amounts import with_cell_methods
+from xulam._results.status import DISCONNECTED
 
 _ATTRIBUTE = "xulam_result"
 

@@ -16,16 +16,18 @@ from xulam._chain.counting.rules import Rules
 from xulam._chain.counting.tally import Tally
 from xulam._chain.counting.unpack import split_outside
 from xulam._chain.counts.transitions import label_counts
-from xulam._chain.estimation import ACTIVE, Counts
+from xulam._chain.ends import Ends
+from xulam._chain.estimation import Counts
 from xulam._chain.member import Member
-from xulam._chain.members import Found, Members
+from xulam._chain.members import Members
 from xulam._chain.numerics.adjoint import Shares, count_gradient, holds_the_border, leverage, may_reshape
 from xulam._chain.options import ChainOptions
 from xulam._linalg.arrays import Labels, Vector, rows_of, with_values
 from xulam._linalg.errors import Unsolvable
 from xulam._messages import warn
-from xulam._regions.ends import Ends
+from xulam._process.ensemble import Found
 from xulam._results.kinds import ResultKind
+from xulam._results.status import ACTIVE
 from xulam._threads import in_threads
 from xulam._tracks.weights import weights_column
 from xulam.typing import Absorbed, Component, Duration, Region, Reinjection, Weights

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from xulam._chain.components import Selection
-from xulam._chain.estimation import ACTIVE, Chain, Counts
+from xulam._chain.estimation import Chain, Counts
 from xulam._linalg.arrays import Mask, Vector, submatrix
+from xulam._results.status import ACTIVE
 
 
 def observe(later: Counts, selection: Selection, regions: Mask) -> tuple[Vector, Vector]:

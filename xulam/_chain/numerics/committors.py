@@ -8,12 +8,14 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from xulam._chain.estimation import ACTIVE, Chain, component_hint, listed
+from xulam._cells.bearings import Directions
+from xulam._chain.estimation import Chain, component_hint
 from xulam._linalg.arrays import Labels, Mask, Vector, reachable, rows_of, submatrix, with_values
 from xulam._linalg.errors import Unsolvable
 from xulam._linalg.solver import Solver
+from xulam._regions.messages import listed
+from xulam._results.status import ACTIVE
 
-Directions = Callable[[Labels, Labels], tuple[Vector, Vector]]
 Hint = Callable[[Mask, Mask], str]
 """A function that takes a region and the active cells, and names the nearest active cell for a message."""
 

@@ -4,16 +4,14 @@ The answer is linear in the starts and in the destinations. So it can be found b
 or by pulling each destination back, and the side that has fewer of them is chosen.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
-
 import numpy as np
 from scipy.sparse import block_array, block_diag, csr_array, eye_array, hstack, vstack
 
-from xulam._chain.losses import CAUSES
-from xulam._chain.seasons.cycle import Cycle
+from xulam._chain.cycle import Cycle
 from xulam._jit import jit
 from xulam._linalg.arrays import Vector
+from xulam._process.causes import CAUSES
+from xulam._process.process import Fates, Window
 
 _WIDEST_BLOCK = 256
 _VALUES_IN_BLOCK = 2**24
@@ -21,31 +19,6 @@ _LANES = 16
 """The compiled product is fastest on a multiple of this many columns. On fewer, SciPy's is as fast."""
 _NEGLIGIBLE = 1e-290
 """Less than this becomes 0, because many processors are very slow on subnormal numbers."""
-
-
-@dataclass(frozen=True)
-class Window:
-    """The steps from ``first`` to ``last``, at which mass settles, or over which it is averaged."""
-
-    first: int
-    last: int
-    settle: bool
-
-    def weights(self, step: int) -> tuple[float, float]:
-        """For how much a step counts in what has arrived, and in what has not."""
-        if self.settle:
-            return 1.0, float(step == self.last)
-        return (1 / (self.last - self.first + 1),) * 2
-
-
-class Fates(NamedTuple):
-    """What becomes of the mass. Each array has a row for each start."""
-
-    arrived: Vector
-    """It has a column for each destination."""
-    elsewhere: Vector
-    lost: Vector
-    """It has a column for each cause."""
 
 
 def exchange(cycle: Cycle, starts: csr_array, shares: csr_array, free: Vector, window: Window) -> Fates:

@@ -1,144 +1,112 @@
-"""First passage times: the number of steps until a path first enters, or first leaves, a set of cells."""
+"""First passages in a cycle of matrices. A steady chain is a cycle with a period of one step.
 
-from dataclasses import dataclass
+Each quantity at phase 0 solves x = b + D x, where D is the product of the matrices over one period, and b is
+what a single period adds.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
-from xulam._chain.estimation import Chain, component_hint
-from xulam._chain.losses import UNRESOLVED
+from xulam._chain.cycle import Cycle
 from xulam._chain.numerics.period_map import MeanChain, PeriodMap
 from xulam._chain.numerics.reach import PhaseGraph
-from xulam._chain.numerics.recursions import Problem
-from xulam._chain.seasons.cycle import Cycle
-from xulam._linalg.arrays import Mask, Vector, reachable, submatrix
+from xulam._linalg.arrays import Mask, Vector
 from xulam._linalg.errors import Unsolvable
 from xulam._linalg.solver import Solver
+from xulam._process.causes import CAUSES
+from xulam._process.process import Passage, Visits
 
-_SMALLEST = 1e-300
-
-
-@dataclass(frozen=True, eq=False)
-class Hitting:
-    chance: Vector
-    steps: Vector
-    """The mean number of steps to the target, among the paths that reach it. NaN where none does."""
-    mean_chance: float
-    mean_steps: float
-    arrivals: Vector
-    """Where the paths that arrive from the initial density first enter the target."""
-    unresolved: float
-    """The share of the initial density that ends in a dead end before it arrives."""
+_SOLVES_AT_ONCE = 4
+"""SuperLU is slower on wider blocks."""
 
 
-@dataclass(frozen=True, eq=False)
-class Residence:
-    steps: Vector
-    """The mean number of steps to leave the region, counting the step that leaves.
+class CyclePassage(Passage):
+    """The methods take and return arrays on the active cells. Inside, the outside is one more state."""
 
-    It is NaN outside the region, and infinite where a path may end in a sink inside the region.
-    """
-    mean_steps: float
-    unresolved: float
-    """The share of the initial density whose stay ends where the data does not say what follows."""
-
-
-def hitting(chain: Chain, target: Mask, interior: Mask, initial: Vector) -> Hitting:
-    """The probability of reaching the target, and the mean number of steps that it takes.
-
-    Paths start from ``initial``, which must lie in ``interior``. A path is lost if it leaves ``interior`` for
-    anywhere other than the target.
-    """
-    interior = interior & ~_sinks_within(chain, interior)
-    solver = Solver.within(chain.matrix, chain.exit, interior, solves=3)
-    chance = target.astype(float)
-    chance[interior] = np.minimum(solver.solve((chain.matrix @ chance)[interior]), 1)
-    _check_reachable(initial, chance)
-    weighted, visits = np.zeros((2, len(chance)))
-    weighted[interior] = solver.solve(chance[interior])
-    visits[interior] = solver.solve_transposed(initial[interior])
-    return _summary(chain, initial, chance, weighted, visits, target * (chain.matrix.T @ visits))
-
-
-def seasonal_hitting(cycle: Cycle, target: Mask, interior: Mask, initial: Vector) -> Hitting:
-    """Like `hitting`, for paths that start at phase 0 of a periodic cycle."""
-    target, interior, dead_ends = (
-        np.append(cells, False) for cells in (target, interior, cycle.chain.dead_ends)
-    )
-    graph = PhaseGraph(cycle)
-    # Paths are followed only while they can still arrive or be unresolved. That leaves out every sink, even
-    # one that only the order of the seasons makes, so the systems are not singular.
-    live = graph.before(target | (dead_ends & interior), interior) & interior
-    bound = graph.before(target, interior)[0] & interior
-    _check_reachable(initial, bound[:-1].astype(float))
-    inside = np.asarray(live.any(axis=0))
-    problem = Problem(cycle, np.zeros_like(target), target, inside)
-    period = PeriodMap(cycle, inside, live[0], MeanChain(cycle, inside))
-    chance: Vector = target.astype(float)
-    chance += np.minimum(period.solve(problem.period_back(chance)[0], bound), 1)
-    _check_reachable(initial, chance[:-1])
-    weighted = period.solve(problem.period_back(chance)[1], bound)
-
-    started, beginnings = np.append(initial, 0) * live[0], np.zeros(graph.shape, bool)
-    beginnings[0] = started > 0
-    mass = period.solve(started, graph.after(beginnings, inside)[0] & live[0], transposed=True)
-    visits, arrivals = np.zeros((2, len(mass)))
-    for step in range(cycle.period):
-        visits += mass
-        moved = problem.transposed[cycle.season(step)] @ mass
-        arrivals += moved * target
-        mass = moved * inside
-    return _summary(cycle.chain, initial, chance[:-1], weighted[:-1], visits[:-1], arrivals[:-1])
-
-
-def _check_reachable(initial: Vector, chance: Vector) -> None:
-    if not (initial * chance).sum() > _SMALLEST:
-        raise Unsolvable(
-            "The target is unreachable: every path from the initial cells leaves the domain, meets avoid or "
-            "ends in a sink first. Check that they lie upstream of the target, or avoid less."
+    def __init__(self, cycle: Cycle, within: Mask, starts: Mask | None = None, solves: int = 3) -> None:
+        self._cycle, self._graph, self._solves = cycle, PhaseGraph(cycle), solves
+        self._within = within = np.append(within, False)
+        nodes = np.broadcast_to(within, self._graph.shape)
+        if starts is not None:
+            nodes = nodes & self._graph.after(self._at_phase_0(np.append(starts, False)), within)
+        # Paths are followed only while they can still leave. That leaves out every sink, even one that only
+        # the order of the seasons makes, so the systems are not singular.
+        live = nodes & self._graph.before(~within, within)
+        self._traps, self._unknown, self._inside = nodes & ~live, live[0], np.asarray(live.any(axis=0))
+        self.trapped, self.has_losses = (
+            np.asarray(self._traps[:, :-1].any(axis=0)),
+            bool(cycle.chain.exit.any()),
         )
 
+    def arrival(self, target: Mask) -> tuple[Vector, Vector]:
+        chance = ends = np.append(target, False).astype(float)
+        for step in reversed(range(self._cycle.period)):
+            chance = self._back(step, chance) + ends
+        chance = ends + np.minimum(self.solve(chance), 1)
+        later, weighted = chance, np.zeros(len(chance))
+        for step in reversed(range(self._cycle.period)):
+            later, weighted = self._back(step, later) + ends, self._back(step, later + weighted)
+        return chance[:-1], self.solve(weighted)[:-1]
 
-def _summary(
-    chain: Chain, initial: Vector, chance: Vector, weighted: Vector, visits: Vector, arrivals: Vector
-) -> Hitting:
-    """``weighted`` is the probability of arriving times the mean number of steps."""
-    mean_chance = float((initial * chance).sum())
-    return Hitting(
-        chance=chance,
-        steps=np.divide(weighted, chance, out=np.full(len(chance), np.nan), where=chance > _SMALLEST),
-        mean_chance=mean_chance,
-        mean_steps=float((initial * weighted).sum() / mean_chance),
-        arrivals=arrivals / arrivals.sum(),
-        unresolved=_unresolved(chain, visits),
-    )
+    def duration(self) -> Vector:
+        endless = self._graph.before(self._traps, self._within)[0]
+        steps = np.zeros(len(endless))
+        for step in reversed(range(self._cycle.period)):
+            steps = self._inside + self._back(step, steps)
+        steps = np.where(self._unknown, self.solve(steps * ~endless), np.nan)
+        return np.where(endless, np.inf, steps)[:-1]
 
+    def visits(self, initial: Vector) -> Iterator[Visits]:
+        cycle = self._cycle
+        for first in range(0, len(initial), _SOLVES_AT_ONCE):
+            batch = slice(first, first + _SOLVES_AT_ONCE)
+            mass = self.solve(np.pad(initial[batch], ((0, 0), (0, 1))), transposed=True)
+            if not np.isfinite(mass).all():
+                raise Unsolvable(
+                    "The mass leaves so slowly that the time it stays is too large for float64. Give it a "
+                    "shorter half-life with with_loss, or use push_forward for the mass after a given time."
+                )
+            steps, entered = np.zeros((2, *mass.shape))
+            lost = np.zeros((len(mass), len(CAUSES), initial.shape[1]))
+            for season in cycle.schedule:
+                steps += mass
+                lost += mass[:, None, :-1] * cycle.causes[season]
+                moved = (cycle.transposed[season] @ mass.T).T
+                entered += moved * ~self._within
+                mass = moved * self._inside
+            yield Visits(batch, steps[:, :-1], entered[:, :-1], lost)
 
-def residence(chain: Chain, region: Mask, initial: Vector) -> Residence:
-    """How long paths stay in a region. ``initial`` must lie in it and have a mass of 1."""
-    if region.all() and not chain.exit.any():
-        raise Unsolvable(
-            "Nothing ever leaves this region: it holds every active cell, and those have no exits. Choose a "
-            "smaller region, or mark the trajectories that beach with absorbed= when counting."
-            + component_hint(chain.component)
+    def solve(self, b: Vector, *, transposed: bool = False) -> Vector:
+        """Solve x = b + D x, or x = b + x D, for each row of ``b``. It has the outside as its last state."""
+        x, b = np.zeros(b.shape), b * self._unknown
+        if self._cycle.period == 1:
+            solve = self._solver.solve_transposed if transposed else self._solver.solve
+            x[..., self._unknown] = solve(b[..., self._unknown].T).T
+            return x
+        search = self._graph.after if transposed else self._graph.before
+        for row, solution in zip(np.atleast_2d(b), np.atleast_2d(x), strict=True):
+            if row.any():
+                support = search(self._at_phase_0(row > 0), self._inside)[0] & self._unknown
+                solution[:] = self._period_map.solve(row, support, transposed)
+        return x
+
+    @cached_property
+    def _solver(self) -> Solver:
+        no_exit = np.zeros(len(self._unknown))
+        return Solver.within(
+            self._cycle.closed[self._cycle.season(0)], no_exit, self._unknown, solves=self._solves
         )
-    endless, finite = _sinks_within(chain, region), region.copy()
-    if endless.any():
-        endless[region] = reachable(submatrix(chain.matrix, region).T.tocsr(), endless[region])
-        finite &= ~endless
-    solver = Solver.within(chain.matrix, chain.exit, finite)
-    steps, visits = np.where(endless, np.inf, np.nan), np.zeros(len(region))
-    steps[finite] = solver.solve(np.ones(finite.sum()))
-    if chain.causes[UNRESOLVED, finite].any():
-        visits[finite] = solver.solve_transposed(initial[finite])
-    mean = np.inf if initial[endless].any() else (initial[finite] * steps[finite]).sum()
-    return Residence(steps, float(mean), _unresolved(chain, visits))
 
+    @cached_property
+    def _period_map(self) -> PeriodMap:
+        return PeriodMap(self._cycle, self._inside, self._unknown, MeanChain(self._cycle, self._inside))
 
-def _unresolved(chain: Chain, visits: Vector) -> float:
-    """The mass that exits from dead ends or into dropped cells, other than by decay or beaching."""
-    return float((visits * chain.causes[UNRESOLVED]).sum())
+    def _back(self, step: int, values: Vector) -> Vector:
+        return self._inside * (self._cycle.closed[self._cycle.season(step)] @ values)
 
-
-def _sinks_within(chain: Chain, cells: Mask) -> Mask:
-    """The cells of the sinks that lie wholly in ``cells``, on which I - P is singular."""
-    return (chain.sinks >= 0) & ~np.isin(chain.sinks, chain.sinks[~cells])
+    def _at_phase_0(self, states: Mask) -> Mask:
+        nodes = np.zeros(self._graph.shape, bool)
+        nodes[0] = states
+        return nodes

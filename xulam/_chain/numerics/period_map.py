@@ -11,8 +11,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from xulam._chain.numerics.interleaved import Interleaved
-from xulam._chain.seasons.cycle import Cycle
+from xulam._chain.cycle import Cycle
 from xulam._linalg.arrays import Mask, Vector, rows_of, submatrix, with_values
 from xulam._linalg.errors import Unsolvable
 from xulam._linalg.recycling import Operator, Recycler
@@ -34,8 +33,6 @@ _ALIKE = 20
 """Within this factor, the mean chain's solution counts as like that of the cycle."""
 _SOLVES = 12
 """The rough solves of an iteration cost about as much as so many exact ones with the multigrid solver."""
-_LONG = 10**6
-"""Storing a matrix anew pays if a period makes more than this many multiplications with it."""
 
 
 class MeanChain:
@@ -86,13 +83,11 @@ class PeriodMap:
     def __init__(self, cycle: Cycle, inside: Mask, unknown: Mask, mean: MeanChain) -> None:
         self._cycle, self._inside, self._unknown, self._mean = cycle, inside, unknown, mean
         self._last: dict[tuple[bool, bytes], Recycler] = {}
-        self._steps: dict[bool, list[csr_array | Interleaved]] = {}
+        self._steps: dict[bool, list[csr_array]] = {}
 
     def apply(self, x: Vector, transposed: bool = False) -> Vector:
         if transposed not in self._steps:
-            matrices = self._matrices(transposed)
-            is_long = self._cycle.period * matrices[0].nnz > _LONG * len(matrices)
-            self._steps = {transposed: [Interleaved(matrix) if is_long else matrix for matrix in matrices]}
+            self._steps = {transposed: self._matrices(transposed)}
         for season in self._cycle.schedule[:: 1 if transposed else -1]:
             x = self._steps[transposed][season] @ x
         return x

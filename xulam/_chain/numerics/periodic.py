@@ -4,10 +4,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from xulam._chain.cycle import Cycle
+from xulam._chain.numerics.passage import CyclePassage
 from xulam._chain.numerics.period_map import MeanChain, PeriodMap
 from xulam._chain.numerics.reach import PhaseGraph
 from xulam._chain.numerics.recursions import Boundary, Problem
-from xulam._chain.seasons.cycle import Cycle
 from xulam._linalg.arrays import Mask, Vector
 from xulam._linalg.errors import Unsolvable
 
@@ -66,39 +67,24 @@ def periodic_density(cycle: Cycle) -> Vector:
 
 def periodic_boundary(problem: Problem) -> Boundary:
     """The periodic boundary values, which a sweep over one period returns unchanged."""
-    cycle, interior = problem.cycle, problem.interior
+    cycle, interior = problem.cycle, problem.interior[:-1]
 
-    def period_map() -> PeriodMap:
-        return PeriodMap(cycle, interior, interior, MeanChain(cycle, interior))
+    def ahead(passage: CyclePassage) -> tuple[Vector, Vector]:
+        forward, weighted = passage.arrival(problem.target[:-1])
+        return np.append(forward, 0), np.append(weighted, 0)
 
+    def behind(passage: CyclePassage) -> tuple[Vector, Vector]:
+        now = density = periodic_density(cycle)
+        gain = density * problem.source
+        for step in range(cycle.period):
+            now, gain, _ = problem.step_on(step, now, gain)
+        return density, density * problem.source + passage.solve(gain, transposed=True)
+
+    passage = CyclePassage(cycle, interior)
     if len(interior) not in _SIDE_BY_SIDE:
-        density, period = periodic_density(cycle), period_map()
-        return Boundary(*_ahead(problem, period), density, _departed(problem, period, density))
-
-    def behind() -> tuple[Vector, Vector]:
-        density = periodic_density(cycle)
-        return density, _departed(problem, period_map(), density)
-
+        past = behind(passage)
+        return Boundary(*ahead(passage), *past)
     # The past and the future do not depend on each other, and their products release the GIL.
     with ThreadPoolExecutor(1) as pool:
-        pending = pool.submit(behind)
-        return Boundary(*_ahead(problem, period_map()), *pending.result())
-
-
-def _ahead(problem: Problem, period: PeriodMap) -> tuple[Vector, Vector]:
-    """The forward committor, and the remaining time multiplied by it."""
-    bound = PhaseGraph(problem.cycle).before(problem.target, problem.interior)[0] & problem.interior
-    forward = problem.target + period.solve(problem.period_back(problem.target.astype(float))[0], bound)
-    return forward, period.solve(problem.period_back(forward)[1], bound)
-
-
-def _departed(problem: Problem, period: PeriodMap, density: Vector) -> Vector:
-    """The part of the density that came last from the source."""
-    graph = PhaseGraph(problem.cycle)
-    occupied = np.zeros(graph.shape, bool)
-    occupied[0] = density > 0
-    reached = graph.after(graph.after(occupied) & problem.source, problem.interior)[0] & problem.interior
-    now, gain = density, density * problem.source
-    for step in range(problem.cycle.period):
-        now, gain, _ = problem.step_on(step, now, gain)
-    return density * problem.source + period.solve(gain, reached, transposed=True)
+        pending = pool.submit(behind, CyclePassage(cycle, interior))
+        return Boundary(*ahead(passage), *pending.result())

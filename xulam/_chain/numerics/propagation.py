@@ -1,48 +1,71 @@
-"""Where mass goes in a given number of steps, and where it came from. Mass that exits never returns."""
+"""Move mass forward, and carry values backward, through the matrices of a cycle."""
+
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from xulam._chain.estimation import Chain
-from xulam._linalg.arrays import Vector
+from xulam._chain.cycle import Cycle
+from xulam._linalg.arrays import Labels, Vector
+from xulam._process.causes import CAUSES
+from xulam._process.process import Outlook, Snapshot
 
-_PARTICLES = 500
+_SOURCES_AT_ONCE = 32
+"""A block this wide reads the matrix once for many sources, and still fits in the processor's cache."""
+_FAINT = 1e-10
+"""A column is scaled up once its sum is below this, so that a long drift cannot underflow."""
 
 
-def likelihoods(
-    chain: Chain, observed: Vector, prior: Vector, first: int, last: int
-) -> tuple[Vector, Vector]:
-    """The probability of being in a region at the steps from ``first`` to ``last``.
+def forward(cycle: Cycle, initial: Vector, kept: Labels, gains: Sequence[Vector]) -> Iterator[Snapshot]:
+    """Apply f <- f P + gain to each row of ``initial``.
 
-    ``observed`` is its share of each cell. Returns the probability for each starting cell, averaged over the
-    steps, and for each step, averaged over the starting cells with the weights ``prior``.
+    A matrix that has no gain of its own, as for a season that the counts lack, gets the mean gain.
     """
-    chance = observed.astype(float)
-    by_cell, by_step = np.zeros(len(chance)), np.zeros(last - first + 1)
-    for step in range(last + 1):
-        if step >= first:
-            by_cell += chance
-            by_step[step - first] = (prior * chance).sum()
-        chance = chain.matrix @ chance
-    return by_cell / len(by_step), by_step
+    moves, causes = [matrix[:-1, :-1].T.tocsr() for matrix in cycle.closed], cycle.causes
+    if 0 < len(gains) < len(moves):
+        gains = [*gains, *[np.mean(gains, axis=0)] * (len(moves) - len(gains))]
+    for first in range(0, len(initial), _SOURCES_AT_ONCE):
+        batch = slice(first, first + _SOURCES_AT_ONCE)
+        mass = np.array(initial[batch].T, order="C")
+        # The loss is linear in the mass, so the mass is summed while one matrix acts, and multiplied once.
+        visits, lost = np.zeros(mass.shape), np.zeros((mass.shape[1], len(CAUSES), len(mass)))
+        season, done = cycle.season(0), 0
+        rows, gain = _sparse_gain(gains, season, batch)
+        for row, stop in enumerate(kept):
+            for step in range(done, stop):
+                if cycle.season(step) != season:
+                    lost += visits.T[:, None] * causes[season]
+                    visits[:], season = 0, cycle.season(step)
+                    rows, gain = _sparse_gain(gains, season, batch)
+                visits += mass
+                mass = moves[season] @ mass
+                if gains:
+                    mass[rows] += gain
+            done = stop
+            yield Snapshot(batch, row, mass.T, lost + visits.T[:, None] * causes[season])
 
 
-def unresolved(chain: Chain, density: Vector, steps: int) -> float:
-    """The share of a density of mass 1 that exits from dead ends within so many steps.
+def _sparse_gain(gains: Sequence[Vector], season: int, batch: slice) -> tuple[Labels | slice, Vector]:
+    """The cells that gain mass, which are few if the sources are points, and their (cell, source) gains."""
+    gain = gains[season][batch].T if gains else np.zeros((0, 0))
+    rows = np.flatnonzero(gain.any(axis=1))
+    return (rows, gain[rows]) if 4 * len(rows) < len(gain) else (slice(None), np.ascontiguousarray(gain))
 
-    This serves only a warning, so on a large chain it is estimated from a few particles, to about 0.01.
-    """
-    dead_ends, matrix, lost = chain.dead_ends, chain.matrix, 0.0
-    if not dead_ends.any():
-        return lost
-    if matrix.nnz <= 100 * _PARTICLES:
-        moves = matrix.T
-        for _ in range(steps):
-            lost, density = lost + density[dead_ends].sum(), moves @ density
-        return lost
-    random, thresholds = np.random.default_rng(0), np.append(0, np.cumsum(matrix.data))
-    cells = random.choice(len(density), _PARTICLES, p=density)
-    for _ in range(steps):
-        lost += dead_ends[cells].sum() / _PARTICLES
-        edges = np.searchsorted(thresholds, thresholds[matrix.indptr[cells]] + random.random(len(cells))) - 1
-        cells = matrix.indices[edges[edges < matrix.indptr[cells + 1]]]
-    return lost
+
+def backward(cycle: Cycle, values: csr_array, steps: Labels, span: int) -> Iterator[Outlook]:
+    """Apply v <- P v to a block that gains a column for each row of ``values`` when that is first read."""
+    matrices = [matrix[:-1, :-1] for matrix in cycle.closed]
+    block, scales = np.zeros((values.shape[1], 0)), np.zeros(len(steps))
+    for step in range(steps[0], -1, -1):
+        if ahead := block.shape[1]:
+            block, is_read = matrices[cycle.season(step)] @ block, steps[:ahead] - span <= step
+            if is_read.any():
+                block[:, is_read] += values[np.flatnonzero(is_read)].T.toarray()
+            # A product with ones would wake the threads of BLAS at each step, which costs more than the step.
+            totals = np.einsum("ij->j", block)
+            if (faint := np.flatnonzero((totals < _FAINT) & (totals > 0) & ~is_read)).size:
+                block[:, faint] /= totals[faint]
+                scales[faint] += np.log(totals[faint])
+        if joining := int(np.count_nonzero(steps[ahead:] == step)):
+            block = np.hstack([block, values[ahead : ahead + joining].T.toarray()])
+        yield Outlook(step, block, scales)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import vstack
 
-from xulam._chain.seasons.cycle import Cycle
+from xulam._chain.cycle import Cycle
 from xulam._jit import jit
 from xulam._linalg.arrays import Labels, Mask
 

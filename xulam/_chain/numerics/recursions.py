@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array, triu
 
-from xulam._chain.losses import UNRESOLVED
-from xulam._chain.numerics.committors import Directions
+from xulam._cells.bearings import Directions
+from xulam._chain.cycle import Cycle
 from xulam._chain.numerics.spectrum import Spectrum
-from xulam._chain.seasons.cycle import Cycle
 from xulam._jit import jit
 from xulam._linalg.arrays import Labels, Mask, Vector
 from xulam._linalg.errors import Unsolvable
+from xulam._process.causes import UNRESOLVED
 
 _SMALLEST = 1e-270
 """A little above the level at which the periodic solves stop being accurate."""
@@ -47,13 +47,6 @@ class Problem:
         onward, onward_weighted = matrix @ forward, matrix @ weighted
         forward = self.interior * onward + self.target
         return forward, self.interior * (onward + onward_weighted), onward, onward_weighted
-
-    def period_back(self, forward: Vector) -> tuple[Vector, Vector]:
-        """Take q+ back through a whole period, along with the part of t q+ that this period adds."""
-        weighted = np.zeros(len(forward))
-        for step in reversed(range(self.cycle.period)):
-            forward, weighted, _, _ = self.step_back(step, forward, weighted)
-        return forward, weighted
 
     def step_on(self, step: int, density: Vector, departed: Vector) -> tuple[Vector, Vector, float]:
         """Take pi and pi q- one step forward in time.

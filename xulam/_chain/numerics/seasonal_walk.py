@@ -5,10 +5,10 @@ from scipy.sparse import vstack
 
 from xulam._chain.numerics.periodic import periodic_boundary
 from xulam._chain.numerics.recursions import Problem
-from xulam._chain.numerics.walk import Walk
 from xulam._jit import jit
 from xulam._linalg.arrays import Labels, Mask, Vector
 from xulam._linalg.errors import Unsolvable
+from xulam._process.walk import Walk
 
 _SMALLEST = 1e-270
 _HELD_BACK = " If no pair leaves the source in that season, widen it or try another start."

@@ -4,46 +4,36 @@ from collections.abc import Collection, Hashable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
-from scipy.sparse import csr_array
 
 from xulam._arguments import as_list, is_list, whole_number
 from xulam._chain.counts.lags import days_in_year, read_lag
-from xulam._chain.estimation import Counts
-from xulam._chain.member import Member
-from xulam._chain.members import Found, Members, Results
 from xulam._chain.seasons.calendars import Beginning, Calendar, calendar_of, undated
-from xulam._chain.seasons.cycle import Cycle, seasonal_cycle, steady_cycle
-from xulam._chain.timeline import MOST_STEPS, Timeline, by_lag
-from xulam._linalg.arrays import Labels
+from xulam._linalg.arrays import Labels, Vector
+from xulam._memory import check_memory
 from xulam._messages import warn
+from xulam._process.timeline import MOST_STEPS
 from xulam._results.names import refuse_clash
 from xulam._tracks.dates import DATE_FORMS, as_date, date_text
 from xulam._units import describe
 
 MOST_PHASES = 20_000
-MOST_CELL_PHASES = 2**28
-_MOST_BORROWED = 0.1
+_BYTES_A_NODE = 32
+"""About what a periodic solve keeps for each cell at each step of the period."""
+_SHORTEN = "Count with a longer lag, or lower repeat."
 _MOST_MISFIT = 0.1
 
 
 class Seasons:
     """The order in which the matrices of a cycle act: as ``repeat`` says, or else as the calendar does.
 
-    If ``cycle`` is None, one matrix acts at every step, and no variables or coordinates are added to the
-    result. A part of the calendar that the counts lack has the index that follows their last label.
+    A part of the calendar that the counts lack has the index that follows their last label.
     ``start`` is a label, at whose beginning time starts, or else a date.
     """
 
     def __init__(
         self, counts: xr.Dataset, cycle: Hashable, repeat: int | Sequence[int] | None, start: Hashable
     ) -> None:
-        self.dim = cycle
-        if cycle is None:
-            if repeat is not None or start is not None:
-                raise ValueError(
-                    'repeat and start describe a cycle. Name its dimension too, as in cycle="season".'
-                )
-            return
+        self.dim, self.has_start = cycle, start is not None
         self._labels = _labels(counts, cycle)
         self._repeats = _repeats(repeat, len(self._labels), read_lag(counts)[1])
         first, date = _position(self._labels, start, cycle)
@@ -88,45 +78,29 @@ class Seasons:
             )
         return self._calendar.one_period(self._beginning, lag)
 
-    def periods(self, members: Members) -> dict[float, int]:
-        """For each lag, the steps in a period. Refuses a period that is too long for a periodic solve."""
-        periods = {lag: len(self.schedule(lag)) for lag in map(float, np.unique(members.lags))}
-        longest = max(periods.values())
-        if longest > MOST_PHASES or longest * members.n_cells > MOST_CELL_PHASES:
-            raise ValueError(
-                f"The cycle has {longest:,} steps on {members.n_cells:,} cells. "
-                f"The limits are {MOST_PHASES:,} steps, and {MOST_CELL_PHASES:,} steps times cells. "
-                "Count with a longer lag, or lower repeat."
-            )
-        return periods
+    def check_period(self, lag: float, n_cells: int) -> int:
+        """Return the number of steps in a period, or refuse one that is too long for a periodic solve."""
+        steps = len(self.schedule(lag))
+        if steps > MOST_PHASES:
+            raise ValueError(f"The cycle has {steps:,} steps, and the limit is {MOST_PHASES:,}. {_SHORTEN}")
+        check_memory(
+            _BYTES_A_NODE * steps * n_cells, f"A cycle of {steps:,} steps on {n_cells:,} cells", _SHORTEN
+        )
+        return steps
 
-    def cycle(self, member: Member, steps: int | None = None, *, returns: bool = True) -> Cycle:
-        """The matrices for one period, or for ``steps`` steps. Unless ``returns``, what exits is gone."""
-        if self.dim is None:
-            return steady_cycle(member.chain, returns=returns)
-        reinjection = member.options.reinjection
-        own_entries = isinstance(reinjection, str) and reinjection == "data"
-        held = member.held
-        if self._repeats is None and len(self._calendar.names) > len(held):
-            # A season with no pairs, in which every cell borrows, stands in for the parts that are lacking.
-            none = np.zeros(len(member.status))
-            held = [*held, Counts(csr_array(held[0].matrix.shape), none, none)]
-        schedule = self.schedule(member.lag, steps)
-        return seasonal_cycle(member.chain, held, schedule, own_entries=own_entries, returns=returns)
+    @property
+    def lacks_parts(self) -> bool:
+        """Whether the calendar has parts for which the counts have no label."""
+        return self._repeats is None and len(self._calendar.names) > len(self._labels)
 
-    def borrowing(self, cycle: Cycle) -> Found:
-        """One member's statistics on rows borrowed from the pooled chain, which ``variables`` then stacks."""
-        if self.dim is None:
-            return {}
-        acts = np.arange(len(self._labels))
-        if self._repeats is None:
-            acts = acts[np.isin(acts, cycle.schedule)]
-        rows = cycle.borrowed[acts, :-1] & ~cycle.chain.dead_ends
-        return {"n_borrowed": cycle.chain.on_all_cells(rows.sum(axis=0)), "borrowed_share": rows.mean()}
+    def acting(self, schedule: Labels) -> Labels:
+        """The indexes of the labels that take part in a schedule."""
+        indexes = np.arange(len(self._labels))
+        return indexes[np.isin(indexes, schedule)] if self._repeats is None else indexes
 
     def warn_of_gaps(self, steps: Mapping[float, int], lags: Collection[float] = ()) -> None:
         """Warn if the calendar cannot be followed for these ``steps``, or for a period at these ``lags``."""
-        if self.dim is None or self._repeats is not None:
+        if self._repeats is not None:
             return
         spans = [self._parts(lag, count)[:-1] for lag, count in steps.items()]
         parts = np.unique(np.concatenate([*spans, *(self._parts(lag, None) for lag in lags)]))
@@ -144,51 +118,26 @@ class Seasons:
                     f'from {self._calendar.names[0]} again. Count with by="time.season" to fit any year.'
                 )
 
-    def variables(self, members: Members, results: Results) -> dict[str, xr.Variable]:
-        """Variables that say how often a cell had to use the pairs of the whole cycle. Warns if often."""
-        if self.dim is None:
-            return {}
-        count = members.variable(
-            results, "n_borrowed", ["cell"], "matrices in which the pooled pairs stand in"
-        )
-        share = members.variable(
-            results, "borrowed_share", (), "share of rows in which the pooled pairs stand in"
-        )
-        if (worst := np.nanmax(share.values)) > _MOST_BORROWED:
-            warn(
-                f"In {'up to ' * (members.size > 1)}{worst:.0%} of cases, a cell lacks pairs of its own in a "
-                f"{self.dim} and uses those of the whole cycle, which blurs the differences "
-                "(see n_borrowed). Larger cells or fewer groups would help."
-            )
-        return {"n_borrowed": count, "borrowed_share": share}
-
-    def start_coord(self) -> dict[str, xr.Variable]:
+    def start_coord(self) -> xr.Variable:
         """A scalar coordinate with the date or the label at which time starts."""
-        if self.dim is None:
-            return {}
         attrs = {"long_name": "start"} | ({} if self._start.dtype.kind in "mM" else {"units": "1"})
-        return {"start": xr.Variable((), self._start.reshape(()), attrs)}
+        return xr.Variable((), self._start.reshape(()), attrs)
 
-    def coords(self, timeline: Timeline) -> dict[Hashable, xr.Variable]:
-        """A coordinate with the label of the matrix that acts at each time."""
-        if self.dim is None:
-            return {}
+    def labels_at(self, lag: float, times: Vector, *, is_periodic: bool) -> np.ndarray:
+        """The label of the matrix that acts at each time."""
+        steps = np.floor(times / lag + 1e-7).astype(int)
+        if self._repeats is not None:
+            return self._labels[self.schedule(lag).take(steps, mode="wrap")]
+        as_text = str if isinstance(self._labels[0], str) else None
+        names = np.array(self._calendar.names, as_text).astype(self._labels.dtype)
+        names[self._calendar.stored] = self._labels
+        return names[self._parts(lag, None if is_periodic else int(steps.max())).take(steps, mode="wrap")]
 
-        def in_force(lag: float) -> np.ndarray:
-            steps = np.floor(timeline.times / lag + 1e-7).astype(int)
-            last = None if timeline.dim == "phase" else int(steps.max())
-            if self._repeats is not None:
-                return self._labels[self.schedule(lag).take(steps, mode="wrap")]
-            as_text = str if isinstance(self._labels[0], str) else None
-            names = np.array(self._calendar.names, as_text).astype(self._labels.dtype)
-            names[self._calendar.stored] = self._labels
-            return names[self._parts(lag, last).take(steps, mode="wrap")]
-
-        attrs = {"long_name": f"{self.dim} whose matrix acts next"}
+    @property
+    def label_attrs(self) -> dict[str, str]:
         # xarray sets the units of dates and durations itself when it writes them.
-        if self._labels.dtype.kind not in "mM":
-            attrs["units"] = "1"
-        return {self.dim: by_lag(timeline.members, in_force, [timeline.dim], attrs)}
+        units = {} if self._labels.dtype.kind in "mM" else {"units": "1"}
+        return {"long_name": f"{self.dim} whose matrix acts next", **units}
 
 
 def _labels(counts: xr.Dataset, cycle: Hashable) -> np.ndarray:

@@ -19,18 +19,19 @@ from xulam._chain.counting.memory import check_count, with_lags
 from xulam._chain.counting.rules import Rules
 from xulam._chain.counting.tally import Tally
 from xulam._chain.counts.lags import lag_labels, sample_labels
-from xulam._chain.estimation import ACTIVE, Counts
+from xulam._chain.ends import Ends
+from xulam._chain.estimation import Counts
 from xulam._chain.member import Member
-from xulam._chain.members import Found
 from xulam._chain.numerics.walk import median_steps
 from xulam._chain.options import ChainOptions
-from xulam._chain.warnings import ChainReport, member_label, warn_of_chains, warn_of_tallies, why_no_pairs
+from xulam._chain.warnings import ChainReport, warn_of_chains, warn_of_tallies, why_no_pairs
 from xulam._linalg.errors import Unsolvable
 from xulam._messages import warn
+from xulam._process.ensemble import Found, member_label
 from xulam._progress import compute
 from xulam._regions.cells import Cells
-from xulam._regions.ends import Ends
 from xulam._regions.region import NoCell
+from xulam._results.status import ACTIVE
 from xulam._tracks.clock import Clock
 from xulam._tracks.lazy import graph_node
 from xulam._tracks.scan.columns import ScanInput

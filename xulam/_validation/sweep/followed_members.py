@@ -11,8 +11,6 @@ import xarray as xr
 
 from xulam._cells.covering import Covering
 from xulam._chain.counts.lags import sample_labels
-from xulam._chain.estimation import ACTIVE, EMPTY
-from xulam._chain.warnings import member_label
 from xulam._following.diagnosis import check_paths, warn_of_data, warnings_for
 from xulam._following.estimate import Estimate
 from xulam._following.leg_sums import LegSums
@@ -20,8 +18,10 @@ from xulam._following.quantities import CERTAINTY, SCALARS
 from xulam._following.question import Legs, TrackQuestion
 from xulam._linalg.errors import Unsolvable
 from xulam._messages import warn
+from xulam._process.ensemble import member_label
 from xulam._progress import compute
 from xulam._regions.region import NoCell
+from xulam._results.status import ACTIVE, EMPTY
 from xulam._tracks.scan.resampling import Bootstrap
 from xulam._validation.sweep.counted_members import DESCRIBED
 from xulam._validation.sweep.method import Method

@@ -7,9 +7,9 @@ import xarray as xr
 
 from xulam._cells.values.amounts import negative
 from xulam._cells.values.broadcast import place_of, values_on_cells
-from xulam._chain.densities import CellDensity, on_active_cells, units_of
-from xulam._chain.estimation import Chain
 from xulam._linalg.arrays import Mask, Vector
+from xulam._process.densities import CellDensity, units_of
+from xulam._process.states import States
 from xulam._regions.cells import Cells
 from xulam._regions.region import is_region
 from xulam._units import NANOSECONDS_PER_DAY, is_number, unit_nanoseconds
@@ -20,10 +20,10 @@ _PER = re.compile(r"(?:\s*/\s*|\bper\s+)([a-z]+)\b|\b([a-z]+)(?:\^|\*\*)?-1\b", 
 class Supply:
     """Amounts with any dimensions, or else one of the other forms of a ``CellDensity``."""
 
-    def __init__(self, counts: xr.Dataset, given: object, name: str) -> None:
+    def __init__(self, cells: Cells, given: object, name: str) -> None:
         self.name, self.units = name, "1"
         self.density: CellDensity | None = None
-        self.amounts = xr.DataArray(np.zeros(counts.sizes["cell"]), dims="cell")
+        self.amounts = xr.DataArray(np.zeros(cells.n), dims="cell")
         self.are_regions = isinstance(given, xr.DataArray) and given.ndim > 1 and given.dtype == bool
         if given is None or (is_number(given) and given == 0):
             return
@@ -33,11 +33,11 @@ class Supply:
                 "amounts at places on the cells with counts.ulam.spread."
             )
         if not self.are_regions and (isinstance(given, str) or is_region(given)):
-            self.density = CellDensity(counts, given, name)
+            self.density = CellDensity(cells, given, name)
             return
-        self.amounts = values_on_cells(counts, given, name)
+        self.amounts = values_on_cells(cells.obj, given, name)
         if self.are_regions:
-            self.amounts *= Cells(counts).sizes
+            self.amounts *= cells.sizes
         else:
             self.units = units_of(given)
         values = self.amounts.values
@@ -52,20 +52,20 @@ class Supply:
 
     @property
     def released(self) -> Mask:
-        """The cells that a chain must keep for these amounts, even if they have no data."""
+        """The cells that a process must keep for these amounts, even if they have no data."""
         return self.amounts.values.reshape(-1, self.amounts.sizes["cell"]).sum(axis=0) > 0
 
-    def on(self, chain: Chain, amounts: Vector) -> Vector:
-        """Take the active cells from the last axis of some of the amounts."""
+    def on(self, states: States, amounts: Vector) -> Vector:
+        """Put some of the amounts, whose last axis is the cells, on the states."""
         if self.density is not None:
-            return self.density.on(chain)
+            return states.density(self.density)
         if self.are_regions:
             # A region's mass goes to its cells with data. If it has none, the mass is unresolved.
-            known = amounts * (chain.selection.cells & chain.counts.occupied)
+            known = amounts * states.has_data
             amounts = np.where(known.any(axis=-1, keepdims=True), known, amounts)
             totals = amounts.sum(axis=-1, keepdims=True)
             amounts = amounts / np.where(totals > 0, totals, 1)
-        return on_active_cells(chain, amounts, self.name)
+        return states.amounts(amounts, self.name)
 
     def coords(self) -> dict[str, xr.Variable]:
         return {} if self.density is None else self.density.coords()

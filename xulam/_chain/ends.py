@@ -7,12 +7,12 @@ from functools import partial
 import xarray as xr
 
 from xulam._chain.components import Needs
-from xulam._chain.estimation import Chain, listed
+from xulam._chain.estimation import Chain
 from xulam._chain.numerics.committors import Hint, Paths, check_apart, transition_paths
 from xulam._linalg.arrays import Labels, Mask
 from xulam._regions.cells import Cells
 from xulam._regions.footprints import CellRegion
-from xulam._regions.messages import cell_places, nearest_cell_hint
+from xulam._regions.messages import cell_places, listed, nearest_cell_hint
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +31,18 @@ class Ends:
         This needs only the cells of ``obj``, so a bad region is refused before anything is counted.
         """
         cells = Cells(obj)
+        return cls.of(
+            CellRegion(cells, source, "source"),
+            CellRegion(cells, target, "target"),
+            None if avoid is None else CellRegion(cells, avoid, "avoid"),
+        )
+
+    @classmethod
+    def of(cls, source: CellRegion, target: CellRegion, avoid: CellRegion | None) -> "Ends":
+        obj = source.cells.obj
+        avoided = None if avoid is None else avoid.mask
         ends = cls(
-            CellRegion(cells, source, "source").mask,
-            CellRegion(cells, target, "target").mask,
-            None if avoid is None else CellRegion(cells, avoid, "avoid").mask,
-            partial(nearest_cell_hint, obj),
-            partial(cell_places, obj),
+            source.mask, target.mask, avoided, partial(nearest_cell_hint, obj), partial(cell_places, obj)
         )
         check_apart(ends.source, ends.target, ends.avoid)
         return ends

@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import block_array, csr_array, diags_array, safely_cast_index_arrays
 
-from xulam._chain.estimation import ACTIVE, Chain, Counts
+from xulam._chain.estimation import Chain, Counts
 from xulam._chain.losses import Loss
 from xulam._linalg.arrays import Labels, Mask, Vector, row_sums, submatrix
+from xulam._results.status import ACTIVE
 
 
 @dataclass(frozen=True, eq=False)
