@@ -2,6 +2,7 @@ import gc
 import os
 from pathlib import Path
 
+import dask
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
@@ -11,6 +12,7 @@ from xulam._tracks.scan import assembly, graph
 # No test may look for credentials at a metadata address.
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 matplotlib.use("Agg")
+dask.config.set({"xulam.memory": "4GB"})  # What is refused must not depend on the machine.
 gc.set_threshold(20_000)  # By default, it searches the imported libraries again and again.
 
 settings.register_profile(

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import xulam
 from tests.small_counts import FIRST, joined
-from xulam._chain.numerics import walk
+from xulam._process import walk
 
 THIRD = {"cell": [2]}
 

@@ -261,13 +261,13 @@ def test_seasons_out_of_calendar_order_are_refused_with_repeat():
         (dict(every="10D"), "cycle or a horizon"),
         (dict(cycle="season", repeat=0), "repeat must be from 1"),
         (dict(cycle="season", repeat=[1, 2]), "each of the 4"),
-        (dict(cycle="season", repeat=100_000), "limits are 20,000 steps"),
+        (dict(cycle="season", repeat=100_000), "limit is 20,000"),
         (dict(cycle="season", start="winter"), "Choose from .'DJF'"),
         (dict(cycle="season", initial="uniform"), "start of a horizon"),
         (dict(horizon="1D"), "rounds to no step"),
         (dict(horizon=30), "has no unit"),
         (dict(horizon="-5D"), "longer than 0"),
-        (dict(horizon="1e6 years"), "limits are 1,000,000 steps"),
+        (dict(horizon="1e6 years"), "limit is 1,000,000 steps"),
         (dict(horizon="5D", initial=cells(5)), "try a longer one"),
     ],
 )
@@ -283,6 +283,6 @@ def test_a_repeat_that_has_no_default_is_asked_for(lag, message):
 
 
 def test_a_horizon_that_would_take_hours_is_refused_at_once():
-    counts = xulam.from_counts(diags_array(np.ones(30_000), format="csr"), lag=1)
-    with pytest.raises(ValueError, match=r"2e\+10 steps times cells"):
+    counts = xulam.from_counts(diags_array(np.ones(300_000), format="csr"), lag=1)
+    with pytest.raises(ValueError, match=r"1e\+12 steps times cells"):
         counts.ulam.tpt(SOURCE, TARGET, horizon=900_000, every=900_000)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse import csr_array
-from xulam._chain.numerics.interleaved import Interleaved
 
 from tests.chain.chains import chain_of, drifting_torus, ladder, mask
 from xulam._chain.cycle import seasonal_cycle
@@ -20,16 +19,6 @@ def cycle_of(matrices, schedule):
     none = np.zeros(matrices[0].shape[0], int)
     seasons = [Counts(csr_array(matrix), none, none) for matrix in matrices]
     return seasonal_cycle(chain_of(sum(matrices), component="all"), seasons, schedule, own_entries=True)
-
-
-@pytest.mark.parametrize("size", [1, 7, 600])
-def test_interleaved_rows_give_the_dense_product(size):
-    rng = np.random.default_rng(size)
-    matrix, x = (
-        rng.random((size, size)) * (rng.random((size, size)) < rng.random((size, 1)) ** 4),
-        rng.random(size),
-    )
-    assert_allclose(Interleaved(csr_array(matrix)) @ x, matrix @ x, rtol=1e-13)
 
 
 @pytest.mark.parametrize("period", [1, 5, 64, 65, 150])
@@ -57,7 +46,6 @@ def as_if_large(monkeypatch):
         monkeypatch.setattr(selection, name, -1)
     monkeypatch.setattr(multigrid, "_COARSEST", 30)
     monkeypatch.setattr(period_map, "MOST_DENSE", 0)
-    monkeypatch.setattr(period_map, "_LONG", 0)
     monkeypatch.setattr(periodic, "_SIDE_BY_SIDE", range(1000))
 
 

@@ -121,7 +121,7 @@ def test_the_coordinates_of_a_sweep_repeat_it(ds):
 
 
 def test_a_median_out_of_reach_warns(ds, monkeypatch):
-    monkeypatch.setattr("xulam._chain.numerics.walk.MOST_STEPS", 2)
+    monkeypatch.setattr("xulam._process.walk.MOST_STEPS", 2)
     with pytest.warns(xulam.XulamWarning, match="median duration lies beyond"):
         study = ds.ulam.sweep(LEFT, RIGHT, n=18, lag="5D")
     assert study.median_duration.isnull()

@@ -124,7 +124,7 @@ def test_bad_arguments_are_refused(duration, options, message):
 
 def test_too_much_work_is_refused_at_once():
     counts, places = xulam.from_counts(np.eye(1100), lag=1), [cells(k) for k in range(1000)]
-    with pytest.raises(ValueError, match="1,000 forecasts of 1,000,000 steps"):
+    with pytest.raises(ValueError, match="1,000,000,000 steps in all"):
         counts.ulam.connectivity(places, 1_000_000, settle=True)
 
 

@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 import xulam
 from tests.analyses.sources.oceans import CAUSES, LAG, Ocean, looped, rivers, seasonal
 from tests.small_counts import joined
-from xulam._analyses import push_forward
 
 pytestmark = pytest.mark.filterwarnings("ignore::xulam.XulamWarning")
 
@@ -247,13 +246,6 @@ def test_counts_that_do_not_record_absorption_say_so():
     assert "do not say" in steady.loss_rate.comment
     assert steady.loss_rate.sel(cause="beached").sum() == 0
     assert "do not say" in old.ulam.push_forward(START, "4D").lost.comment
-
-
-def test_a_plain_forecast_is_not_refused_for_the_size_of_its_causes(monkeypatch):
-    monkeypatch.setattr(push_forward, "MOST_ELEMENTS", 50)
-    forecast = OCEAN.counts().ulam.push_forward(START, "4D")
-    assert {"density", "exit_density", "lost"} <= set(forecast)
-    assert "lost_density" not in forecast
 
 
 def test_results_are_stored_and_exported(tmp_path):
