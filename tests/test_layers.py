@@ -1,4 +1,4 @@
-"""The layout of docs/design.md: imports point one way, names are distinct, and importing stays light."""
+"""The layout of docs/design.md: imports point one way, and importing stays light."""
 
 import ast
 import re
@@ -26,12 +26,13 @@ LAYERS = [
     {"_plot", "_io"},
     {"_validation"},
     {"_analyses"},
+    {"_models"},
     {"_chain", "_following"},
     {"_process"},
     {"_regions"},
-    {"_results"},
     {"_cells"},
     {"_tracks"},
+    {"_results"},
     {"_linalg"},
     {"_memory", "_positions", "_progress", "_arguments", "_threads"},
     {"_jit", "_messages", "typing", "_units"},
@@ -64,6 +65,25 @@ def test_no_analysis_imports_another():
     for path in (ROOT / "_analyses").rglob("*.py"):
         own = Path(path.relative_to(ROOT).parts[1]).stem
         assert {used[2] for used in imports(path) if used[:2] == ["xulam", "_analyses"]} <= {own}, path
+
+
+@pytest.mark.parametrize(
+    "question",
+    [
+        "push_forward",
+        "steady_state",
+        "connectivity",
+        "origins",
+        "hitting_time",
+        "residence_time",
+        "durations",
+    ],
+)
+def test_a_question_for_any_process_knows_none_of_them(question):
+    paths = [*(ROOT / "_analyses" / question).rglob("*.py"), *(ROOT / "_analyses").glob(f"{question}.py")]
+    used = {name[1] for path in paths for name in imports(path) if name[0] == "xulam"}
+    assert "_process" in used
+    assert not used & {"_chain", "_following"}
 
 
 def test_only_its_own_files_name_a_kind_of_covering():

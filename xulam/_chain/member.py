@@ -40,7 +40,7 @@ class Member(Process):
         self, held: list[Counts], lag: float, options: ChainOptions, why_empty: Callable[[], str], index: int
     ) -> None:
         self.held, self.lag, self.options, self.index = held, lag, options, index
-        self._why_empty = why_empty
+        self.why_empty = why_empty
         self.status = np.zeros(len(held[0].exits), np.int8)
         self.report = ChainReport()
 
@@ -61,7 +61,7 @@ class Member(Process):
     @cached_property
     def chain(self) -> Chain:
         if not self.counts.occupied.any():
-            raise Unsolvable(self._why_empty())
+            raise Unsolvable(self.why_empty())
         # Mark the occupied cells as disconnected first. This status remains if building the chain fails.
         self.status = self.counts.occupied.astype(np.int8)
         chain = self.options.build(self.counts)

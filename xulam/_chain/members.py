@@ -3,7 +3,6 @@
 import math
 from collections.abc import Hashable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -112,14 +111,9 @@ class Members(Ensemble[Member]):
 
     def member(self, index: int) -> Member:
         held = [self.counts_at(index * self.n_held + i) for i in range(self.n_held)]
-        member = self._new_member(
-            held, float(self.lags[index]), self.options, partial(self.why_no_pairs, index), index
-        )
+        member = Member(held, float(self.lags[index]), self.options, partial(self.why_no_pairs, index), index)
         self._reports[index] = member.report
         return member
-
-    def _new_member(self, *arguments: Any) -> Member:
-        return Member(*arguments)
 
     def why_no_pairs(self, index: int) -> str:
         where = dict(zip(self.dims, np.unravel_index(index, self.shape), strict=True))

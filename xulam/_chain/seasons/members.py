@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -39,8 +38,9 @@ class _Use:
 
 
 class SeasonalMember(Member):
-    def __init__(self, seasons: Seasons, use: _Use, *arguments: Any) -> None:
-        super().__init__(*arguments)
+    def __init__(self, plain: Member, seasons: Seasons, use: _Use) -> None:
+        super().__init__(plain.held, plain.lag, plain.options, plain.why_empty, plain.index)
+        self.report = plain.report
         self._seasons, self._use = seasons, use
 
     def cycle(self, steps: int | None = None, *, returns: bool = False) -> Cycle:
@@ -90,8 +90,8 @@ class SeasonalMembers(Members):
         super().__init__(counts, options=options)
         self._uses = [_Use() for _ in range(self.size)]
 
-    def _new_member(self, *arguments: Any) -> Member:
-        return SeasonalMember(self.seasons, self._uses[arguments[-1]], *arguments)
+    def member(self, index: int) -> Member:
+        return SeasonalMember(super().member(index), self.seasons, self._uses[index])
 
     def start_coords(self) -> dict[str, xr.Variable]:
         return {"start": self.seasons.start_coord()}
