@@ -1,5 +1,6 @@
 """Putting variables and values into Dask graphs."""
 
+import itertools
 from collections.abc import Callable, Hashable, Mapping
 
 import dask
@@ -10,8 +11,6 @@ import xarray as xr
 from dask.delayed import Delayed
 from dask.task_spec import DataNode
 from numpy.typing import DTypeLike
-
-from xulam._tracks.direct.untouched import read_directly
 
 _UNDECODED = {"_FillValue", "missing_value", "scale_factor", "add_offset"}
 _FIRST = 2**18
@@ -27,8 +26,22 @@ def unpacked(variable: xr.Variable) -> xr.Variable:
 
 
 def is_in_memory(variable: xr.Variable) -> bool:
-    # xarray has no public way to ask this. If it ever removes the attribute, the only cost is an extra copy.
-    return getattr(variable, "_in_memory", False)
+    """Whether the values can be used without reading a file or computing a Dask graph."""
+    if variable.chunks is not None:
+        return False
+    if (
+        isinstance(variable, xr.IndexVariable)
+        or not isinstance(variable.dtype, np.dtype)
+        or not variable.ndim
+    ):
+        return True
+    # xarray has no public call for this. Two slices of an array in memory are views of the same array, while
+    # those of a file are new arrays. The slices are empty, so that nothing is read.
+    try:
+        first, second = (variable[(slice(0),) * variable.ndim].values for _ in range(2))
+    except ValueError:  # xarray cannot decode an empty slice of a file's times with cftime.
+        return False
+    return first.base is not None and first.base is second.base
 
 
 def first_values(variable: xr.Variable) -> np.ndarray:
@@ -57,12 +70,12 @@ def graph_node(value: object, name: str) -> Delayed:
 def as_dask(variable: xr.Variable, chunks: Mapping[Hashable, tuple[int, ...]]) -> da.Array:
     if variable.chunks is not None:
         wanted = {variable.get_axis_num(dim): sizes for dim, sizes in chunks.items()}
-        return read_directly(variable.data).rechunk(wanted)
+        return variable.data.rechunk(wanted)
     if is_in_memory(variable):
         return _views(variable.values, tuple(chunks.get(dim, -1) for dim in variable.dims))
     bare = xr.Dataset({"column": variable.to_base_variable()})
     lazy = bare.chunk({dim: chunks.get(dim, -1) for dim in variable.dims}, name_prefix="read-")
-    return read_directly(lazy["column"].data)
+    return lazy["column"].data
 
 
 def _views(array: np.ndarray, wanted: tuple) -> da.Array:
@@ -70,7 +83,8 @@ def _views(array: np.ndarray, wanted: tuple) -> da.Array:
     chunks = da.core.normalize_chunks(wanted, array.shape)
     name = f"in-memory-{dask.base.tokenize(array, chunks)}"
     keys = [(name, *index) for index in np.ndindex(*map(len, chunks))]
-    parts = (array[(*where, ...)] for where in da.core.slices_from_chunks(chunks))
+    slices = (itertools.starmap(slice, itertools.pairwise(np.cumsum((0, *sizes)))) for sizes in chunks)
+    parts = (array[(*where, ...)] for where in itertools.product(*slices))
     graph = {key: DataNode(key, part) for key, part in zip(keys, parts, strict=True)}
     return da.Array(graph, name, chunks, meta=np.empty((0,) * array.ndim, array.dtype))
 

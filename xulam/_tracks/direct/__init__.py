@@ -1,1 +1,0 @@
-"""Read the arrays that xarray opened, with the same values as xarray gives, but with less work."""
