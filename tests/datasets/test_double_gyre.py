@@ -43,7 +43,7 @@ def test_sway_moves_the_border_with_the_seasons():
         ({"n_steps": 0}, "n_steps"),
         ({"n_trajectories": 2.5}, "n_traj"),
         ({"sway": 1}, "sway"),
-        ({"n_steps": 10**6}, "more than"),
+        ({"n_steps": 10**12}, "of memory"),
     ],
 )
 def test_bad_arguments_are_refused(options, cause):

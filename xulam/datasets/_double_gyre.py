@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 
 from xulam._arguments import random_seed, whole_number
+from xulam._memory import check_memory
 from xulam._units import DAYS_PER_YEAR, is_number
 
-MAX_POSITIONS = 200_000_000
 _PEAK_SPEED = 0.05  # per day: one turn near a gyre's centre takes 40 days
 _NOISE = 0.02  # standard deviation of the random displacement in one day
 _WALLS = np.array([[2.0], [1.0]])
@@ -26,8 +26,7 @@ def double_gyre(
     n_trajectories : int, default 1000
         The number of particles. They start on 1 January 2001, at random places all over the basin.
     n_steps : int, default 365
-        The number of positions of each particle, one for each day. There may be up to 200 million
-        positions in all.
+        The number of positions of each particle, one for each day.
     seed : int, default 0
         The random seed for the starting places and the noise. The same seed gives the same tracks.
     sway : float, default 0.0
@@ -103,11 +102,11 @@ def double_gyre(
 
 
 def _check(n_trajectories: int, n_steps: int, sway: float) -> None:
-    if n_trajectories * n_steps > MAX_POSITIONS:
-        raise ValueError(
-            f"{n_trajectories:,} trajectories of {n_steps:,} steps are more than the {MAX_POSITIONS:,} "
-            "positions that are made in memory. Make several smaller sets with different seeds."
-        )
+    check_memory(
+        16 * n_trajectories * n_steps,
+        f"Simulating {n_trajectories:,} trajectories of {n_steps:,} steps",
+        "Make several smaller sets with different seeds.",
+    )
     if not 0 <= sway <= 0.5:
         raise ValueError(f"sway must be from 0 (a steady flow) to 0.5, not {sway!r}.")
 
