@@ -5,12 +5,12 @@ import lzma
 import re
 import zipfile
 
+import dask
 import numpy as np
 import pytest
 
 import xulam
 from tests.io.readers.samples import assert_same_rows, pairs, table
-from xulam._io.readers import sources
 
 ROWS = table(("007", "7", "NA"))
 CLEAN = ROWS.to_csv(index=False, lineterminator="\n")
@@ -37,7 +37,8 @@ SAVED = {
     "no last line end": CLEAN.strip(),
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
-    "utf-16 unmarked": CLEAN.encode("utf-16-le"),
+    "utf-32": CLEAN.encode("utf-32"),
+    "a title in another encoding": f"漂流ブイ、位置\n{CLEAN}".encode("shift_jis"),
     "windows-1252": f"Bouées dérivantes\n{CLEAN}".encode("cp1252"),
     "gzip": gzip.compress(CLEAN.encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
@@ -252,6 +253,7 @@ REFUSED = {
     "no day 31 in month 4": "id,year,month,day,lon,lat\n1,2020,4,31,0,0\n",
     "archive of 2 files": zipped("a.csv", "b.csv"),
     "not netCDF, Zarr, Parquet, a workbook or text": bytes(range(256)),
+    "UTF-16 with no byte-order mark": CLEAN.encode("utf-16-le"),
 }
 
 
@@ -272,10 +274,15 @@ def test_an_empty_file_is_refused(read):
         read("")
 
 
-def test_the_limit_applies_to_the_unpacked_size(read, monkeypatch):
-    monkeypatch.setattr(sources, "MAX_BYTES", len(CLEAN) - 1)
-    with pytest.raises(ValueError, match="the most that is read into memory"):
-        read(SAVED["gzip"])
+def test_a_file_that_unpacks_to_more_than_the_memory_is_refused(read):
+    with dask.config.set({"xulam.memory": "1MB"}), pytest.raises(ValueError, match="whole would need"):
+        read(gzip.compress(CLEAN.encode() * 2000))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16"])
+def test_ids_keep_their_accents(read, encoding):
+    rows = table(("Île", "Å1", "Müller"))
+    assert_same_rows(read(rows.to_csv(index=False).encode(encoding)), rows)
 
 
 def test_a_hemisphere_in_the_next_column_gives_the_sign(read):

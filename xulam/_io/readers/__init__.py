@@ -1,7 +1,6 @@
 """Open trajectories from netCDF, Zarr, Parquet, text and Excel files, or from a DataFrame."""
 
 import os
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -13,25 +12,19 @@ import xarray as xr
 
 from xulam._io.readers.combine import combine
 from xulam._io.readers.decoding import decoded
-from xulam._io.readers.formats.buoydata import is_buoydata, read_buoydata
+from xulam._io.readers.formats import format_of
 from xulam._io.readers.formats.dataframe import read_frame
-from xulam._io.readers.formats.delimited import read_delimited
-from xulam._io.readers.formats.lost_chunks import chunk_checks
-from xulam._io.readers.formats.netcdf_and_zarr import read_netcdf, read_zarr
-from xulam._io.readers.formats.parquet import read_parquet
-from xulam._io.readers.formats.workbook import read_sheets
+from xulam._io.readers.formats.delimited import read_table
+from xulam._io.readers.formats.workbook import is_workbook, read_sheets
 from xulam._io.readers.hints import Hints
 from xulam._io.readers.parts import Part
 from xulam._io.readers.sources import Source, find
-from xulam._io.readers.text import charsets, dates
+from xulam._io.readers.text import dates
 from xulam._io.secrets import hiding_secrets, secrets_of, without_secrets
-from xulam._messages import XulamWarning
 from xulam._tracks.chunks import chunked
-from xulam._tracks.detection.layout import Layout
 from xulam._tracks.preparing import prepared
 
 Location = str | os.PathLike[str]
-MAX_FILES = 100_000
 
 
 def open_trajectories(
@@ -131,8 +124,8 @@ def open_trajectories(
     -----
     Zarr, Parquet and local netCDF files are opened lazily, as Dask arrays with about a million
     observations in each chunk. Text, compressed files and remote netCDF files are read into memory at
-    once, up to 4 GiB each. So is a Parquet file that holds lists, or dates or positions that must be parsed.
-    Parsing text takes about seven times its size, so a table above about 2 GB is refused.
+    once. So is a Parquet file that holds lists, or dates or positions that must be parsed.
+    Parsing text takes about seven times its size, and a table that would not fit in memory is refused.
     For OPeNDAP or a group in a netCDF file, use ``xarray.open_dataset``. Zarr over HTTP needs consolidated
     metadata. A query is sent once, and a download may take any time, unless the server is silent for an hour.
 
@@ -166,7 +159,7 @@ def open_trajectories(
     **Tables.** A text file or a sheet may be written in any of these ways. Anything else in a position or a
     time is an error that names the line and the value.
 
-    - The text is UTF-8, UTF-16 or Windows-1252, with any line ends.
+    - The text is UTF-8, Windows-1252, or UTF-16 with a byte-order mark. It may have any line ends.
     - The separator is a comma, a semicolon, a tab, a bar or spaces. Numbers may have a decimal comma,
       and then no separator of thousands.
     - There may be up to 2,000 title rows, a row of units, ``#`` comments, blank rows, a repeated header and
@@ -260,11 +253,6 @@ def _sources(locations: Sequence[object], storage_options: dict[str, object] | N
         sources += find(location, storage_options)
     if not sources:
         raise ValueError("The list of files is empty. Check the pattern or the folder that it came from.")
-    if len(sources) > MAX_FILES:
-        raise ValueError(
-            f"{len(sources):,} files are more than the {MAX_FILES:,} that are opened at once. "
-            "Count them in batches on one covering, and sum with xulam.add_counts."
-        )
     if (again := pd.Index([source.path for source in sources]).duplicated()).any():
         raise ValueError(
             f"{sources[again.argmax()].name} is given twice, so it would count twice. Remove one."
@@ -286,34 +274,21 @@ def _read(source: Source, hints: Hints, sheets: list[str] | None) -> list[tuple[
 
     Each gives its name, its Dataset, and whether to give that Dask chunks. Text is kept in memory instead.
     """
-    checks = None
     with _naming(source.name):
-        match source.format():
-            case "workbook":
-                texts = read_sheets(source, hints, sheets)
-                texts = {f"{source.name}[{sheet}]": text for sheet, text in texts.items()}
-                return [(name, _read_text(text, name, hints), False) for name, text in texts.items()]
-            case _ if sheets:
-                raise ValueError("It is not a spreadsheet workbook, so it has no sheets. Leave out sheet=.")
-            case "netcdf":
-                ds = read_netcdf(source)
-            case "zarr":
-                ds = read_zarr(source)
-                if layout := _layout(ds, hints):
-                    checks = chunk_checks(ds, layout, source)
-            case "parquet":
-                ds = read_parquet(source, hints)
-            case _:
-                return [(source.name, _read_text(source.content, source.name, hints), False)]
-        return [(source.name, prepared(decoded(ds, source.name, checks), hints.position), True)]
+        if is_workbook(source):
+            texts = read_sheets(source, hints, sheets)
+            return [_read_sheet(f"{source.name}[{sheet}]", text, hints) for sheet, text in texts.items()]
+        if sheets:
+            raise ValueError("It is not a spreadsheet workbook, so it has no sheets. Leave out sheet=.")
+        found = format_of(source)
+        ds = found.read(source, hints)
+        ds = decoded(ds, source.name, found.checks(ds, source, hints) if found.checks else None)
+        return [(source.name, prepared(ds, hints.position) if found.lazy else ds.load(), found.lazy)]
 
 
-def _read_text(content: bytes, name: str, hints: Hints) -> xr.Dataset:
+def _read_sheet(name: str, text: bytes, hints: Hints) -> tuple[str, xr.Dataset, bool]:
     with _naming(name):
-        content = charsets.normalised(content)
-        lines = charsets.first_lines(content)
-        ds = read_buoydata(content) if is_buoydata(lines) else read_delimited(content, lines, hints)
-        return decoded(ds, name).load()
+        return name, decoded(read_table(text, hints), name).load(), False
 
 
 @contextmanager
@@ -327,17 +302,9 @@ def _naming(name: str) -> Iterator[None]:
         raise ValueError(f"{name}: {error}") from error.__cause__
 
 
-def _layout(ds: xr.Dataset, hints: Hints) -> Layout | None:
-    try:
-        with warnings.catch_warnings(action="ignore", category=XulamWarning):
-            return hints.detected(prepared(ds, hints.position))
-    except ValueError:  # The layout is unclear. cover will report that, and has arguments to resolve it.
-        return None
-
-
 def _in_chunks(ds: xr.Dataset, on_disk: bool, hints: Hints) -> xr.Dataset:
     if not on_disk or not ds.variables:
         return ds
-    if (layout := _layout(ds, hints)) is None:
+    if (layout := hints.layout_if_clear(ds)) is None:
         return chunked(ds, max(ds.variables.values(), key=lambda variable: variable.size).dims)
     return chunked(ds, sorted(layout.dims, key=lambda dim: dim != layout.trajectory_dim))

@@ -1,6 +1,7 @@
 """Lazy variables that decode their times, and that name the file in the error if a read fails."""
 
 from collections.abc import Callable, Hashable, Mapping
+from typing import TypedDict
 
 import numpy as np
 import xarray as xr
@@ -9,18 +10,35 @@ from xarray.core import indexing
 
 from xulam._io.readers import cf_time
 from xulam._io.secrets import hiding_secrets
-from xulam._tracks.direct.untouched import direct_array
 
 Check = Callable[[tuple[int | slice, ...], np.ndarray], None]
 """It is given the key and the stored values of each read, and raises an error if they cannot be right."""
 
 
+class _OpenOptions(TypedDict):
+    decode_times: bool
+    decode_timedelta: xr.coders.CFTimedeltaCoder
+    cache: bool
+    chunks: None
+
+
+RAW_TIMES: _OpenOptions = {
+    "decode_times": False,
+    "decode_timedelta": xr.coders.CFTimedeltaCoder(decode_via_units=False),
+    "cache": False,
+    "chunks": None,
+}
+"""The options with which xarray opens a file and leaves its times to `decoded`."""
+
+
 class _Stored(BackendArray):
+    """A lazy array, written as xarray's guide "How to add a new backend" describes."""
+
     def __init__(
         self, variable: xr.Variable, decode: cf_time.Decoder | None, label: str, check: Check | None
     ) -> None:
         self.variable, self.decode, self.label, self.check = variable, decode, label, check
-        self.shape, self.direct = variable.shape, direct_array(variable)
+        self.shape = variable.shape
         self.dtype = np.dtype("datetime64[us]") if decode else variable.dtype
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
@@ -29,7 +47,7 @@ class _Stored(BackendArray):
     @hiding_secrets()
     def _read(self, key: tuple[int | slice, ...]) -> np.ndarray:
         try:
-            values = self.variable[key].values if self.direct is None else self.direct[key]
+            values = self.variable[key].values
             if self.check:
                 self.check(key, values)
         except MemoryError:

@@ -1,15 +1,18 @@
 """The user's hints about the files, and the recognition of positions, times and ids by their column names."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
 import xarray as xr
 
+from xulam._messages import XulamWarning
 from xulam._tracks.detection import vocabulary
 from xulam._tracks.detection.layout import Layout, detect
 from xulam._tracks.detection.one_track import check_one_track
 from xulam._tracks.detection.unused_time import check_no_time_is_missed
+from xulam._tracks.preparing import prepared
 
 _AXES = ("longitude", "latitude")
 
@@ -24,6 +27,14 @@ class Hints:
     def detected(self, ds: xr.Dataset) -> Layout:
         """Detect the layout, and read no data."""
         return detect(ds, position=self.position, time=self.time, trajectory=self.trajectory)
+
+    def layout_if_clear(self, ds: xr.Dataset) -> Layout | None:
+        """Return None if the layout is unclear. `cover` will report that, and has arguments to resolve it."""
+        try:
+            with warnings.catch_warnings(action="ignore", category=XulamWarning):
+                return self.detected(prepared(ds, self.position))
+        except ValueError:
+            return None
 
     def layout(self, ds: xr.Dataset) -> Layout:
         """Detect the layout of one file, with the checks that cannot be made once files are combined."""

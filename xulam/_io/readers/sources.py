@@ -1,40 +1,28 @@
-"""Find the files that paths, patterns and URLs name, and recognise their formats from their first bytes."""
+"""Find the files that paths, patterns and URLs name, and give their bytes."""
 
-import bz2
-import gzip
 import io
-import lzma
 import os
 import re
 import zipfile
-import zlib
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import IO
 from urllib.parse import unquote
 
+import filetype
 import fsspec
+from fsspec.compression import compr
 from fsspec.implementations.local import LocalFileSystem
+from fsspec.utils import infer_compression
 
 from xulam._io.readers.download import download
+from xulam._io.readers.text.lines import normalised
 from xulam._io.secrets import public_name
+from xulam._memory import check_memory
 from xulam._messages import require
 
-MAX_BYTES = 4 * 2**30
-"""The size limit for a file that is read whole into memory, such as text, or remote or compressed netCDF."""
-
+_HEAD = 8
 _ZARR_MARKS = ("zarr.json", ".zgroup", ".zmetadata")
-_MAGIC = {
-    b"CDF\x01": "netcdf",
-    b"CDF\x02": "netcdf",
-    b"CDF\x05": "netcdf",
-    b"\x89HDF": "netcdf",
-    b"PAR1": "parquet",
-    b"\xd0\xcf\x11\xe0": "workbook",
-    b"PK\x03\x04": "workbook",  # Any other zip archive has been unpacked by then.
-}
-_COMPRESSED = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"PK\x03\x04")
-_SUFFIXES = {".nc": "netCDF", ".nc4": "netCDF", ".parquet": "Parquet", ".pq": "Parquet"}
 _WORKBOOK_MARKS = {"[Content_Types].xml", "mimetype"}
 
 
@@ -56,15 +44,84 @@ class Source:
         return isinstance(self.fs, LocalFileSystem)
 
     @property
-    def is_compressed(self) -> bool:
-        return self._head.startswith(_COMPRESSED)
+    def suffix(self) -> str:
+        return os.path.splitext(self.path)[1].lower()
 
     @cached_property
+    def is_folder(self) -> bool:
+        if not _is_web(self.fs):
+            return self.fs.isdir(self.path)
+        # A web server cannot tell us whether a path is a folder, so look at the suffix or for Zarr's files.
+        # Do not look for those files if the URL has a query, because each such request may be slow.
+        return self.suffix == ".zarr" or (not self.suffix and "?" not in self.path and self.has_zarr_metadata)
+
+    @cached_property
+    def has_zarr_metadata(self) -> bool:
+        return any(self.fs.exists(f"{self.path}/{mark}") for mark in _ZARR_MARKS)
+
+    @property
+    def is_compressed(self) -> bool:
+        return self._compression is not None
+
+    @property
     def is_seekable(self) -> bool:
         """Whether a part of the file can be read without reading all of it."""
+        return self.is_folder or (self._gives_ranges and not self.is_compressed)
+
+    @cached_property
+    def head(self) -> bytes:
+        """The first bytes of the file, decompressed. A folder has none."""
+        if self.is_folder:
+            return b""
+        if not (head := self.content[:_HEAD] if self.is_compressed else self._stored_head):
+            raise OSError(f"{self.name} is empty. Download, copy or write it again.")
+        return head
+
+    @cached_property
+    def content(self) -> bytes:
+        """The whole file, decompressed."""
+        if self._compression is None:
+            return self._stored
+        stored = io.BytesIO(self._stored)
+        try:
+            if self._compression == "zip":
+                return self._unzipped(stored)
+            return self._read_all(compr[self._compression](stored, mode="rb"))
+        except (ValueError, MemoryError):
+            raise
+        except Exception as error:  # Each codec has its own exception classes.
+            raise damaged(self.name, error) from error
+
+    @cached_property
+    def text(self) -> bytes:
+        """The whole file as UTF-8, with line feeds as line endings. This is empty if the file is not text."""
+        text = b"" if self.is_folder else normalised(self.content)
+        return b"" if b"\0" in text else text
+
+    @cached_property
+    def _compression(self) -> str | None:
+        """The content decides, because a download may have no suffix, or may be unpacked on its way."""
+        return infer_compression(f"file.{filetype.guess_extension(self._stored_head)}")
+
+    @cached_property
+    def _stored(self) -> bytes:
+        if _is_web(self.fs):
+            return download(self.path, self.fs.storage_options)
+        self._check_size(self.fs.size(self.path))
+        return self.fs.cat_file(self.path)
+
+    @cached_property
+    def _stored_head(self) -> bytes:
+        return (self.fs.cat_file(self.path, start=0, end=_HEAD) if self._gives_ranges else self._stored)[
+            :_HEAD
+        ]
+
+    @cached_property
+    def _gives_ranges(self) -> bool:
+        """A web server is asked for ranges only of Parquet, since other files are downloaded whole anyway."""
         if not _is_web(self.fs):
-            return self.fs.isdir(self.path) or not self.is_compressed
-        if "?" in self.path:
+            return True
+        if self.suffix != ".parquet" or "?" in self.path:
             return False
         try:
             with self.fs.open(self.path, cache_type="none") as file:
@@ -73,92 +130,31 @@ class Source:
         except (ValueError, OSError):
             return False
 
-    def format(self) -> str:
-        """Return the format of the file: "zarr", "netcdf", "parquet", "workbook" or "text"."""
-        suffix = os.path.splitext(self.path)[1].lower()
-        # A web server cannot tell us whether a path is a folder, so look at the suffix or for Zarr's files.
-        # Do not look for those files if the URL has a query, because each such request may be slow.
-        if _is_web(self.fs):
-            if suffix == ".zarr" or (not suffix and "?" not in self.path and self._is_zarr()):
-                return "zarr"
-            if suffix == ".parquet" and self.is_seekable:
-                return "parquet"
-        elif self.fs.isdir(self.path):
-            return self._folder_format(suffix)
-        head = self.content[:8] if self.is_compressed else self._head
-        if not head:
-            raise OSError(f"{self.name} is empty. Download, copy or write it again.")
-        if head[:4] not in _MAGIC and suffix in _SUFFIXES:
-            raise damaged(self.name, f"it does not begin as a {_SUFFIXES[suffix]} file does")
-        return _MAGIC.get(head[:4], "text")
-
-    @cached_property
-    def content(self) -> bytes:
-        """The whole file, decompressed."""
-        if not self.is_compressed:
+    def _unzipped(self, stored: IO[bytes]) -> bytes:
+        """fsspec would read the first of several files in an archive, and say nothing of the others."""
+        archive = zipfile.ZipFile(stored)
+        members = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
+        if _WORKBOOK_MARKS & set(members):
             return self._stored
-        try:
-            with self._decompress(io.BytesIO(self._stored)) as file:
-                return self._read_all(file)
-        except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
-            raise damaged(self.name, error) from error
+        if len(members) != 1:
+            raise ValueError(f"{self.name} is an archive of {len(members)} files. Unpack it, and open those.")
+        return self._read_all(archive.open(members[0]))
 
-    @cached_property
-    def _stored(self) -> bytes:
-        if _is_web(self.fs):
-            return download(self.fs, self.path, self._check_size)
-        self._check_size(self.fs.size(self.path))
-        with self.fs.open(self.path) as file:
-            return self._read_all(file)
-
-    @cached_property
-    def _head(self) -> bytes:
-        if _is_web(self.fs):
-            return self._stored[:8]
-        return self.fs.cat_file(self.path, start=0, end=8)[:8]
-
-    def _read_all(self, file: IO[bytes] | io.BufferedIOBase) -> bytes:
+    def _read_all(self, file: IO[bytes]) -> bytes:
+        """Read in blocks, because the unpacked size is not known in advance."""
         whole = io.BytesIO()
-        while block := file.read(2**24):
-            whole.write(block)
-            self._check_size(whole.tell())
+        with file:
+            while block := file.read(2**24):
+                whole.write(block)
+                self._check_size(whole.tell())
         return whole.getvalue()
 
     def _check_size(self, size: int) -> None:
-        if size > MAX_BYTES:
-            raise ValueError(
-                f"{self.name} holds more than {MAX_BYTES / 2**30:g} GiB, the most that is read into memory. "
-                "Split it, or keep it as Parquet, Zarr or a plain local netCDF file, which are read lazily."
-            )
-
-    def _decompress(self, file: IO[bytes]) -> IO[bytes] | io.BufferedIOBase:
-        if self._head.startswith(b"\x1f\x8b"):
-            return gzip.GzipFile(fileobj=file)
-        if self._head.startswith(b"BZh"):
-            return bz2.BZ2File(file)
-        if not self._head.startswith(b"PK"):
-            return lzma.LZMAFile(file)
-        archive = zipfile.ZipFile(file)
-        members = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
-        if _WORKBOOK_MARKS & set(members):
-            return io.BytesIO(self._stored)
-        if len(members) != 1:
-            raise ValueError(f"{self.name} is an archive of {len(members)} files. Unpack it, and open those.")
-        return archive.open(members[0])
-
-    def _is_zarr(self) -> bool:
-        return any(self.fs.exists(f"{self.path}/{mark}") for mark in _ZARR_MARKS)
-
-    def _folder_format(self, suffix: str) -> str:
-        if suffix == ".zarr" or self._is_zarr():
-            return "zarr"
-        if any(path.endswith(".parquet") for path in self.fs.find(self.path, maxdepth=4)):
-            return "parquet"
-        suffixes = [os.path.splitext(path)[1] for path in sorted(self.fs.ls(self.path, detail=False))]
-        usual = max(dict.fromkeys(suffixes), key=suffixes.count, default=".nc")
-        raise IsADirectoryError(
-            f"{self.name} is a folder, but neither a Zarr store nor a Parquet dataset. "
-            f'To open the files in it, give a pattern such as "{self.name.rstrip("/")}/*{usual}".'
+        # The bytes are held together with up to three times as much that is decoded from them.
+        check_memory(
+            4 * size,
+            f"Reading {self.name} whole",
+            "Split it, or keep it as Parquet, Zarr or a plain local netCDF file, which are read lazily.",
         )
 
 

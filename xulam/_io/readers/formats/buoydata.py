@@ -7,8 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xulam._io.readers.hints import Hints
+from xulam._io.readers.sources import Source
 from xulam._io.readers.text import fields
 from xulam._io.readers.text.date_parts import from_calendar
+from xulam._io.readers.text.lines import first_lines
 
 _ROW = re.compile(r"\s*\d+\s+(?:0?[1-9]|1[0-2])\s+\d\d?\.\d+\s+(?:19|20)\d\d(?:\s+[-+]?[\d.]+\S*){2,9}\s*")
 _MISSING = 999.999
@@ -25,12 +28,12 @@ _MEASURED = {
 }
 
 
-def is_buoydata(lines: list[str]) -> bool:
-    return bool(_ROW.fullmatch(next((line for line in lines if line.strip()), "")))
+def is_buoydata(source: Source) -> bool:
+    return bool(_ROW.fullmatch(next((line for line in first_lines(source.text) if line.strip()), "")))
 
 
-def read_buoydata(content: bytes) -> xr.Dataset:
-    table = _read_columns(content)
+def read_buoydata(source: Source, hints: Hints) -> xr.Dataset:
+    table = _read_columns(source.text)
     year, month, day = (fields.numbers(table[name]) for name in ("year", "month", "day"))
     # The day has three decimals, so it can be off by 43 s. Round to the hour if that is within this error:
     # 8.042 means 01:00 on the 8th.

@@ -11,8 +11,10 @@ import xarray as xr
 
 from xulam._io.readers.formats import dataframe
 from xulam._io.readers.hints import Hints
+from xulam._io.readers.sources import Source
 from xulam._io.readers.text import decimal_marks, fields
 from xulam._io.readers.text.header import Header, find_header, split
+from xulam._io.readers.text.lines import first_lines
 from xulam._io.readers.text.position_columns import subdivisions
 from xulam._memory import check_memory
 from xulam._tracks.detection.vocabulary import CARRIER_RANKS, normal
@@ -22,7 +24,17 @@ _BYTES_A_BYTE, _BYTES_A_FIELD = 4, 35
 """The measured peak of memory while a table is parsed, for each byte of its text and for each field."""
 
 
-def read_delimited(content: bytes, lines: list[str], hints: Hints) -> xr.Dataset:
+def is_delimited(source: Source) -> bool:
+    return bool(source.text)
+
+
+def read_delimited(source: Source, hints: Hints) -> xr.Dataset:
+    return read_table(source.text, hints)
+
+
+def read_table(content: bytes, hints: Hints) -> xr.Dataset:
+    """Read a table from UTF-8 text that has line feeds as line endings."""
+    lines = first_lines(content)
     header = find_header(lines, hints)
     check_memory(
         _BYTES_A_BYTE * len(content) + _BYTES_A_FIELD * len(header.names) * content.count(b"\n"),

@@ -5,6 +5,7 @@ absent chunk counts as lost only if the other variables contradict its fill valu
 they are read, and the store is asked about a chunk only when they look wrong.
 """
 
+import os
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 
@@ -13,7 +14,8 @@ import pandas as pd
 import xarray as xr
 
 from xulam._io.readers.decoding import Check
-from xulam._io.readers.formats.netcdf_and_zarr import zarr_store
+from xulam._io.readers.formats.zarr_store import zarr_store
+from xulam._io.readers.hints import Hints
 from xulam._io.readers.sources import Source
 from xulam._tracks.detection.layout import Layout
 
@@ -22,8 +24,10 @@ _NEIGHBOURS = 2
 """This many observations on one side of a chunk show which way the time runs."""
 
 
-def chunk_checks(ds: xr.Dataset, layout: Layout, source: Source) -> dict[Hashable, Check]:
+def chunk_checks(ds: xr.Dataset, source: Source, hints: Hints) -> dict[Hashable, Check]:
     """Return a check for each position and for the time, given the Dataset as xarray opened it."""
+    if (layout := hints.layout_if_clear(ds)) is None:
+        return {}
     witnesses = {layout.x: layout.y, layout.y: layout.x, layout.time: layout.x}
     return {
         name: _ChunkCheck(
@@ -60,6 +64,11 @@ class _ChunkCheck:
         """Raise an error if any of the values that were read with this key came from a lost chunk."""
         if not values.size:
             return
+        if self.source.is_local and not os.path.isdir(self.source.path):
+            raise FileNotFoundError(
+                "the store was there when you opened it, but the process that reads it cannot find it. "
+                "If Dask's workers do not share this disk, copy the data to an object store"
+            )
         ranges = [
             range(n)[part] if isinstance(part, slice) else range(part, part + 1)
             for part, n in zip(key, self.variable.shape, strict=True)

@@ -30,6 +30,12 @@ if TYPE_CHECKING:
     from pyproj import CRS
 
 
+def is_parquet(source: Source) -> bool:
+    if source.is_folder:
+        return any(path.endswith(".parquet") for path in source.fs.find(source.path, maxdepth=4))
+    return source.head.startswith(b"PAR1")
+
+
 def read_parquet(source: Source, hints: Hints) -> xr.Dataset:
     arrow = require("pyarrow", "parquet", "Reading Parquet")
     content = None if source.is_seekable else source.content

@@ -1,7 +1,7 @@
 """Compute the length that a classic netCDF file should have, in order to detect a truncated file.
 
 The netCDF library returns zeros for whatever is missing from the end of such a file, and zeros look like
-valid positions.
+valid positions. SciPy's reader does refuse such a file, but it cannot read format 5.
 """
 
 import math

@@ -9,9 +9,14 @@ import pandas as pd
 
 from xulam._io.readers.hints import Hints
 from xulam._io.readers.sources import Source, damaged
-from xulam._io.readers.text import charsets
 from xulam._io.readers.text.header import find_header
+from xulam._io.readers.text.lines import first_lines, normalised
 from xulam._messages import require
+
+
+def is_workbook(source: Source) -> bool:
+    """Whether it is an old Excel file, or a zip archive. `Source` has unpacked any other zip archive."""
+    return source.head.startswith((b"\xd0\xcf\x11\xe0", b"PK\x03\x04"))
 
 
 def read_sheets(source: Source, hints: Hints, wanted: Sequence[str] | None) -> dict[str, bytes]:
@@ -52,7 +57,7 @@ def read_sheets(source: Source, hints: Hints, wanted: Sequence[str] | None) -> d
 
 def _has_positions(text: bytes, hints: Hints) -> bool:
     try:
-        return bool(hints.positions(find_header(charsets.first_lines(text), hints).names))
+        return bool(hints.positions(find_header(first_lines(text), hints).names))
     except ValueError:
         return False
 
@@ -60,7 +65,7 @@ def _has_positions(text: bytes, hints: Hints) -> bool:
 def _as_text(rows: list[list[object]]) -> bytes:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_field, row) for row in rows)
-    return text.getvalue().encode()
+    return normalised(text.getvalue().encode())
 
 
 def _field(cell: object) -> str:

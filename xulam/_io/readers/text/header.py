@@ -42,6 +42,9 @@ def find_header(lines: list[str], hints: Hints) -> Header:
 
     The best row names a position, and has as nearly as possible the same number of fields as the data. If no
     row names a position, the first row of names that has as many fields as the data is used.
+
+    The separator is found together with the names, because ``csv.Sniffer``, which pandas uses, fails on
+    title rows, comments and blank rows.
     """
     fallback = None
     for separator in _SEPARATORS:
