@@ -1,7 +1,7 @@
 """Putting variables and values into Dask graphs."""
 
 import itertools
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 
 import dask
 import dask.array as da
@@ -39,7 +39,7 @@ def is_in_memory(variable: xr.Variable) -> bool:
     # those of a file are new arrays. The slices are empty, so that nothing is read.
     try:
         first, second = (variable[(slice(0),) * variable.ndim].values for _ in range(2))
-    except ValueError:  # xarray cannot decode an empty slice of a file's times with cftime.
+    except Exception:  # Only the slice of a file can fail, as it does if xarray decodes it with cftime.
         return False
     return first.base is not None and first.base is second.base
 
@@ -83,8 +83,9 @@ def _views(array: np.ndarray, wanted: tuple) -> da.Array:
     chunks = da.core.normalize_chunks(wanted, array.shape)
     name = f"in-memory-{dask.base.tokenize(array, chunks)}"
     keys = [(name, *index) for index in np.ndindex(*map(len, chunks))]
-    slices = (itertools.starmap(slice, itertools.pairwise(np.cumsum((0, *sizes)))) for sizes in chunks)
-    parts = (array[(*where, ...)] for where in itertools.product(*slices))
+    edges = (itertools.pairwise(itertools.accumulate(sizes, initial=0)) for sizes in chunks)
+    boxes: Iterable[tuple] = itertools.product(*(itertools.starmap(slice, pairs) for pairs in edges))
+    parts = (array[(*box, ...)] for box in boxes)
     graph = {key: DataNode(key, part) for key, part in zip(keys, parts, strict=True)}
     return da.Array(graph, name, chunks, meta=np.empty((0,) * array.ndim, array.dtype))
 
