@@ -1,10 +1,12 @@
-"""Units of time, and lengths of time as xulam prints them."""
+"""Units of time and distance, and lengths of time as xulam prints them."""
 
 import numbers
 from typing import TypeGuard
 
 import numpy as np
 
+KILOMETRES_PER_DEGREE = 111.195
+"""The length of one degree of a great circle, on a sphere with the mean radius of the Earth."""
 DAYS_PER_YEAR = 365.25
 NANOSECONDS_PER_DAY = 86_400 * 10**9
 _UNITS = {

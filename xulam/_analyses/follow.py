@@ -13,7 +13,6 @@ from xulam._arguments import random_seed
 from xulam._cells.earlier_cover import Detection, is_covered
 from xulam._cells.follow_record import FOLLOW_OPTIONS, follow_record
 from xulam._chain.counting.options import bootstrap
-from xulam._chain.counts.lags import sample_labels
 from xulam._chain.members import Found
 from xulam._following.cell_choice import CellOptions, checked_tracks, first_pass
 from xulam._following.diagnosis import check_paths, warn_of_data, warnings_for
@@ -27,6 +26,7 @@ from xulam._messages import warn
 from xulam._regions.observations import region_record
 from xulam._results.kinds import ResultKind, disconnected, status_variable
 from xulam._threads import in_threads
+from xulam._tracks.lags import sample_labels
 from xulam._tracks.scan.resampling import Bootstrap
 from xulam.typing import Absorbed, Duration, Flags, Region, Weights
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xulam._chain.counts.lags import days_in_year, lag_coordinate, read_lag
 from xulam._tracks.clock import Clock
+from xulam._tracks.lags import days_in_year, lag_coordinate, read_lag
 from xulam._units import DAYS_PER_YEAR, NANOSECONDS_PER_DAY, as_argument, is_number, unit_nanoseconds
 
 _TERM = re.compile(r"\s*(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+)\s*([a-z]+)\s*")

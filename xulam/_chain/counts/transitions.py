@@ -24,12 +24,12 @@ from xulam._chain.counting.memory import check_count
 from xulam._chain.counting.options import bootstrap, make_pairing
 from xulam._chain.counting.rules import Rules
 from xulam._chain.counting.tally import Tally
-from xulam._chain.counts.lags import lag_labels, sample_labels
 from xulam._chain.counts.variables import counts_dataset
 from xulam._results.matrices import DENSE_AT_MOST, Array, is_sparse, use_sparse
 from xulam._results.names import COUNTS, refuse_clash
 from xulam._tracks.clock import Clock
 from xulam._tracks.groups import Groups, make_groups
+from xulam._tracks.lags import lag_labels, sample_labels
 from xulam._tracks.stream import Stream
 from xulam._tracks.weights import weights_column
 from xulam.typing import Absorbed, Duration, Weights
@@ -89,7 +89,7 @@ def label_counts(
 ) -> xr.Dataset:
     covered, n_cells = stream.ds, rules.side - 1
     extra: dict[Hashable, xr.Variable] = {
-        "lag": lag_labels(rules.pairing, stream.clock, as_dimension=several_lags)
+        "lag": lag_labels(rules.pairing.lags, stream.clock, as_dimension=several_lags)
     }
     if grouping:
         refuse_clash([grouping.dim], (*COUNTS, *cells_of(covered)), "Rename the label given as by=.")

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xulam._cells.geometry.sphere import KILOMETRES_PER_DEGREE
 from xulam._jit import jit
 from xulam._positions import MISSING
 from xulam._tracks.cleaning.usable import is_time
 from xulam._tracks.scan.block import Block, read_only
+from xulam._units import KILOMETRES_PER_DEGREE
 
 IGNORE, WATCH, ABSORB = range(3)
 """What is done about stuck tracks: nothing, count them, or absorb them where they stick."""

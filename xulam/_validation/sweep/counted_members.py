@@ -18,7 +18,6 @@ from xulam._chain.counting.counter import tally_pairs
 from xulam._chain.counting.memory import check_count, with_lags
 from xulam._chain.counting.rules import Rules
 from xulam._chain.counting.tally import Tally
-from xulam._chain.counts.lags import lag_labels, sample_labels
 from xulam._chain.estimation import ACTIVE, Counts
 from xulam._chain.member import Member
 from xulam._chain.members import Found
@@ -32,6 +31,7 @@ from xulam._regions.cells import Cells
 from xulam._regions.ends import Ends
 from xulam._regions.region import NoCell
 from xulam._tracks.clock import Clock
+from xulam._tracks.lags import lag_labels, sample_labels
 from xulam._tracks.lazy import graph_node
 from xulam._tracks.scan.columns import ScanInput
 from xulam._validation.sweep.method import Method, Question
@@ -92,7 +92,7 @@ class Counted(Method):
         self._tracks, self._question, self._rules, self._absorbed = tracks, question, rules, absorbed
         self._weights = weights
         self.inner = {
-            "lag": lag_labels(rules.pairing, tracks.stream.clock, as_dimension=True),
+            "lag": lag_labels(rules.pairing.lags, tracks.stream.clock, as_dimension=True),
             "sample": sample_labels(max(rules.bootstrap.samples, 1)),
         }
         self._reports: dict[int, list[ChainReport]] = {}

@@ -10,7 +10,6 @@ import numpy as np
 import xarray as xr
 
 from xulam._cells.covering import Covering
-from xulam._chain.counts.lags import sample_labels
 from xulam._chain.estimation import ACTIVE, EMPTY
 from xulam._chain.warnings import member_label
 from xulam._following.diagnosis import check_paths, warn_of_data, warnings_for
@@ -22,6 +21,7 @@ from xulam._linalg.errors import Unsolvable
 from xulam._messages import warn
 from xulam._progress import compute
 from xulam._regions.region import NoCell
+from xulam._tracks.lags import sample_labels
 from xulam._tracks.scan.resampling import Bootstrap
 from xulam._validation.sweep.counted_members import DESCRIBED
 from xulam._validation.sweep.method import Method
