@@ -9,8 +9,8 @@ from xulam._following.legs import (
     INITIAL,
     LegKernel,
     LegRules,
+    fill_course,
     find_ends,
-    lay_out,
     leg_columns,
     scratch_course,
 )
@@ -115,7 +115,7 @@ def _collect(
         a, b = offsets[number], offsets[number + 1]
         if a == b:
             continue
-        usable, size, longest = lay_out(columns, a, b, rules, track, course)
+        usable, size, longest = fill_course(columns, a, b, rules, track, course)
         if not size or cell[:size].max() < 0:
             continue
         find_ends(course, size, rules.n_cells, longest, None, end)

@@ -15,8 +15,8 @@ from xulam._following.legs import (
     Course,
     LegKernel,
     LegRules,
+    fill_course,
     find_ends,
-    lay_out,
     leg_columns,
     scratch_course,
 )
@@ -158,7 +158,7 @@ def _follow(
     for number in range(offsets.size - 1):
         a, b = offsets[number], offsets[number + 1]
         if a < b:
-            usable, size, longest = lay_out(columns, a, b, rules, track, course)
+            usable, size, longest = fill_course(columns, a, b, rules, track, course)
             totals[_FIXES] += usable
             size = shorten(course, size, n, longest, stays)
             observed[number], seen = _observe(

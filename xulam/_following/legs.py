@@ -86,7 +86,7 @@ class LegKernel(Kernel[Result]):
 
 
 def leg_columns(block: Block) -> tuple[np.ndarray, ...]:
-    """The columns that ``lay_out`` takes."""
+    """The columns that ``fill_course`` takes."""
     return tuple(map(read_only, (block.cells, block["time"], block.flags, block["zones"])))
 
 
@@ -96,7 +96,7 @@ def scratch_course(room: int) -> Course:
 
 
 @jit
-def lay_out(
+def fill_course(
     columns: tuple[np.ndarray, ...], a: int, b: int, rules: LegRules, track: Track, course: Course
 ) -> tuple[int, int, float]:
     """Fill ``track`` and ``course`` with the observations from a up to b, which are one trajectory.

@@ -11,8 +11,8 @@ from xulam._following.legs import (
     NO_LEG,
     LegKernel,
     LegRules,
+    fill_course,
     find_ends,
-    lay_out,
     leg_columns,
     scratch_course,
 )
@@ -138,7 +138,7 @@ def _time_steps(
     for number in range(offsets.size - 1):
         a, b = offsets[number], offsets[number + 1]
         if a < b:
-            usable, size, longest = lay_out(columns, a, b, rules, track, course)
+            usable, size, longest = fill_course(columns, a, b, rules, track, course)
             size = shorten(course, size, rules.n_cells, longest, stays)
             find_ends(stays.course, size, rules.n_cells, longest, None, end)
             _step_flows(stays, end[:size], committor, flow, flows)
@@ -169,7 +169,7 @@ def _weigh(
         a, b = offsets[number], offsets[number + 1]
         if a == b:
             continue
-        usable, size, longest = lay_out(columns, a, b, rules, track, course)
+        usable, size, longest = fill_course(columns, a, b, rules, track, course)
         size = shorten(course, size, n, longest, stays)
         find_ends(stays.course, size, n, longest, None, end)
         _find_moves(positions[0][a:b], positions[1][a:b], place[:usable], rules.geographic, moves)
