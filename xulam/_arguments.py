@@ -1,8 +1,9 @@
-"""The checks of whole numbers, seeds, choices and lists of values, which all calls share."""
+"""What all calls share: groups of options, and the checks of whole numbers, seeds, choices and lists."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,34 @@ import xarray as xr
 from xulam._units import is_number
 
 
-class NotWhole(TypeError, ValueError):
-    """A value is not a whole number.
+@dataclass(frozen=True, eq=False)
+class Options:
+    """Options that travel together. Each field has the name of a public keyword, or holds a further group.
 
-    Existing programs catch this as a TypeError or as a ValueError, so it inherits from both.
+    None means that the user did not choose.
     """
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any], **more: object) -> Self:
+        """Take the keywords that belong to this group, and ignore the others."""
+        keywords, values = {**keywords, **more}, {}
+        for field in fields(cls):
+            group = field.default_factory
+            if isinstance(group, type) and issubclass(group, Options):
+                values[field.name] = group.of(keywords)
+            elif field.name in keywords:
+                values[field.name] = keywords[field.name]
+        return cls(**values)
+
+    def given(self) -> dict[str, Any]:
+        """The options that are not None, by their keywords."""
+        found: dict[str, Any] = {}
+        for name, value in vars(self).items():
+            if isinstance(value, Options):
+                found |= value.given()
+            elif value is not None:
+                found[name] = value
+        return found
 
 
 def whole_number(
@@ -26,7 +50,7 @@ def whole_number(
     if getattr(value, "shape", None) == ():
         number = np.asarray(value)[()]
     if not (is_number(number) and abs(number) < math.inf and number % 1 == 0):
-        raise NotWhole(f"{name} must be a whole number, not {value!r:.60}.{hint}")
+        raise TypeError(f"{name} must be a whole number, not {value!r:.60}.{hint}")
     whole = int(number)
     if not least <= whole <= most:
         allowed = f"from {least} to {most:,}" if most < math.inf else "larger"

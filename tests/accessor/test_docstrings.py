@@ -4,12 +4,14 @@ import doctest
 import inspect
 import re
 from functools import reduce
+from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import xulam
+from xulam._accessor.keywords import DESCRIPTIONS
 from xulam._results.kinds import result_kind
 
 PUBLIC = {
@@ -20,8 +22,7 @@ PUBLIC = {
 }
 # The sections of numpydoc, in the order in which they must come.
 SECTIONS = ["Parameters", "Returns", "Raises", "Warns", "See Also", "Notes", "References", "Examples"]
-POINT = re.compile(r'\{"lon": -?\d+, "lat": -?\d+\}')
-BOX = re.compile(r'\{"lon": \(-?\d+, -?\d+\), "lat": \(-?\d+, -?\d+\)\}')
+OPTIONS = (Path(__file__).parents[2] / "docs" / "options.md").read_text("utf-8")
 
 
 def sections(name):
@@ -32,13 +33,6 @@ def sections(name):
 
 def parameters(name):
     return {key: value for key, value in inspect.signature(PUBLIC[name]).parameters.items() if key != "self"}
-
-
-def takes_a_region(name):
-    """A density and a reinjection may be regions too, so look inside the type of each parameter."""
-    forms = set(xulam.typing.Region.__args__)
-    types = [parameter.annotation for parameter in parameters(name).values()]
-    return "regions" in parameters(name) or any(forms <= set(getattr(t, "__args__", ())) for t in types)
 
 
 @pytest.fixture
@@ -84,15 +78,13 @@ def test_no_placeholder_is_left_unfilled(name):
     assert "$" not in PUBLIC[name].__doc__
 
 
-@pytest.mark.parametrize("name", [name for name in PUBLIC if takes_a_region(name)])
-def test_a_call_that_takes_a_region_shows_a_point_and_a_box(name):
-    assert POINT.search(sections(name)["Parameters"])
-    assert BOX.search(sections(name)["Parameters"])
+def test_the_links_lead_to_sections_of_the_manual_and_each_section_has_one():
+    links = {label for call in PUBLIC.values() for label in re.findall(r":ref:`(.*?)`", call.__doc__)}
+    assert links == set(re.findall(r"^\((.*)\)=$", OPTIONS, re.MULTILINE))
 
 
-def test_regions_are_found_in_the_signatures():
-    assert all(map(takes_a_region, ["tpt", "hitting_time", "push_forward", "connectivity", "chain"]))
-    assert not any(map(takes_a_region, ["cover", "transitions", "plot"]))
+def test_the_manual_explains_each_shared_keyword():
+    assert [name for name in DESCRIPTIONS if f"**`{name}`.**" not in OPTIONS] == []
 
 
 @pytest.mark.parametrize("name", PUBLIC)

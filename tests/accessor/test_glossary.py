@@ -9,6 +9,7 @@ import pytest
 
 import xulam
 from xulam._accessor.glossary import GLOSSARY, with_glossary
+from xulam._accessor.keywords import DESCRIPTIONS
 
 
 def documented(text):
@@ -41,7 +42,7 @@ def test_an_unknown_placeholder_is_an_error():
 
 def test_every_entry_is_used():
     source = "".join(path.read_text("utf-8") for path in Path(xulam.__file__).parent.rglob("*.py"))
-    assert set(GLOSSARY) - set(re.findall(r"\$\{(\w+)\}", source)) == set()
+    assert set(GLOSSARY) - set(DESCRIPTIONS) - set(re.findall(r"\$\{(\w+)\}", source)) == set()
 
 
 @pytest.mark.thorough

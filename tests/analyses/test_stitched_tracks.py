@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 
+import dask
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -116,12 +117,10 @@ def test_positions_keep_their_names_and_their_meaning():
 
 
 @quiet
-def test_sizes_beyond_the_limits_are_refused(covered, monkeypatch):
-    monkeypatch.setattr("xulam._following.stitching.MOST_POSITIONS", 1000)
-    with pytest.raises(ValueError, match="limit of 1,000 positions"):
-        covered.ulam.simulate(WEST, "99D", 11)
-    monkeypatch.setattr("xulam._following.stitched.MOST_OBSERVATIONS", 1000)
-    with pytest.raises(ValueError, match="120,000 observations; the limit is 1,000"):
+def test_sizes_beyond_the_memory_are_refused(covered):
+    with dask.config.set({"xulam.memory": "10MB"}), pytest.raises(ValueError, match=r"Ask for n=2\d{3} or"):
+        covered.ulam.simulate(WEST, "99D", 3000)
+    with dask.config.set({"xulam.memory": "1MB"}), pytest.raises(ValueError, match="120,000 observations"):
         covered.ulam.sample_paths(WEST, EAST, 1)
 
 

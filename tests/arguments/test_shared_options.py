@@ -9,6 +9,8 @@ import xarray as xr
 
 import xulam
 from xulam import XulamWarning
+from xulam._accessor.keywords import DESCRIPTIONS
+from xulam._following.options import FollowOptions
 
 LEFT, RIGHT = {"x": 0.3, "y": 0.3}, {"x": 1.7, "y": 0.3}
 CELLS = {"kind": "squares", "size": 0.5, "domain": {"x": (0, 2), "y": (0, 0.95)}}
@@ -72,7 +74,6 @@ BAD = [
     *[(option, 2.5, TypeError, "must be a whole number, not 2.5") for option in WHOLE_NUMBERS],
     *[(option, True, TypeError, "must be a whole number") for option in WHOLE_NUMBERS],
     *[(option, 0, ValueError, "whole number of at least 1") for option in WHOLE_NUMBERS[:-1]],
-    ("seed", 1.5, ValueError, "must be a whole number"),
     ("seed", -1, ValueError, "negative"),
     ("component", "biggest", ValueError, 'component must be "largest"'),
     ("metric", "haversine", ValueError, 'metric must be "plane" or "sphere"'),
@@ -180,10 +181,31 @@ def test_a_sweep_names_the_member_that_drops_most():
 
 
 @pytest.mark.parametrize("name", ON_RAW_TRACKS)
-def test_a_number_of_cells_beside_a_size_is_refused_unless_it_is_the_default(name):
-    xr.testing.assert_identical(call(name, **CELLS, n=500).drop_vars("n", errors="ignore"), call(name))
+def test_a_number_of_cells_beside_a_size_is_refused(name):
     with pytest.raises(ValueError, match="only one of them"):
         call(name, **CELLS, n=501)
+
+
+@pytest.mark.parametrize(
+    ("name", "keyword"),
+    [
+        ("cover", "absorbed"),
+        ("transitions", "max_speed"),
+        ("follow", "levels"),
+        ("simulate", "weights"),
+        ("sweep", "max_sped"),
+        ("markov_test", "weights"),
+    ],
+)
+def test_a_keyword_that_a_call_does_not_take_is_refused(name, keyword):
+    with pytest.raises(TypeError, match=f"{name}.* unexpected keyword argument '{keyword}'"):
+        call(name, **{keyword: None})
+
+
+def test_each_shared_keyword_reaches_an_object_of_options():
+    """A keyword that no object has a field for would be accepted, and then ignored."""
+    keywords = dict.fromkeys(DESCRIPTIONS, 1)
+    assert FollowOptions.of(keywords).given() == keywords
 
 
 def test_a_seed_of_any_length_seeds_the_bootstrap():

@@ -150,11 +150,11 @@ def test_the_reads_do_not_grow_with_the_members(ds):
     [
         ({"n": []}, "at least one"),
         ({"kind": []}, "at least one"),
-        ({"lag": []}, "from 1 to"),
+        ({"lag": []}, "at least one"),
         ({"n": [20, 20]}, "only once"),
         ({"kind": ["voronoi", "circles"]}, "not known"),
         ({"kind": "squares", "size": [1e-7], "domain": BOX}, "limit"),
-        ({"n": range(2, 200), "seed": range(100)}, "limits"),
+        ({"n": range(2, 200), "seed": range(100)}, "limit is 10,000"),
         ({"n": 20, "avoid": (1, 0.5)}, "bare tuple"),
         ({"n": 20, "component": "some"}, "largest"),
     ],

@@ -41,7 +41,8 @@ class DatasetAccessor(
     - On counts, call ``tpt`` or another analysis, such as ``push_forward`` or ``basins``.
     - On any result, call ``plot``, ``at``, ``to_grid`` or ``to_zarr``.
 
-    Each method has its own help, as in ``help(ds.ulam.tpt)``.
+    Each method has its own help, as in ``help(ds.ulam.tpt)``. A name in it such as ``options.land`` is a
+    section of the manual's page "Shared options", which is docs/options.md.
     """
 
     _obj: xr.Dataset

@@ -24,8 +24,6 @@ class ChainMethods:
         Parameters
         ----------
         ${reinjection}
-
-            ${region_forms}
         ${component}
 
         Returns
@@ -139,11 +137,10 @@ class ChainMethods:
             Count only the transitions that both start and end between time 0 and this time. It is
             rounded to the nearest whole number of lags.
             ${duration_forms}
-            The ``horizon`` of ``durations`` means something else: see the Notes.
+            The ``horizon`` of ``durations`` means something else.
         initial : {"stationary", "uniform"}, region or array_like, optional
             With ``horizon``, where the particles are at time 0. The default is ``"stationary"``. The
             total is scaled to 1.
-
             ${density_forms}
         ${start}
         ${every}
@@ -246,28 +243,8 @@ class ChainMethods:
         counts have no exits. If a cycle splits into parts that never mix, each keeps the share that the
         pairs of all seasons together give it.
 
-        **The rules of a cycle.** They hold for every analysis that takes ``cycle``.
-
-        - The labels of a calendar are DJF, MAM, JJA and SON, Q1 to Q4, English names of months, and the
-          numbers of a dimension named ``month``, ``quarter``, ``dayofyear``, ``hour`` or ``year``.
-        - Forecasts and horizons use the real lengths of months and years. A periodic analysis has
-          round(period / lag) steps, which is 73 for a year at a lag of 5 days. It is an error if they miss
-          the period by more than 10%. Counts from a model calendar, such as ``360_day``, have its year.
-        - With ``cycle="year"``, a date must lie in the years of the counts. Steps after the last year use
-          the first again.
-        - A long lag skips the labels in which no step starts. A label that the counts lack still takes its
-          time, and its steps use the pairs of all labels together, with a warning. To let only your labels
-          alternate, give ``repeat``.
-        - The active cells are those of all seasons together. With ``reinjection="data"``, each season
-          returns mass as its own entries do, or as those of the whole cycle if it has none.
-        - A few pairs can make a pocket whose way out is open only while it is empty, and which would in the
-          end hold all the mass. So where the periodic density is needed, cells that could never again reach
-          both the source and the target borrow the pairs of the whole cycle.
-
         ${two_horizons}
-
         ${units}
-
         ${extra_dimensions}
 
         References
@@ -389,7 +366,6 @@ class ChainMethods:
         own numbers.
 
         ${thin_support}
-
         ${extra_dimensions}
 
         References
@@ -521,7 +497,7 @@ class ChainMethods:
             End the ``duration`` axis at the last multiple of the lag within this time.
             ${duration_forms}
             If you also give ``share``, the axis ends at whichever comes first. The ``horizon`` of ``tpt``
-            means something else: see the Notes.
+            means something else.
         quantiles : float or sequence of float, optional
             Further quantiles to compute besides the median, such as ``[0.05, 0.95]``. Each must lie
             between 0 and 1. They are computed even if they lie beyond the end of the axis.
@@ -577,11 +553,8 @@ class ChainMethods:
         steps are followed, which takes that many times as long.
 
         ${thin_support}
-
         ${two_horizons}
-
         ${units}
-
         ${extra_dimensions}
         All cases share one ``duration`` axis, which is as long as the slowest case needs. So give a
         ``horizon`` if the counts have bootstrap replicates. With several lags, the axis holds the multiples
@@ -649,8 +622,6 @@ class ChainMethods:
             The number of modes, from 1 to 200. A mode is an eigenvector of the chain. The stationary
             mode, which never fades, is not counted.
         ${reinjection}
-
-            ${region_forms}
         ${component}
 
         Returns
@@ -688,9 +659,7 @@ class ChainMethods:
         then found from a rescaled matrix, and a warning says if even those cannot be trusted.
 
         ${two_modes}
-
         ${units}
-
         ${extra_dimensions}
 
         Examples

@@ -34,7 +34,6 @@ class ExchangeMethods:
             columns ``lon`` and ``lat`` (``x`` and ``y`` on a plane). You may also give one region, a list
             of regions, or a dict from names to regions. If the cells are in layers of ``z``, each place
             needs a column or a key ``z``.
-
             ${region_forms}
         amounts : str, number, array_like or dict, default 1
             The name of a column of ``places``, one number that each place gets, or a number for each
@@ -125,7 +124,6 @@ class ExchangeMethods:
             If it only numbers the rows, a column called ``name`` is used. Each row needs a name of its own,
             and ``dissolve`` joins the rows that share one. On cells in layers, a column such as ``z``
             chooses the layer, and without it a region has all the layers.
-
             ${regions_forms}
         duration : str, timedelta, number or a pair of these
             How long the particles drift. It is rounded to the nearest whole number of lags. A pair such
@@ -141,7 +139,6 @@ class ExchangeMethods:
         initial : {"uniform", "stationary"}, region or array_like, default "uniform"
             How the particles are spread within each region at the start. The part in each region is
             scaled to 1, so every region needs some.
-
             ${density_forms}
         max_distance : float, optional
             How far a start, or a destination that is a point, may move to reach a cell with data. It is

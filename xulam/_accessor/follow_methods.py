@@ -1,38 +1,29 @@
 """Methods that follow each track, and use cells only to join one track to another."""
 
-from collections.abc import Sequence
-from typing import Literal
+from typing import Unpack
 
 import xarray as xr
 
 from xulam._accessor.glossary import with_glossary
-from xulam.typing import Absorbed, Area, Density, Duration, Flags, Land, Region, Weights
+from xulam._accessor.keywords import FollowKeywords, with_keywords
+from xulam.typing import Density, Duration, Flags, Region, Weights
 
 
 class FollowMethods:
     _obj: xr.Dataset
 
     @with_glossary
+    @with_keywords
     def follow(
         self,
         source: Region | str,
         target: Region | str,
         *,
         avoid: Region | None = None,
-        absorbed: Absorbed | None = None,
-        max_gap: Duration | None = None,
-        max_leg: Duration | None = None,
         weights: Weights | None = None,
         resample: int | None = None,
         seed: int = 0,
-        domain: Area | None = None,
-        land: Land | None = None,
-        where: Flags | None = None,
-        position: Sequence[str] | None = None,
-        time: str | Literal[False] | None = None,
-        trajectory: str | Literal[False] | None = None,
-        geographic: bool | None = None,
-        max_speed: float | str | None = None,
+        **options: Unpack[FollowKeywords],
     ) -> xr.Dataset:
         """Find how long the way from a source to a target takes, and by which route, from the tracks.
 
@@ -45,13 +36,13 @@ class FollowMethods:
         Parameters
         ----------
         ${followed_ends}
-        ${leg_options}
+        ${followed_avoid}
         ${weights}
         ${resample}
             The interval of the transition time needs no replicates. Use them for that of a map.
         seed : int, default 0
             The random seed for the cells of raw tracks, and for ``resample``.
-        ${raw_options}
+        ${options}
 
         Returns
         -------
@@ -155,28 +146,16 @@ class FollowMethods:
         True
         """
         from xulam._analyses.follow import follow
-        from xulam._following.cell_choice import CellOptions
+        from xulam._following.options import FollowOptions
 
         return follow(
             self._obj,
             source,
             target,
-            weights=weights,
-            resample=resample,
+            FollowOptions.of(options, weights=weights),
             avoid=avoid,
-            absorbed=absorbed,
-            max_gap=max_gap,
-            max_leg=max_leg,
+            resample=resample,
             seed=seed,
-            cell_options=CellOptions(domain, land),
-            detection={
-                "where": where,
-                "position": position,
-                "time": time,
-                "trajectory": trajectory,
-                "geographic": geographic,
-                "max_speed": max_speed,
-            },
         )
 
     @with_glossary
@@ -245,10 +224,21 @@ class FollowMethods:
         """
         from xulam._analyses.reactive_time import reactive_time
 
-        given = {"source": source, "target": target, "avoid": avoid, "absorbed": absorbed, "where": where}
-        return reactive_time(self._obj, paths, given | {"weights": weights})
+        return reactive_time(
+            self._obj,
+            paths,
+            {
+                "source": source,
+                "target": target,
+                "avoid": avoid,
+                "absorbed": absorbed,
+                "where": where,
+                "weights": weights,
+            },
+        )
 
     @with_glossary
+    @with_keywords
     def sample_paths(
         self,
         source: Region | str,
@@ -257,18 +247,8 @@ class FollowMethods:
         *,
         seed: int = 0,
         avoid: Region | None = None,
-        absorbed: Absorbed | None = None,
-        max_gap: Duration | None = None,
-        max_leg: Duration | None = None,
         weights: Weights | None = None,
-        domain: Area | None = None,
-        land: Land | None = None,
-        where: Flags | None = None,
-        position: Sequence[str] | None = None,
-        time: str | Literal[False] | None = None,
-        trajectory: str | Literal[False] | None = None,
-        geographic: bool | None = None,
-        max_speed: float | str | None = None,
+        **options: Unpack[FollowKeywords],
     ) -> xr.Dataset:
         """Make whole paths from a source to a target, by stitching pieces of real tracks together.
 
@@ -285,9 +265,9 @@ class FollowMethods:
         n : int
             The number of paths.
         ${stitch_seed}
-        ${leg_options}
+        ${followed_avoid}
         ${weights}
-        ${raw_options}
+        ${options}
 
         Returns
         -------
@@ -327,31 +307,14 @@ class FollowMethods:
         [100.0, 200.0, 600.0]
         """
         from xulam._analyses.sample_paths import sample_paths
-        from xulam._following.cell_choice import CellOptions
+        from xulam._following.options import FollowOptions
 
         return sample_paths(
-            self._obj,
-            source,
-            target,
-            n,
-            weights=weights,
-            avoid=avoid,
-            absorbed=absorbed,
-            max_gap=max_gap,
-            max_leg=max_leg,
-            seed=seed,
-            cell_options=CellOptions(domain, land),
-            detection={
-                "where": where,
-                "position": position,
-                "time": time,
-                "trajectory": trajectory,
-                "geographic": geographic,
-                "max_speed": max_speed,
-            },
+            self._obj, source, target, n, FollowOptions.of(options, weights=weights), avoid=avoid, seed=seed
         )
 
     @with_glossary
+    @with_keywords
     def simulate(
         self,
         initial: Density | str,
@@ -360,17 +323,7 @@ class FollowMethods:
         *,
         seed: int = 0,
         avoid: Region | None = None,
-        absorbed: Absorbed | None = None,
-        max_gap: Duration | None = None,
-        max_leg: Duration | None = None,
-        domain: Area | None = None,
-        land: Land | None = None,
-        where: Flags | None = None,
-        position: Sequence[str] | None = None,
-        time: str | Literal[False] | None = None,
-        trajectory: str | Literal[False] | None = None,
-        geographic: bool | None = None,
-        max_speed: float | str | None = None,
+        **options: Unpack[FollowKeywords],
     ) -> xr.Dataset:
         """Forecast where particles go, by stitching pieces of real tracks together.
 
@@ -383,8 +336,7 @@ class FollowMethods:
         ----------
         initial : region, "uniform" or array_like
             Where the particles start. Each starts at a random observation in the region.
-
-            ${zone_forms}
+            See :ref:`options.followed_regions`.
 
             On covered tracks, an amount for each cell first chooses a cell, and then one of its
             observations. ``"uniform"`` chooses the cell by its area.
@@ -394,8 +346,8 @@ class FollowMethods:
         n : int
             The number of particles.
         ${stitch_seed}
-        ${leg_options}
-        ${raw_options}
+        ${followed_avoid}
+        ${options}
 
         Returns
         -------
@@ -434,7 +386,8 @@ class FollowMethods:
         0.3
         """
         from xulam._analyses.simulate import simulate
-        from xulam._following.cell_choice import CellOptions
+        from xulam._cells.request import CellOptions
+        from xulam._tracks.options import TrackOptions
 
         return simulate(
             self._obj,
@@ -442,17 +395,10 @@ class FollowMethods:
             duration,
             n,
             avoid=avoid,
-            absorbed=absorbed,
-            max_gap=max_gap,
-            max_leg=max_leg,
+            absorbed=options.get("absorbed"),
+            max_gap=options.get("max_gap"),
+            max_leg=options.get("max_leg"),
             seed=seed,
-            cell_options=CellOptions(domain, land),
-            detection={
-                "where": where,
-                "position": position,
-                "time": time,
-                "trajectory": trajectory,
-                "geographic": geographic,
-                "max_speed": max_speed,
-            },
+            cell_options=CellOptions.of(options),
+            detection=TrackOptions.of(options),
         )

@@ -121,10 +121,7 @@ class ForecastMethods:
             ``units`` attribute. With the other forms, the total mass is 1. Give None to start with
             nothing but a ``release``. A DataArray may have other dimensions besides ``cell``, such as
             ``river``. The result then has them too, with a forecast for each label.
-
             ${density_forms}
-
-            ${region_forms}
         duration : str, timedelta or number
             How far ahead to forecast. It is rounded to the nearest whole number of lags, with a half going
             up.
@@ -195,7 +192,6 @@ class ForecastMethods:
         do, and more so with larger cells.
 
         ${units}
-
         ${extra_dimensions}
 
         Examples
@@ -254,10 +250,7 @@ class ForecastMethods:
             The amount that is added to each cell in a day, as from ``spread``. The forms other than amounts
             release a mass of 1 a day in all. A DataArray may have other dimensions besides ``cell``, such
             as ``river``. The result then has them too.
-
             ${density_forms}
-
-            ${region_forms}
         ${reinjection_if_stationary}
         ${component_all}
 
@@ -295,7 +288,6 @@ class ForecastMethods:
         prevents a steady state, add a half-life, or drop the sinks with ``component="largest"``.
 
         ${units}
-
         ${extra_dimensions}
 
         Examples

@@ -168,22 +168,25 @@ class PlotMethods:
         from xulam._plot.options import Options
         from xulam._results.matrix_rows import on_cells
 
-        options = Options(
-            ax=ax,
-            col=col,
-            col_wrap=col_wrap,
-            x=x,
-            y=y,
-            projection=projection,
-            arrows=arrows,
-            coastlines=coastlines,
-            per_area=per_area,
-            cmap=cmap,
-            norm=norm,
-            vmin=vmin,
-            vmax=vmax,
-            robust=robust,
-            root=root,
-            colorbar=colorbar,
+        return plot(
+            on_cells(self._obj),
+            variable,
+            Options(
+                ax=ax,
+                col=col,
+                col_wrap=col_wrap,
+                x=x,
+                y=y,
+                projection=projection,
+                arrows=arrows,
+                coastlines=coastlines,
+                per_area=per_area,
+                cmap=cmap,
+                norm=norm,
+                vmin=vmin,
+                vmax=vmax,
+                robust=robust,
+                root=root,
+                colorbar=colorbar,
+            ),
         )
-        return plot(on_cells(self._obj), variable, options)

@@ -1,26 +1,20 @@
 """Methods that count and solve many times, to see how far a result holds."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, Unpack
 
 import xarray as xr
 
 from xulam._accessor.glossary import with_glossary
+from xulam._accessor.keywords import EndKeywords, SweepKeywords, with_keywords
 from xulam._cells.options.defaults import DEFAULT_KIND
 from xulam.typing import (
-    Absorbed,
-    Area,
     Cells,
     Component,
     Duration,
-    Flags,
-    Land,
-    Levels,
-    Metric,
     Region,
     Regions,
     Reinjection,
-    Scale,
     Weights,
 )
 
@@ -29,6 +23,7 @@ class StudyMethods:
     _obj: xr.Dataset
 
     @with_glossary
+    @with_keywords
     def sweep(
         self,
         source: Region | str,
@@ -41,27 +36,15 @@ class StudyMethods:
         seed: int | Sequence[int] = 0,
         size: float | Sequence[float] | None = None,
         resolution: int | Sequence[int] | None = None,
-        domain: Area | None = None,
-        where: Flags | None = None,
-        metric: Metric | None = None,
-        land: Land | None = None,
-        levels: Levels | None = None,
-        scale: Scale | None = None,
-        position: Sequence[str] | None = None,
-        time: str | Literal[False] | None = None,
-        trajectory: str | Literal[False] | None = None,
-        geographic: bool | None = None,
-        max_speed: float | str | None = None,
         tolerance: Duration | None = None,
-        max_gap: Duration | None = None,
         max_leg: Duration | None = None,
-        absorbed: Absorbed | None = None,
         weights: Weights | None = None,
         resample: int | None = None,
         avoid: Region | None = None,
         reinjection: Reinjection | None = None,
         component: Component | None = None,
         progress: bool = True,
+        **options: Unpack[SweepKeywords],
     ) -> xr.Dataset:
         """Check whether the transition time depends on the cells or on the lag.
 
@@ -82,9 +65,7 @@ class StudyMethods:
             there. It takes no ``lag``, ``tolerance``, ``reinjection`` or ``component``.
         kind : str, sequence of polygons, GeoDataFrame or earlier result, or a list of them
             The kind of cells. The default is ``"voronoi"``.
-
             ${kind_forms}
-
             In a list of kinds, your own cells and earlier results get labels such as ``"given 0"``. They
             ignore the options that are meant for the named kinds, and ``metric`` reaches only the Voronoi
             cells.
@@ -99,18 +80,9 @@ class StudyMethods:
             of ``n``.
         resolution : int or list of int, optional
             The resolution of the H3 grid, from 0 (the largest cells) to 15. Use it instead of ``n``.
-        ${domain}
-        ${where}
-        ${metric}
-        ${land}
-        ${levels}
-        ${scale}
-        ${position_time_trajectory}
         ${tolerance}
-        ${max_gap}
         max_leg : str, timedelta or number, optional
             With ``method="follow"``, the longest time for which one track is followed.
-        ${absorbed}
         ${weights}
         ${resample}
         ${avoid}
@@ -118,6 +90,7 @@ class StudyMethods:
         ${component}
         progress : bool, default True
             Whether to show a progress bar, in a terminal or a notebook, when the work takes long.
+        ${options}
 
         Returns
         -------
@@ -195,35 +168,27 @@ class StudyMethods:
         The time grows with smaller cells and with a longer lag. So the large cells and the short lag mix
         the particles too fast, and their transition time is too short.
         """
-        from xulam._cells.cover import CoverOptions
+        from xulam._cells.request import CellOptions
+        from xulam._tracks.options import TrackOptions
         from xulam._validation.sweep.design import sweep
         from xulam._validation.sweep.method import Question
 
         return sweep(
             self._obj,
             Question(source, target, avoid, reinjection, component),
+            CellOptions.of(options),
+            TrackOptions.of(options, weights=weights),
             cells={"kind": kind, "n": n, "size": size, "resolution": resolution, "seed": seed},
             method=method,
             lag=lag,
             max_leg=max_leg,
-            design=CoverOptions(domain=domain, metric=metric, scale=scale, land=land, levels=levels),
-            detection={
-                "where": where,
-                "position": position,
-                "time": time,
-                "trajectory": trajectory,
-                "geographic": geographic,
-                "max_speed": max_speed,
-            },
             tolerance=tolerance,
-            max_gap=max_gap,
-            absorbed=absorbed,
-            weights=weights,
             resample=resample,
             progress=progress,
         )
 
     @with_glossary
+    @with_keywords
     def influence(
         self,
         source: Region,
@@ -232,12 +197,11 @@ class StudyMethods:
         *,
         n_exact: int = 20,
         tolerance: Duration | None = None,
-        max_gap: Duration | None = None,
-        absorbed: Absorbed | None = None,
         weights: Weights | None = None,
         avoid: Region | None = None,
         reinjection: Reinjection | None = None,
         component: Component | None = None,
+        **options: Unpack[EndKeywords],
     ) -> xr.Dataset:
         """Find how much the transition time depends on each single trajectory.
 
@@ -255,12 +219,11 @@ class StudyMethods:
             The change is computed exactly for at least this many trajectories, those with the largest
             changes. Each of them costs as much as one call of ``tpt``. Most others get an estimate.
         ${tolerance}
-        ${max_gap}
-        ${absorbed}
         ${weights}
         ${avoid}
         ${reinjection}
         ${component}
+        ${options}
 
         Returns
         -------
@@ -323,6 +286,7 @@ class StudyMethods:
 
         The change is small beside the transition time, so this result does not depend on any one track.
         """
+        from xulam._tracks.options import TrackOptions
         from xulam._validation.influence import influence
 
         return influence(
@@ -330,17 +294,16 @@ class StudyMethods:
             source,
             target,
             lag,
+            TrackOptions.of(options, weights=weights),
             n_exact=n_exact,
             tolerance=tolerance,
-            max_gap=max_gap,
-            absorbed=absorbed,
-            weights=weights,
             avoid=avoid,
             reinjection=reinjection,
             component=component,
         )
 
     @with_glossary
+    @with_keywords
     def markov_test(
         self,
         lag: Duration,
@@ -350,10 +313,9 @@ class StudyMethods:
         resample: int | None = None,
         seed: int = 0,
         tolerance: Duration | None = None,
-        max_gap: Duration | None = None,
-        absorbed: Absorbed | None = None,
         reinjection: Reinjection | None = None,
         component: Component | None = None,
+        **options: Unpack[EndKeywords],
     ) -> xr.Dataset:
         """Check whether the Markov chain predicts what the trajectories do over several lags.
 
@@ -369,17 +331,16 @@ class StudyMethods:
             ${duration_forms}
         steps : int or sequence of int, default 6
             The numbers of steps k at which to compare, such as ``[1, 2, 4, 8]``. One number means every k
-            from 1 up to that number. There may be up to 1,000 values.
+            from 1 up to that number.
         regions : dict, list, DataArray or Dataset, optional
             The regions between which to compare. The default is the three ``basins`` of the chain.
             ${regions_forms}
         ${resample}
         ${resample_seed}
         ${tolerance}
-        ${max_gap}
-        ${absorbed}
         ${reinjection}
         ${component}
+        ${options}
 
         Returns
         -------
@@ -434,6 +395,7 @@ class StudyMethods:
 
         The chain loses particles faster than the flow does, so these cells are too large for this lag.
         """
+        from xulam._tracks.options import TrackOptions
         from xulam._validation.markovianity import markov_test
 
         return markov_test(
@@ -441,9 +403,8 @@ class StudyMethods:
             lag,
             steps,
             regions,
+            TrackOptions.of(options),
             tolerance=tolerance,
-            max_gap=max_gap,
-            absorbed=absorbed,
             resample=resample,
             seed=seed,
             reinjection=reinjection,

@@ -1,13 +1,14 @@
 """Methods on trajectories."""
 
 from collections.abc import Hashable, Sequence
-from typing import Literal
+from typing import Unpack
 
 import xarray as xr
 
 from xulam._accessor.glossary import with_glossary
-from xulam._cells.options.defaults import DEFAULT_KIND, DEFAULT_N
-from xulam.typing import Absorbed, Area, Cells, Duration, Flags, Land, Levels, Metric, Scale, Weights
+from xulam._accessor.keywords import CoverKeywords, EndKeywords, with_keywords
+from xulam._cells.options.defaults import DEFAULT_KIND
+from xulam.typing import Cells, Duration, Weights
 
 
 class TrackMethods:
@@ -24,26 +25,17 @@ class TrackMethods:
         return as_html(self._obj)
 
     @with_glossary
+    @with_keywords
     def cover(
         self,
         kind: Cells = DEFAULT_KIND,
-        n: int = DEFAULT_N,
+        n: int | None = None,
         *,
         size: float | None = None,
         resolution: int | None = None,
-        domain: Area | None = None,
-        where: Flags | None = None,
-        metric: Metric | None = None,
         seed: int = 0,
-        position: Sequence[str] | None = None,
-        time: str | Literal[False] | None = None,
-        trajectory: str | Literal[False] | None = None,
-        geographic: bool | None = None,
-        max_speed: float | str | None = None,
-        land: Land | None = None,
-        levels: Levels | None = None,
-        scale: Scale | None = None,
         labels: xr.DataArray | str | None = None,
+        **options: Unpack[CoverKeywords],
     ) -> xr.Dataset:
         """Divide the domain into cells, and find the cell of each observation.
 
@@ -54,34 +46,27 @@ class TrackMethods:
         ----------
         kind : str, sequence of polygons, GeoDataFrame or earlier result, default "voronoi"
             The kind of cells.
-
             ${kind_forms}
-        n : int, default 500
-            The number of cells. There are exactly ``n`` Voronoi cells. A regular grid has about ``n``
-            cells over the bounding box of the domain, and H3 takes the resolution that comes nearest.
-            Leave ``n`` out if you give ``size``, ``resolution`` or your own cells. Land that cuts
-            the cells adds to their number.
+        n : int, optional
+            The number of cells, which is 500 by default. There are exactly ``n`` Voronoi cells. A regular
+            grid has about ``n`` cells over the bounding box of the domain, and H3 takes the resolution that
+            comes nearest. Leave ``n`` out if you give ``size``, ``resolution`` or your own cells. Land that
+            cuts the cells adds to their number.
         size : float, optional
             The side of one square, hexagon or triangle, in the units of the positions. Use it instead
             of ``n``.
         resolution : int, optional
             The resolution of the H3 grid, from 0 (the largest cells) to 15. Use it instead of ``n``.
-        ${domain}
-        ${where}
-        ${metric}
         seed : int, default 0
             The random seed for k-means. The same seed gives the same Voronoi cells. It has no effect
             on the other kinds.
-        ${position_time_trajectory}
-        ${land}
-        ${levels}
-        ${scale}
         labels : DataArray or str, optional
             States that you made yourself, as a whole number from 0 for each observation, or the name of
             such a variable. They become the cells. A label of NaN or -2 is missing. A label of -1 is
             outside, and needs ``n``, the number of states. Without ``n``, the labels are read at once. The
             Dataset needs no positions. If it has them, an observation without a position is missing
             whatever its label, because a label that was computed from NaN is mostly false.
+        ${options}
 
         Returns
         -------
@@ -145,56 +130,8 @@ class TrackMethods:
         takes one pass to see whether the tracks are at sea, unless you give ``land``. Your own polygons and
         an earlier result take none.
 
-        **Grids.** A grid starts at the south-west corner of the domain's bounding box, and is numbered row
-        by row. Cells that miss the domain do not exist, and cells on its edge are clipped. A position on
-        the edge between two squares belongs to the one to its east or north. H3 cells are numbered in the
-        order of their indexes and keep H3's own centres, so
-        ``h3.latlng_to_cell(cell_lat, cell_lon, resolution)`` gives the index of a cell.
-
-        **Your own polygons.** They may be multipolygons or WKT, and may have holes and leave gaps. They
-        must be valid, and two may share at most a millionth of the smaller one's area. Their edges are
-        straight in the coordinates of the positions, so write a cell across the dateline as 170 to 190, or
-        as two parts. The rows of a GeoDataFrame count by position, whatever its index. For longitudes and
-        latitudes, any CRS is converted to EPSG:4326, and no CRS means degrees. For positions on a plane,
-        the numbers are taken as they are, and a geographic CRS is an error.
-
-        **Longitudes.** They are read to 1e-9 degrees, so that -20.1 and 339.9 are the same place. In
-        float32 those two are about a metre apart, which can matter on an edge. The polygons take the
-        longitudes of the domain, so ``(170, -170)`` gives 170 to 190. With no domain, they are cut in the
-        widest gap of the data, or at the dateline if no gap is 10 degrees wide. ``metric="plane"`` never
-        measures across that cut.
-
-        **Land.** The covering is first built without land, and its cells are the *base cells*. Each
-        connected piece of water in a base cell then becomes a cell, unless it has less than 1e-9 of its
-        area. Pieces that meet only in a point are separate. Cells are numbered by their base cell, and
-        within it from the largest to the smallest. A position on land goes to the nearest piece of its base
-        cell or, if that has no water, to the nearest of all cells. Land that you give is refused if more than
-        half of the positions are found to lie inland.
-
-        The built-in coastline is GSHHG at low resolution, or at intermediate resolution if the median base
-        cell is less than 0.75 degrees wide. So the members of a sweep may differ in their coastline. A lake
-        is water from 10,000 km², or from the area of the median base cell if that is smaller. A result
-        holds all that its cells need, so it does not change with later versions of the coastline.
-
-        Without ``land``, new cells are cut if at most 2% of the positions lie inland, which spares storms and
-        birds. Inland means further from the water than 0.2 degrees, or than a quarter of a cell's side. Your
-        own polygons and the cells of an earlier result are never cut by default, so that they keep their
-        labels. Nor are more than 500,000 cells.
-
-        **Layers.** Every layer has the same cells, so those under the sea floor stay empty. The cells are
-        numbered through the first layer, then through the second, and so on. The edges may be given in
-        falling order, but the lower edge is still the smaller number.
-
-        **Other variables.** A position of other than two variables, or one with ``scale``, takes Voronoi
-        cells or ``"squares"``, which are then boxes. Distances are Euclidean after each variable is divided
-        by its scale, and ``size`` is the side after that. It is required if the units differ so much that
-        the cells would ignore a variable. ``domain`` may bound any of the variables. On Voronoi cells of
-        several such variables, a region takes the cells whose centre lies in it, because most cells reach far
-        from the data.
-
-        **Regions on the cells.** Touching a cell is not enough, and a place that lies in no cell is an error.
-        So is a place on Voronoi cells that is further from the data than 3 degrees, or than 5% of the data's
-        width. The manual's page on the method gives the rules by area.
+        The exact rules are under :ref:`options.cells`, :ref:`options.domain`, :ref:`options.land` and
+        :ref:`options.layers`.
 
         References
         ----------
@@ -227,39 +164,34 @@ class TrackMethods:
         >>> layers.sizes["cell"], layers["cell_z"].values[[0, -1]].tolist()
         (40, [2.5, 12.5])
         """
-        from xulam._cells.cover import CoverOptions, cover
+        from xulam._cells.cover import cover
+        from xulam._cells.request import CellOptions
+        from xulam._tracks.options import TrackOptions
 
         return cover(
             self._obj,
             kind,
             n,
-            CoverOptions(size, resolution, domain, metric, scale, land, levels),
+            CellOptions.of(options, size=size, resolution=resolution),
+            TrackOptions.of(options),
             seed=seed,
             labels=labels,
-            detection={
-                "where": where,
-                "position": position,
-                "time": time,
-                "trajectory": trajectory,
-                "geographic": geographic,
-                "max_speed": max_speed,
-            },
         )
 
     @with_glossary
+    @with_keywords
     def transitions(
         self,
         lag: Duration | Sequence[Duration],
         *,
         tolerance: Duration | None = None,
-        max_gap: Duration | None = None,
-        absorbed: Absorbed | None = None,
         by: xr.DataArray | str | None = None,
         groups: Sequence[Hashable] | None = None,
         resample: int | None = None,
         seed: int = 0,
         sparse: bool | None = None,
         weights: Weights | None = None,
+        **options: Unpack[EndKeywords],
     ) -> xr.Dataset:
         """Count how often the trajectories go from each cell to each other cell in one lag.
 
@@ -273,8 +205,6 @@ class TrackMethods:
             ${duration_forms}
             A list of lags is counted in one pass over the data, and gives the dimension ``lag``.
         ${tolerance}
-        ${max_gap}
-        ${absorbed}
         by : str or DataArray, optional
             Count in separate groups. Each pair goes to the group of its start, and the counts gain a
             dimension for the groups, such as ``season``.
@@ -293,6 +223,7 @@ class TrackMethods:
             Whether to hold ``counts`` as a ``sparse.COO`` array, which stores only the values that are
             not zero. By default it is sparse if it has more than 2**24 (about 17 million) elements.
         ${weights}
+        ${options}
 
         Returns
         -------
@@ -351,51 +282,8 @@ class TrackMethods:
         their times and never by their places in the array, and nothing is interpolated. The counts are
         not made symmetric, because ocean flow is not reversible.
 
-        Pairs that overlap are not independent. That is why ``resample`` weights whole trajectories and
-        not single pairs. The weights are Poisson random numbers with a mean of 1.
-
-        A replicate's weight depends only on the seed, the id of the trajectory and the number of the
-        replicate, so the layout and the chunks do not matter. A replicate that loses its source or its
-        target is NaN in an analysis. ``quantile`` skips it, so the interval then describes only the rest.
-        Fewer than 20 trajectories give a warning. Particles that were released together are not independent
-        either, and no warning can tell.
-
-        **Quality flags.** A CF flag of the position or the time rejects the values whose ``flag_meanings``
-        say bad, fail, suspect, invalid, outlier or rejected. A variable such as ``POSITION_QC`` or
-        ``JULD_QC`` with no ``flag_meanings`` rejects 3 and 4, as in Argo's scale. Movebank's ``visible``,
-        or else its columns of marked outliers, reject outliers. To ignore a flag, drop its variable.
-
-        **False fixes.** These observations count as missing too:
-
-        - A fix at exactly 0, 0 in degrees, if the track could not be there at its usual speed. Within 250
-          km it always could.
-        - A spike in degrees, which is one fix to which the track darts and from which it comes back. Both
-          steps are longer than 10 km, faster than 5 m/s, and 10 times as fast as the track moves around
-          them. They must exceed 40 m/s if the track may be that of a bird or a storm, which is so if it has
-          another step above 5 m/s or comes back to within 1 km. The same holds for the one step of a first
-          or last fix. If a tenth of the track's steps exceed 20 m/s, a spike must be faster than sound, and
-          if a tenth exceed that too, none is rejected. A ``max_speed`` replaces this test.
-        - With ``max_speed``, a fix that the last good one cannot reach. The search goes both ways from the
-          track's longest run of slow steps.
-
-        **Weights.** A weight must be 0, or from 1e-100 up to 1e30, since a larger number is taken for a
-        fill value. Only the tracks that are used are checked, and the error comes when the counts are
-        computed. ``observations`` and the other tallies stay plain numbers, and Voronoi cells are fitted
-        without weights. The sums are exact until a last rounding, so they are the same in any layout and
-        chunking. Tracks with the weights w are worth ``sum(w)**2 / sum(w**2)`` tracks of equal weight,
-        which is Kish's effective sample size. With ``resample``, a warning says if that is below 20.
-
-        **Beaching.** A CF flag absorbs the values whose ``flag_meanings`` say stranded, beached, aground,
-        ashore or on_land, unless the particle floats off again later. NOAA's ``typedeath`` absorbs a drifter
-        that ran aground. If the Dataset has NOAA's ``end_date``, the track must reach to within 2 days of
-        it, since a selection may cut a track short.
-
-        **Tracks that are refused.** Computing the counts is an error if the observations of a ragged array
-        were reordered, if nothing moves, or if more than a third of the observations repeat a time of
-        their track and a tenth of those lie in another cell.
-
-        **Text ids.** In a table, they are told apart by a 64-bit hash. Among a million ids, two collide
-        with a chance of 3e-8.
+        The tracks are cleaned first, by the rules under :ref:`options.false_fixes` and
+        :ref:`options.beaching`. Tracks that cannot be right are refused, as :ref:`options.finding` says.
 
         References
         ----------
@@ -419,17 +307,16 @@ class TrackMethods:
         {'lag': 2, 'season': 4, 'sample': 10, 'cell': 32, 'to_cell': 32}
         """
         from xulam._chain.counts.transitions import transitions
+        from xulam._tracks.options import TrackOptions
 
         return transitions(
             self._obj,
             lag,
+            TrackOptions.of(options, weights=weights),
             tolerance=tolerance,
-            max_gap=max_gap,
-            absorbed=absorbed,
             by=by,
             groups=groups,
             resample=resample,
             seed=seed,
             sparse=sparse,
-            weights=weights,
         )

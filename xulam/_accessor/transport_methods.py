@@ -41,7 +41,6 @@ class TransportMethods:
         ----------
         observed : region or table
             With ``elapsed``, where the object was found. With ``released``, the table of ``finds``.
-
             ${region_forms}
         elapsed : str, timedelta or number, or a tuple of two of them, optional
             How long the object drifted. It is rounded to the nearest whole number of lags.
@@ -62,7 +61,6 @@ class TransportMethods:
             has no units, this and the times of the finds are plain numbers.
         prior : {"uniform", "stationary"}, region or array_like, default "uniform"
             How likely each cell was as the start, before anything was found. The total is scaled to 1.
-
             ${density_forms}
         ${cycle}
         ${repeat}
@@ -134,7 +132,6 @@ class TransportMethods:
         instead, give a table of one row and a range as ``released``.
 
         ${units}
-
         ${extra_dimensions}
 
         Examples
@@ -216,12 +213,10 @@ class TransportMethods:
         ----------
         target : region
             The region to reach.
-
             ${region_forms}
         initial : {"uniform", "stationary"}, region or array_like, default "uniform"
             Where the particles start. It affects only ``arrival_density`` and the two means. Any part in
             the target or in ``avoid`` is left out, and the rest is scaled to 1.
-
             ${density_forms}
         ${avoid}
         ${cycle}
@@ -276,7 +271,6 @@ class TransportMethods:
         source. So the hitting time is usually the longer of the two.
 
         ${units}
-
         ${extra_dimensions}
 
         Examples
@@ -331,12 +325,10 @@ class TransportMethods:
         ----------
         region : region
             The region in which the particles start.
-
             ${region_forms}
         initial : {"uniform", "stationary"}, region or array_like, default "uniform"
             The weights of the cells in ``mean_residence_time``. Only the part in the region is used, and
             it is scaled to 1.
-
             ${density_forms}
         ${reinjection_if_stationary}
         ${component}
@@ -375,7 +367,6 @@ class TransportMethods:
         of the region's pairs, they are a real sink, and are kept.
 
         ${units}
-
         ${extra_dimensions}
 
         Examples
@@ -417,8 +408,6 @@ class TransportMethods:
         ${reinjection}
             Here it sets the stationary density, and so changes ``basin_mass``, ``retention`` and the order
             of the basins. For given active cells, it does not change which cells belong together.
-
-            ${region_forms}
         ${component}
 
         Returns
@@ -470,7 +459,6 @@ class TransportMethods:
         cannot be trusted.
 
         ${two_modes}
-
         ${extra_dimensions}
 
         References
@@ -576,9 +564,7 @@ class TransportMethods:
             pi_a P_ab P_bc ...
 
         ${thin_support}
-
         ${units}
-
         ${extra_dimensions}
 
         References

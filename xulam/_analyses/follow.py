@@ -1,37 +1,32 @@
 """``tracks.ulam.follow``: transition paths from the tracks themselves, with cells only to join them."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from xulam._arguments import random_seed
-from xulam._cells.earlier_cover import Detection, is_covered
-from xulam._cells.follow_record import FOLLOW_OPTIONS, follow_record
+from xulam._cells.follow_record import FOLLOW_OPTIONS
 from xulam._chain.counting.options import bootstrap
 from xulam._chain.members import Found
-from xulam._following.cell_choice import CellOptions, checked_tracks, first_pass
+from xulam._following.cell_choice import ask, first_pass
 from xulam._following.diagnosis import check_paths, warn_of_data, warnings_for
 from xulam._following.estimate import Estimate
 from xulam._following.legs import SOURCE, TARGET
+from xulam._following.options import FollowOptions
 from xulam._following.quantities import CERTAINTY, PER_CELL, SCALARS
-from xulam._following.question import Legs, TrackQuestion
+from xulam._following.recorded import question_record
 from xulam._following.weighing import Weigher
 from xulam._memory import check_memory
 from xulam._messages import warn
-from xulam._regions.observations import region_record
 from xulam._results.kinds import ResultKind, disconnected, status_variable
 from xulam._threads import in_threads
 from xulam._tracks.lags import sample_labels
 from xulam._tracks.scan.resampling import Bootstrap
-from xulam.typing import Absorbed, Duration, Flags, Region, Weights
+from xulam.typing import Region
 
-MOST_VALUES = 2**25
-"""The limit on replicates times cells."""
 _BYTES_A_VALUE = 150
 """The measured peak, for each cell in each replicate."""
 
@@ -40,23 +35,15 @@ def follow(
     ds: xr.Dataset,
     source: Region | str,
     target: Region | str,
+    options: FollowOptions,
     *,
     avoid: Region | None,
-    absorbed: Absorbed | None,
-    max_gap: Duration | None,
-    max_leg: Duration | None,
-    weights: Weights | None,
     resample: int | None,
     seed: int,
-    cell_options: CellOptions,
-    detection: Detection,
 ) -> xr.Dataset:
     resampling = bootstrap(resample, seed)
-    regions = {"source": source, "target": target, "avoid": avoid}
-    question = TrackQuestion.of(
-        checked_tracks(ds, cell_options, detection), regions, absorbed, max_gap, max_leg, weights
-    )
-    estimate = first_pass(question, cell_options, random_seed(seed))
+    question = ask(ds, {"source": source, "target": target, "avoid": avoid}, options)
+    estimate = first_pass(question, options.cells, random_seed(seed))
     check_paths(estimate)
     _check_size(resampling.samples, estimate.legs.rules.n_cells)
     weighed = estimate.second_pass().compute()
@@ -75,7 +62,7 @@ def follow(
         else result.isel(sample=0)
     )
     return ResultKind.FOLLOW.mark(
-        result.assign_coords({FOLLOW_OPTIONS: _record(estimate.legs, detection["where"])})
+        result.assign_coords({FOLLOW_OPTIONS: question_record(estimate.legs, options.tracks.where)})
     )
 
 
@@ -83,8 +70,6 @@ def _check_size(samples: int, cells: int) -> None:
     what = f"{samples:,} replicates of {cells:,} cells"
     advice = "Use fewer; the interval of the time needs no replicates."
     check_memory(_BYTES_A_VALUE * samples * cells, what, advice)
-    if samples * cells > MOST_VALUES:
-        raise ValueError(f"{what} are more than the limit of {MOST_VALUES:,} values. {advice}")
 
 
 def _found(estimate: Estimate) -> Found:
@@ -145,22 +130,3 @@ def _labelled(estimate: Estimate, members: list[Found], certainty: Found) -> xr.
         attrs = {"long_name": f"the cell has observations in the {name}", "units": "1"}
         coords[f"in_{name}"] = xr.Variable("cell", estimate.sums.in_zone(bit) > 0, attrs)
     return xr.Dataset(variables, {**legs.cells.coords.variables, **coords})
-
-
-def _record(legs: Legs, where: Flags | None) -> xr.Variable:
-    question = legs.question
-    stream = question.tracks.stream
-    if is_covered(stream.ds) and "included" in stream.ds:
-        where = stream.ds["included"].copy(data=cast(xr.Variable, question.tracks.where).data)
-    flags = {"absorbed": question.absorbed, "where": where, "weights": question.weights}
-    flags |= {zone.name: zone.flags for zone in question.zones.values()}
-    arrays = {name: value for name, value in flags.items() if isinstance(value, xr.DataArray)}
-    options: dict[str, object] = {
-        name: None if name in arrays else flags[name]
-        for name in ("absorbed", "where", "weights")
-        if flags[name] is not None
-    }
-    options |= {zone.name: region_record(zone, legs.masks[bit]) for bit, zone in question.zones.items()}
-    for name, ticks in (("max_gap", question.max_gap), ("max_leg", question.max_leg)):
-        options |= {name: stream.clock.in_days(ticks)} if ticks < math.inf else {}
-    return follow_record(options | {"layout": question.tracks.record()}, arrays)

@@ -4,12 +4,13 @@ import numpy as np
 import xarray as xr
 
 from xulam._arguments import random_seed, whole_number
-from xulam._cells.earlier_cover import Detection, is_covered
+from xulam._cells.earlier_cover import is_covered
 from xulam._cells.follow_record import read_follow_record
-from xulam._following.cell_choice import CellOptions, checked_tracks, first_pass
+from xulam._following.cell_choice import ask, first_pass
 from xulam._following.diagnosis import check_paths, warn_of_data, warnings_for
 from xulam._following.estimate import Estimate
 from xulam._following.legs import IN_SOURCE, SOURCE, TARGET
+from xulam._following.options import FollowOptions
 from xulam._following.question import TrackQuestion
 from xulam._following.recorded import recorded_legs
 from xulam._following.stitched import MOST_TRACKS, check_size, in_memory, stitched_dataset
@@ -18,7 +19,7 @@ from xulam._messages import warn
 from xulam._regions.cells import Cells
 from xulam._regions.observations import region_record, whole_cells
 from xulam._results.kinds import ResultKind
-from xulam.typing import Absorbed, Duration, Region, Weights
+from xulam.typing import Region
 
 
 def sample_paths(
@@ -26,26 +27,19 @@ def sample_paths(
     source: Region | str,
     target: Region | str,
     n: int,
+    options: FollowOptions,
     *,
-    seed: int,
     avoid: Region | None,
-    absorbed: Absorbed | None,
-    max_gap: Duration | None,
-    max_leg: Duration | None,
-    weights: Weights | None,
-    cell_options: CellOptions,
-    detection: Detection,
+    seed: int,
 ) -> xr.Dataset:
     n, seed = whole_number(n, "n", MOST_TRACKS), random_seed(seed)
-    tracks = checked_tracks(ds, cell_options, detection)
-    check_size(tracks)
     regions = {"source": source, "target": target, "avoid": avoid}
-    question = TrackQuestion.of(tracks, regions, absorbed, max_gap, max_leg, weights)
+    question = ask(ds, regions, options)
+    check_size(question.tracks)
     if _was_followed(ds, question):
-        options = {"absorbed": absorbed, "max_gap": max_gap, "max_leg": max_leg, "weights": weights}
-        estimate = Estimate.of(recorded_legs(ds, ds, regions | options))
+        estimate = Estimate.of(recorded_legs(ds, ds, regions | options.given()))
     else:
-        estimate = first_pass(question, cell_options, seed)
+        estimate = first_pass(question, options.cells, seed)
     check_paths(estimate)
     held, n_cells = in_memory(estimate.legs), estimate.legs.rules.n_cells
     chances, random = leg_weights(held, estimate.forward.committor), np.random.default_rng(seed)
@@ -55,7 +49,7 @@ def sample_paths(
     warn_of_data(estimate.sums)
     for message in warnings_for(estimate).values():
         warn(message)
-    return ResultKind.SAMPLE_PATHS.mark(stitched_dataset(tracks.stream, held, stitched))
+    return ResultKind.SAMPLE_PATHS.mark(stitched_dataset(question.tracks.stream, held, stitched))
 
 
 def _was_followed(ds: xr.Dataset, question: TrackQuestion) -> bool:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import cast
 
 import dask
 import dask.array as da
@@ -19,12 +18,11 @@ from xulam._cells.coordinates import (
 )
 from xulam._cells.covering import Covering
 from xulam._cells.earlier_cover import (
-    Detection,
     both_wheres,
     included_before,
     is_covered,
-    told_before,
     uncovered,
+    with_recorded,
 )
 from xulam._cells.geometry.places import axis_names
 from xulam._cells.options.labels import as_cells, has_position
@@ -32,19 +30,22 @@ from xulam._cells.options.states import check_level_variable
 from xulam._cells.survey.passes import Positions
 from xulam._positions import MISSING
 from xulam._tracks.cleaning.false_fixes import FalseFixFinder
+from xulam._tracks.cleaning.options import Cleaning, recorded_cleaning
 from xulam._tracks.cleaning.screening import Screen
-from xulam._tracks.cleaning.speeds import speed_per_tick
 from xulam._tracks.detection.checks import check
 from xulam._tracks.detection.layout import detect, record, recorded
 from xulam._tracks.lazy import graph_node
+from xulam._tracks.options import TrackOptions
 from xulam._tracks.preparing import prepared
 from xulam._tracks.scan.columns import Marks, ScanInput, placed
 from xulam._tracks.scan.per_observation import scan_values
 from xulam._tracks.stream import Stream
-from xulam.typing import Absorbed
+from xulam._tracks.weights import weights_column, with_weight
+from xulam.typing import Weights
 
 _KEEP_IN_MEMORY = 2**25
 """The most positions to keep in memory, so that a file opened without chunks is not read on every pass."""
+_NO_OPTIONS = TrackOptions()
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +54,8 @@ class Tracks:
 
     stream: Stream
     where: xr.Variable | None
-    max_speed: float | str | None
+    cleaning: Cleaning
+    weights: Weights | None
     x: da.Array
     y: da.Array
     labels: xr.Variable | None = None
@@ -63,48 +65,36 @@ class Tracks:
 
     @classmethod
     def of(
-        cls, ds: xr.Dataset, detection: Detection, *, many_passes: bool, labels: xr.DataArray | None = None
+        cls, ds: xr.Dataset, options: TrackOptions, *, many_passes: bool, labels: xr.DataArray | None = None
     ) -> "Tracks":
-        """Tracks for new cells. If they are covered already, what that `cover` was told still holds.
+        """Tracks for new cells. If they are covered already, the options of that `cover` still hold.
 
         The labels stand in for the position if the Dataset has none.
         """
-        given = cast(Detection, {name: value for name, value in detection.items() if value is not None})
-        earlier = included_before(ds) if is_covered(ds) else None
+        where = None
         if is_covered(ds):
-            given = told_before(ds["cell_id"].attrs, ds, given) | given
-        bare = uncovered(ds)
-        if labels is not None and not has_position(bare, given.get("position")):
-            bare, given["position"] = bare.assign(cell_id=labels.variable), ("cell_id",)
-        elif given.get("position") == ("cell_id",):
-            del given["position"]
-        ds = prepared(bare, given.get("position"), given.get("geographic"))
-        names = given.get("position"), given.get("time"), given.get("trajectory")
-        stream = Stream(ds, detect(ds, *names, geographic=given.get("geographic")))
+            where, options = included_before(ds), with_recorded(options, ds["cell_id"].attrs, ds)
+        bare, position = uncovered(ds), options.position
+        if labels is not None and not has_position(bare, position):
+            bare, position = bare.assign(cell_id=labels.variable), ("cell_id",)
+        elif position == ("cell_id",):
+            position = None
+        ds = prepared(bare, position, options.geographic)
+        layout = detect(ds, position, options.time, options.trajectory, geographic=options.geographic)
+        stream = Stream(ds, layout)
         check(stream)
-        mask = (
-            both_wheres(stream, earlier, stream.mask(given["where"], "where"))
-            if "where" in given
-            else earlier
-        )
+        if options.where is not None:
+            where = both_wheres(stream, where, stream.mask(options.where, "where"))
         x, y = stream.column(stream.layout.x), stream.column(stream.layout.y)
         if many_passes and ds.variables[stream.layout.x].chunks is None and x.size <= _KEEP_IN_MEMORY:
             x, y = dask.persist(x, y, scheduler="threads")
-        tracks = cls(
-            stream,
-            mask,
-            given.get("max_speed"),
-            x,
-            y,
-            None if labels is None else stream.aligned(labels, "labels"),
-            many_passes,
-        )
-        _ = tracks.speed_limit  # A bad max_speed is refused at once.
-        return tracks
+        options.cleaning.speed_limit(stream)  # A bad max_speed is refused at once.
+        states = None if labels is None else stream.aligned(labels, "labels")
+        return cls(stream, where, options.cleaning, options.weights, x, y, states, many_passes)
 
     @classmethod
-    def of_covered(cls, covered: xr.Dataset) -> "Tracks":
-        """Covered trajectories, as `cover` recorded them."""
+    def of_covered(cls, covered: xr.Dataset, options: TrackOptions = _NO_OPTIONS) -> "Tracks":
+        """Covered trajectories, as `cover` recorded them, with the weights and the cleaning of this call."""
         if "cell_id" not in covered:
             raise ValueError(
                 "This Dataset has no cell_id, so its observations are in no cells yet. "
@@ -115,28 +105,29 @@ class Tracks:
         if set(covered["cell_id"].dims) != set(stream.layout.dims):
             raise ValueError("cell_id is not on the same dimensions as the positions. Run cover again.")
         x, y = stream.column(stream.layout.x), stream.column(stream.layout.y)
-        return cls(stream, included_before(covered), covered["cell_id"].attrs.get("max_speed"), x, y)
+        cleaning = Cleaning.of(recorded_cleaning(covered["cell_id"].attrs) | options.given())
+        return cls(stream, included_before(covered), cleaning, options.weights, x, y)
+
+    def with_weight(self) -> "Tracks":
+        """Leave out the tracks of weight 0, so that no cell is fitted to them. This reads the weights."""
+        where = with_weight(self.stream, self.weights, self.where)
+        return self if where is self.where else replace(self, where=where)
 
     @cached_property
     def included(self) -> da.Array | None:
         return None if self.where is None else self.stream.column(self.where)
 
     @cached_property
-    def speed_limit(self) -> float:
-        """``max_speed`` in km, or in the units of the plane, for each tick."""
-        return np.inf if self.max_speed is None else speed_per_tick(self.max_speed, self.stream)
-
-    @cached_property
     def flagged(self) -> da.Array | None:
-        """The included positions that the file's own quality flags reject."""
-        flagged = self.stream.rejected()
+        """The included positions that are rejected each on its own, as by the file's quality flags."""
+        flagged = self.cleaning.rejected(self.stream)
         return None if flagged is None else _both(flagged & placed(self.stream), self.included)
 
     @cached_property
     def usable(self) -> da.Array | None:
         """The observations that pass ``where``, the quality flags and ``max_speed``."""
         usable = _but_not(self.included, self.flagged)
-        return usable if self.max_speed is None else _but_not(usable, self._false_fixes(usable))
+        return usable if self.cleaning.max_speed is None else _but_not(usable, self._false_fixes(usable))
 
     @cached_property
     def positions(self) -> Positions:
@@ -153,7 +144,9 @@ class Tracks:
     def fitting_positions(self) -> Positions:
         """The positions without false zeros, which would stretch the cells. This may read the positions."""
         may_have_zeros = (
-            self.stream.layout.geographic and self.max_speed is None and self.x.size <= _KEEP_IN_MEMORY
+            self.stream.layout.geographic
+            and self.cleaning.max_speed is None
+            and self.x.size <= _KEEP_IN_MEMORY
         )
         if not (may_have_zeros and ((self.x == 0) & (self.y == 0)).any().compute()):
             return self.positions
@@ -162,18 +155,13 @@ class Tracks:
     def _false_fixes(self, usable: da.Array | None) -> da.Array:
         stream = self.stream
         cells = da.where(_both(placed(stream), usable), np.int32(0), np.int32(MISSING))
-        scan_input = ScanInput.of(stream, [cells], Marks(), False, self.speed_limit)
+        scan_input = ScanInput.of(stream, [cells], Marks(), False, self.cleaning.speed_limit(stream))
         finder = FalseFixFinder(stream.clock.integer, scan_input.screen)
         return scan_values(replace(scan_input, screen=Screen()), finder, may_read=self.may_read) > 0
 
     def record(self) -> dict[str, str | float]:
-        """Attributes from which `told_before` reads the options again."""
-        speed = (
-            {}
-            if self.max_speed is None
-            else {"max_speed": self.max_speed if isinstance(self.max_speed, str) else float(self.max_speed)}
-        )
-        return {**record(self.stream.layout), **speed}
+        """Attributes from which `with_recorded` reads the options again."""
+        return {**record(self.stream.layout), **self.cleaning.record()}
 
     def label_columns(self) -> tuple[da.Array, da.Array]:
         """The labels, and which count. Labels that were made from a missing position are mostly false."""
@@ -201,7 +189,7 @@ class Tracks:
         names = [str(name) for name in self.stream.layout.position]
         return with_own_names(cell_coords(covering), names)
 
-    def scan_input(self, coverings: Sequence[Covering] | None, absorbed: Absorbed | None) -> ScanInput:
+    def scan_input(self, coverings: Sequence[Covering] | None) -> ScanInput:
         """What a scan reads, for these coverings, or for None the one that the tracks are covered with.
 
         The cells are always found from the positions, because xarray averages, fills and shifts ``cell_id``
@@ -209,17 +197,20 @@ class Tracks:
         """
         own = any_covering_of(self.stream.ds) if coverings is None else None
         # The scan has whole tracks in hand, so it applies max_speed itself and saves a pass.
-        unlimited = replace(self, max_speed=None)
+        unlimited = replace(self, cleaning=replace(self.cleaning, max_speed=None))
         cells = [unlimited.locate(each) for each in ([own] if own is not None else coverings or [])]
-        scan_input = ScanInput.of(
-            self.stream, cells, Marks(self.included, self.flagged), absorbed, self.speed_limit
-        )
+        marks, speed_limit = Marks(self.included, self.flagged), self.cleaning.speed_limit(self.stream)
+        scan_input = ScanInput.of(self.stream, cells, marks, self.cleaning.absorbed, speed_limit)
         is_plain = (
             unlimited.usable is None and self.x.dtype == self.y.dtype and self.x.dtype in (np.float32, float)
         )
         if own is not None and own.axes and is_plain and not (self.stream.layout.further or own.variables):
-            return replace(scan_input, covering=graph_node(own, "covering"))
-        return scan_input
+            scan_input = replace(scan_input, covering=graph_node(own, "covering"))
+        return scan_input.weighted(weights_column(self.stream, self.weights))
+
+    def check_options(self) -> None:
+        """Refuse bad weights or options of cleaning now, before cells are fitted or any track is read."""
+        self.scan_input([])
 
 
 def _both(mask: da.Array, other: da.Array | None) -> da.Array:

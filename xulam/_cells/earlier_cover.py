@@ -1,50 +1,42 @@
 """What an earlier ``cover`` left in a Dataset: its variables, and the options that still hold."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, TypedDict, cast
+from collections.abc import Mapping
+from typing import Any
 
 import xarray as xr
 
 from xulam._results.names import COVERED
-from xulam._tracks.detection.layout import TIMELESS, TimeArgument, TrajectoryArgument, recorded_position
+from xulam._tracks.cleaning.options import recorded_cleaning
+from xulam._tracks.detection.layout import TIMELESS, recorded_position
 from xulam._tracks.detection.variables import listing
+from xulam._tracks.options import TrackOptions
 from xulam._tracks.stream import Stream, plain
-from xulam.typing import Flags
 
-
-class Detection(TypedDict, total=False):
-    """The arguments of `cover` that say which observations to use, and how to read them."""
-
-    where: Flags | None
-    position: Sequence[str] | None
-    time: TimeArgument
-    trajectory: TrajectoryArgument
-    geographic: bool | None
-    max_speed: float | str | None
+Detection = TrackOptions
 
 
 def is_covered(ds: xr.Dataset) -> bool:
     return "cell_id" in ds and ("layout" in ds["cell_id"].attrs or "covering" in ds.coords)
 
 
-def told_before(attrs: Mapping[str, Any], ds: xr.Dataset, given: Detection) -> Detection:
-    """The options that an earlier call recorded, as far as they still fit the Dataset and the new ones."""
+def with_recorded(options: TrackOptions, attrs: Mapping[str, Any], ds: xr.Dataset) -> TrackOptions:
+    """Add the options that an earlier call recorded, if they still fit the Dataset and the new ones."""
     time, ids, dim = (
         name if (name := attrs.get(f"{role}_name")) in (*ds.variables, *ds.dims) else None
         for role in ("time", "trajectory", "trajectory_dim")
     )
-    told = Detection(max_speed=attrs.get("max_speed"))
-    if "position" not in given and (position := recorded_position(attrs, ds)):
+    earlier = recorded_cleaning(attrs)
+    if options.position is None and (position := recorded_position(attrs, ds)):
         kind, x = attrs.get("position_kind"), position[0]
-        told |= Detection(position=position, geographic=kind and kind == "geographic")
-        told |= Detection(time=time if time and set(ds[time].dims) <= set(ds[x].dims) else None)
+        earlier["position"], earlier["geographic"] = position, kind and kind == "geographic"
+        earlier["time"] = time if time and set(ds[time].dims) <= set(ds[x].dims) else None
         if attrs.get("layout") == "array" and ds[x].ndim == 1:
-            told |= Detection(trajectory=None if "trajectory_dim_name" in attrs else False)
+            earlier["trajectory"] = None if "trajectory_dim_name" in attrs else False
         else:
-            told |= Detection(trajectory=dim or ids)
+            earlier["trajectory"] = dim or ids
     if TIMELESS in attrs:
-        told |= Detection(time=False)
-    return cast(Detection, {name: value for name, value in told.items() if value is not None})
+        earlier["time"] = False
+    return TrackOptions.of(earlier | options.given())
 
 
 def included_before(covered: xr.Dataset) -> xr.Variable | None:

@@ -1,17 +1,36 @@
 """What a kind of covering is built from: a user's request, or the record that a result holds."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from xulam._arguments import Options
 from xulam._cells.domain import Domain
 from xulam._cells.survey.passes import Positions
+from xulam.typing import Area, Land, Levels, Metric, Scale
 
 
 class TooFewPositions(ValueError):
     """More cells were asked for than there are distinct positions."""
+
+
+@dataclass(frozen=True, eq=False)
+class CellOptions(Options):
+    """The options that shape new cells, other than their kind and number."""
+
+    size: float | None = None
+    resolution: int | None = None
+    domain: Area | None = None
+    metric: Metric | None = None
+    scale: Scale | None = None
+    land: Land | None = None
+    levels: Levels | None = None
+
+    def for_base_cells(self) -> dict[str, Any]:
+        """The given options that make the cells before land cuts them and layers divide them."""
+        return replace(self, land=None, levels=None).given()
 
 
 @dataclass(frozen=True)

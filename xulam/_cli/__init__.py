@@ -10,6 +10,7 @@ from typing import Any
 import xarray as xr
 
 import xulam
+from xulam._accessor.keywords import CoverKeywords, EndKeywords
 from xulam._cli.flags import parse_flags
 from xulam._cli.printing import report, say, summarise_chain, summarise_followed
 from xulam._io.secrets import hiding_secrets, public_name
@@ -71,26 +72,25 @@ def _run(options: argparse.Namespace) -> None:
 
 
 def _given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
-    return {name: getattr(options, name) for name in names if getattr(options, name) is not None}
+    return {name: value for name in names if (value := getattr(options, name, None)) is not None}
 
 
 def _analyse(ds: xr.Dataset, options: argparse.Namespace) -> xr.Dataset:
     """Print the summary, and return the result that is to be stored and drawn."""
-    covering = _given(options, "domain", "land", "seed", "geographic", "max_speed", *_NAMING)
+    covering = _given(options, "seed", *CoverKeywords.__annotations__)
     covering |= {"where": _mask(ds, "--where", *options.where)} if options.where else {}
     if isinstance(options.absorbed, tuple):
         options.absorbed = _mask(ds, "--absorbed", *options.absorbed)
+    tracks = _given(options, "weights", *EndKeywords.__annotations__)
     cells = _given(options, "kind", "n", "size", "resolution")
     if cells or options.method != "follow":
         ds, covering = ds.ulam.cover(**cells, **covering), {}
     if options.method == "follow":
-        following = _given(options, "avoid", "absorbed", "max_gap", "max_leg", "weights") | covering
+        following = _given(options, "avoid", "max_leg") | tracks | covering
         paths = ds.ulam.follow(options.source, options.target, **following)
         summarise_followed(paths)
         return paths
-    counts = ds.ulam.transitions(
-        options.lag, **_given(options, "tolerance", "max_gap", "absorbed", "weights")
-    ).compute()
+    counts = ds.ulam.transitions(options.lag, tolerance=options.tolerance, **tracks).compute()
     paths = counts.ulam.tpt(options.source, options.target, **_given(options, "avoid", "component"))
     summarise_chain(counts, paths)
     return paths

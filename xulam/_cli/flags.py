@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NoReturn, get_args
 
 import xulam
-from xulam._cells.options.defaults import DEFAULT_KIND, DEFAULT_N
+from xulam._cells.options.defaults import DEFAULT_KIND
 from xulam._io.secrets import without_secrets
 from xulam.typing import CoveringKind
 
@@ -55,9 +55,7 @@ def _parser() -> _Parser:
     add("--overwrite", action="store_true", help="replace an earlier result or image of the same name")
     add = parser.add_argument_group("cells").add_argument
     add("--kind", help=f"one of {', '.join(get_args(CoveringKind))} ({DEFAULT_KIND})")
-    add(
-        "--n", type=int, help=f"the number of cells (chosen to suit the tracks, or {DEFAULT_N} for the chain)"
-    )
+    add("--n", type=int, help="the number of cells (chosen to suit the tracks, or 500 for the chain)")
     add("--size", type=float, help="or the side of a cell, in the positions' units")
     add("--resolution", type=int, help="or the H3 resolution")
     add("--domain", type=_region, metavar="BOX", help="the area to cover (all the positions)")
@@ -116,7 +114,7 @@ def parse_flags(argv: Sequence[str] | None) -> argparse.Namespace:
         defaults = _DEMONSTRATION | {"output": f"{name}.zarr", "map": f"{name}.png"}
         defaults |= {"lag": "5D"} if options.method == "tpt" else {}
         if options.size is None and options.resolution is None:
-            defaults["n"] = DEFAULT_N  # Both methods get the same cells, so that they can be compared.
+            defaults["n"] = 500  # Both methods get the same cells, so that they can be compared.
         vars(options).update({k: v for k, v in defaults.items() if getattr(options, k) is None})
     if lacking := [f"--{name}" for name in ("source", "target") if getattr(options, name) is None]:
         parser.error(f"with a FILE, also give {' and '.join(lacking)}")

@@ -4,7 +4,7 @@ The docstring of `follow` gives the rule, and docs/performance.md the measuremen
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +12,15 @@ import xarray as xr
 
 from xulam._cells.covered_tracks import Tracks
 from xulam._cells.domain import parse_domain
-from xulam._cells.earlier_cover import Detection, is_covered
+from xulam._cells.earlier_cover import is_covered
 from xulam._cells.options.building import build_covering
 from xulam._cells.options.defaults import DEFAULT_KIND
 from xulam._cells.options.subdivision import Subdivision
-from xulam._cells.request import TooFewPositions
+from xulam._cells.request import CellOptions, TooFewPositions
 from xulam._following.estimate import VISITS, Estimate
+from xulam._following.options import FollowOptions
 from xulam._following.question import TrackQuestion
-from xulam.typing import Area, Land
+from xulam._tracks.options import TrackOptions
 
 FEWEST_CELLS, USUAL_CELLS, MOST_CELLS = 10, 2000, 8000
 _CELLS_PER_ROOT = 3
@@ -28,25 +29,21 @@ _WORTH_REFINING = -0.03
 _MOST_TRIES = 5
 
 
-class CellOptions(NamedTuple):
-    """The options of ``cover`` that shape the cells of raw tracks."""
-
-    domain: Area | None
-    land: Land | None
+def ask(ds: xr.Dataset, regions: Mapping[str, object], options: FollowOptions) -> TrackQuestion:
+    """Check a question about raw or covered tracks. `first_pass` then follows them."""
+    return TrackQuestion.about(checked_tracks(ds, options.cells, options.tracks), regions, options.max_leg)
 
 
-def checked_tracks(ds: xr.Dataset, cell_options: CellOptions, detection: Detection) -> Tracks:
+def checked_tracks(ds: xr.Dataset, cell_options: CellOptions, options: TrackOptions) -> Tracks:
     """Raw or covered tracks. Only raw ones take the options of ``cover``."""
     if not is_covered(ds):
-        return Tracks.of(ds, detection, many_passes=True)
-    if given := [
-        name for name, value in {**cell_options._asdict(), **detection}.items() if value is not None
-    ]:
+        return Tracks.of(ds, options, many_passes=True)
+    if given := [*cell_options.given(), *options.for_cover()]:
         raise ValueError(
             f"These tracks are covered already, so {given[0]}= would have no effect. Give it to cover, or "
             "call this on the tracks as they were before cover."
         )
-    return Tracks.of_covered(ds)
+    return Tracks.of_covered(ds, options)
 
 
 def first_pass(question: TrackQuestion, cell_options: CellOptions, seed: int) -> Estimate:
@@ -60,7 +57,7 @@ def first_pass(question: TrackQuestion, cell_options: CellOptions, seed: int) ->
                 "the tracks first, as in ds.ulam.cover(earlier_result)."
             )
     subdivision = Subdivision.of(question.tracks.stream, cell_options.land)
-    positions = question.fitting_positions()
+    positions = question.tracks.with_weight().fitting_positions()
     positions.one_summary = True
     subdivision = subdivision.for_new_cells(positions, cell_options.domain)
     # Only a domain on a map is an area. The first number of cells need not mind any other.

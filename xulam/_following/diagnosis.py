@@ -23,7 +23,7 @@ def check_tracks(estimate: Estimate) -> None:
     sums = estimate.sums
     if not sums.total("fixes") and sums.census.stranded:
         raise Unsolvable(MOTIONLESS)
-    if not sums.total("fixes") and estimate.legs.question.weights is not None:
+    if not sums.total("fixes") and estimate.legs.question.tracks.weights is not None:
         raise Unsolvable(NO_WEIGHT)
     if not sums.total("fixes"):
         raise Unsolvable(

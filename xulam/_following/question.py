@@ -10,7 +10,6 @@ from dask.delayed import Delayed
 from xulam._cells.coordinates import cells_of
 from xulam._cells.covered_tracks import Tracks
 from xulam._cells.covering import Covering
-from xulam._cells.survey.passes import Positions
 from xulam._following.leg_sums import LegCounter
 from xulam._following.legs import AVOID, INITIAL, SOURCE, TARGET, LegKernel, LegRules, Replicates
 from xulam._regions.cells import Cells
@@ -19,8 +18,7 @@ from xulam._regions.region import Region
 from xulam._tracks.durations import longest
 from xulam._tracks.scan.assembly import scan
 from xulam._tracks.scan.columns import ScanInput, position_columns
-from xulam._tracks.weights import weights_column, with_weight
-from xulam.typing import Absorbed, Duration, Weights
+from xulam.typing import Absorbed, Duration
 
 ZONE_BITS = {"source": SOURCE, "target": TARGET, "avoid": AVOID, "initial": INITIAL}
 
@@ -31,11 +29,9 @@ class TrackQuestion:
 
     tracks: Tracks
     zones: dict[int, Region]
-    absorbed: Absorbed | None
     max_gap: float
     max_leg: float
     """These two are in ticks."""
-    weights: Weights | None = None
 
     @classmethod
     def of(
@@ -45,7 +41,13 @@ class TrackQuestion:
         absorbed: Absorbed | None,
         max_gap: Duration | None,
         max_leg: Duration | None,
-        weights: Weights | None = None,
+    ) -> "TrackQuestion":
+        cleaning = replace(tracks.cleaning, absorbed=absorbed, max_gap=max_gap)
+        return cls.about(replace(tracks, cleaning=cleaning), regions, max_leg)
+
+    @classmethod
+    def about(
+        cls, tracks: Tracks, regions: Mapping[str, object], max_leg: Duration | None
     ) -> "TrackQuestion":
         """``regions`` has those of source, target, avoid and initial that the call takes."""
         stream = tracks.stream
@@ -56,23 +58,9 @@ class TrackQuestion:
         }
         if SOURCE in zones:
             check_areas_apart(zones[SOURCE], zones[TARGET])
-        # A bad absorbed= or weights= is refused before any track is read.
-        tracks.scan_input([], absorbed).weighted(weights_column(stream, weights))
-        gap = longest(max_gap, "max_gap", stream.clock, "hole that a track may have")
-        return cls(
-            tracks,
-            zones,
-            absorbed,
-            gap,
-            longest(max_leg, "max_leg", stream.clock, "time that a leg may last"),
-            weights,
-        )
-
-    def fitting_positions(self) -> Positions:
-        """What cells are fitted to. Each position counts alike, unless its weight is 0."""
-        tracks = self.tracks
-        where = with_weight(tracks.stream, self.weights, tracks.where)
-        return (tracks if where is tracks.where else replace(tracks, where=where)).fitting_positions()
+        tracks.check_options()
+        gap = tracks.cleaning.gap_limit(stream)
+        return cls(tracks, zones, gap, longest(max_leg, "max_leg", stream.clock, "time that a leg may last"))
 
     def on(self, covering: Covering) -> "Legs":
         return self._with_cells(xr.Dataset(coords=self.tracks.cell_coords(covering)), [covering])
@@ -83,8 +71,7 @@ class TrackQuestion:
     def _with_cells(self, cells: xr.Dataset, coverings: list[Covering] | None) -> "Legs":
         stream = self.tracks.stream
         clock, geographic = stream.clock, stream.layout.geographic
-        scan_input = self.tracks.scan_input(coverings, self.absorbed)
-        scan_input = scan_input.weighted(weights_column(stream, self.weights))
+        scan_input = self.tracks.scan_input(coverings)
         masks = {bit: whole_cells(zone, Cells(cells)) for bit, zone in self.zones.items()}
         rounding = (clock.precision, clock.epoch)
         rules = LegRules(

@@ -1,21 +1,40 @@
-"""Ask the question of an earlier ``follow`` again, from what its result recorded."""
+"""Record the question of ``follow`` in its result, and ask it again from that record."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import xarray as xr
 
 from xulam._cells.coordinates import any_covering_of, check_same_covering, has_labels
 from xulam._cells.covered_tracks import Tracks
-from xulam._cells.earlier_cover import is_covered, told_before
-from xulam._cells.follow_record import read_follow_record
+from xulam._cells.earlier_cover import is_covered, with_recorded
+from xulam._cells.follow_record import follow_record, read_follow_record
 from xulam._following.question import Legs, TrackQuestion
-from xulam._regions.observations import recorded_region
+from xulam._regions.observations import recorded_region, region_record
+from xulam._tracks.cleaning.options import recorded_cleaning
+from xulam._tracks.options import TrackOptions
 from xulam.typing import Flags
 
 REGIONS, FLAGS = ("source", "target", "avoid"), ("absorbed", "where", "weights")
+
+
+def question_record(legs: Legs, where: Flags | None) -> xr.Variable:
+    """The `follow_options` coordinate. ``where`` is as the user gave it, since a name can be stored."""
+    question, tracks = legs.question, legs.question.tracks
+    if is_covered(tracks.stream.ds) and "included" in tracks.stream.ds:
+        where = tracks.stream.ds["included"].copy(data=cast(xr.Variable, tracks.where).data)
+    flags = {"absorbed": tracks.cleaning.absorbed, "where": where, "weights": tracks.weights}
+    flags |= {zone.name: zone.flags for zone in question.zones.values()}
+    arrays = {name: value for name, value in flags.items() if isinstance(value, xr.DataArray)}
+    options: dict[str, object] = {
+        name: None if name in arrays else flags[name] for name in FLAGS if flags[name] is not None
+    }
+    options |= {zone.name: region_record(zone, legs.masks[bit]) for bit, zone in question.zones.items()}
+    for name, ticks in (("max_gap", question.max_gap), ("max_leg", question.max_leg)):
+        options |= {name: tracks.stream.clock.in_days(ticks)} if ticks < math.inf else {}
+    return follow_record(options | {"layout": tracks.record()}, arrays)
 
 
 def was_array(options: Mapping[str, Any], name: str) -> bool:
@@ -50,7 +69,8 @@ def recorded_legs(ds: xr.Dataset, paths: xr.Dataset, given: Mapping[str, Any]) -
             raise ValueError("These paths were followed on labels. Call this on the covered tracks.")
         check_same_covering(ds, paths, "the tracks and the paths")
     where = None if keeps_where or not covering.axes else chosen.get("where", options.get("where"))
-    tracks = _tracks(ds, options["layout"], where)
+    keywords = {name: options.get(name) for name in FLAGS} | recorded_cleaning(options["layout"]) | chosen
+    tracks = _tracks(ds, options["layout"], TrackOptions.of(keywords, where=where))
     stream, geographic = tracks.stream, tracks.stream.layout.geographic
     if covering.axes and covering.geographic != geographic:
         raise other_tracks("their positions are of another kind")
@@ -59,10 +79,7 @@ def recorded_legs(ds: xr.Dataset, paths: xr.Dataset, given: Mapping[str, Any]) -
         for name in REGIONS
         if name in chosen or name in options
     }
-    absorbed, weights = (chosen.get(name, options.get(name)) for name in ("absorbed", "weights"))
-    question = TrackQuestion.of(
-        tracks, regions, absorbed, given.get("max_gap"), given.get("max_leg"), weights
-    )
+    question = TrackQuestion.about(tracks, regions, given.get("max_leg"))
     gap, leg = (options.get(name, math.inf) / stream.clock.in_days(1.0) for name in ("max_gap", "max_leg"))
     return replace(
         question,
@@ -71,11 +88,10 @@ def recorded_legs(ds: xr.Dataset, paths: xr.Dataset, given: Mapping[str, Any]) -
     ).on(covering)
 
 
-def _tracks(ds: xr.Dataset, layout: Mapping[str, Any], where: Flags | None) -> Tracks:
-    if is_covered(ds) and where is None:
-        tracks = Tracks.of_covered(ds)
-        return replace(tracks, max_speed=layout.get("max_speed", tracks.max_speed))
-    return Tracks.of(ds, told_before(layout, ds, {}) | {"where": where}, many_passes=False)
+def _tracks(ds: xr.Dataset, layout: Mapping[str, Any], options: TrackOptions) -> Tracks:
+    if is_covered(ds) and options.where is None:
+        return Tracks.of_covered(ds, options)
+    return Tracks.of(ds, with_recorded(options, layout, ds), many_passes=False)
 
 
 def other_tracks(sign: str) -> ValueError:

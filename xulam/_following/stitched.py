@@ -12,11 +12,12 @@ from xulam._cells.covered_tracks import Tracks
 from xulam._following.in_memory import FURTHER, Collector, TracksInMemory, in_one_order
 from xulam._following.question import Legs
 from xulam._following.stitching import Stitched
+from xulam._memory import check_memory
 from xulam._results.names import refuse_clash
 from xulam._tracks.detection.named_position import POSITION_NAMES
 from xulam._tracks.stream import Stream
 
-MOST_OBSERVATIONS = 100_000_000
+_BYTES_AN_OBSERVATION = 70
 MOST_TRACKS = 10_000_000
 _NAMES = ("time", "stitched", "duration", "exited", "unresolved", "rowsize", "trajectory", "obs")
 
@@ -25,11 +26,11 @@ def check_size(tracks: Tracks) -> None:
     """Refuse tracks that are too large to hold, before any is read."""
     layout = tracks.stream.layout
     refuse_clash((*layout.position, *layer_names(tracks.stream.ds)), _NAMES, "Rename that position variable.")
-    if (size := tracks.x.size) > MOST_OBSERVATIONS:
-        raise ValueError(
-            f"Stitching holds the tracks in memory, and these have {size:,} observations; the limit is "
-            f"{MOST_OBSERVATIONS:,}. Select some of the trajectories, or every few observations."
-        )
+    check_memory(
+        _BYTES_AN_OBSERVATION * tracks.x.size,
+        f"Holding these {tracks.x.size:,} observations to stitch them",
+        "Select some of the trajectories, or every few observations.",
+    )
 
 
 def in_memory(legs: Legs) -> TracksInMemory:

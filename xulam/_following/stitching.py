@@ -10,15 +10,17 @@ from xulam._following.in_memory import TracksInMemory
 from xulam._following.legs import IN_TARGET
 from xulam._jit import jit
 from xulam._linalg.arrays import Labels, Vector
+from xulam._memory import check_memory, memory_limit
 
-MOST_POSITIONS = 100_000_000
+_BYTES_A_POSITION = 40
+"""The point, the time and the jump of a stitched position, and its coordinates in the result."""
 RUNNING, ARRIVED, EXITED, UNRESOLVED = range(4)
 """How a stitched track ends: its time is up, it is in the target, it is lost, or it finds no leg."""
 
 
 class Stitched(NamedTuple):
     points: np.ndarray
-    """The index in the library of each observation of each track."""
+    """For each observation of each track, its index in the `TracksInMemory`."""
     days: np.ndarray
     jumped: np.ndarray
     """Whether the observation is the first after a jump."""
@@ -48,18 +50,17 @@ def stitch(
     for a, b in pairwise(offsets):  # One sum over all cells would drown a cell whose weights are tiny.
         np.cumsum(cumulative[a:b], out=cumulative[a:b])
     course = (held.days, held.x, held.state, held.steps)
-    menu = (choices, offsets, cumulative)
+    legs = (choices, offsets, cumulative)
     # A first walk with the same random numbers only counts, so that nothing but the result takes memory.
-    made, size = _walk(
-        course, menu, starts, horizon, deepcopy(random), _blank(starts.size, 0), MOST_POSITIONS
+    most = int(memory_limit() // _BYTES_A_POSITION)
+    made, size = _walk(course, legs, starts, horizon, deepcopy(random), _blank(starts.size, 0), most)
+    check_memory(
+        _BYTES_A_POSITION * size,
+        f"The first {made + 1:,} tracks alone",
+        f"Ask for n={max(made, 1)} or fewer, and call again with another seed for more.",
     )
-    if size > MOST_POSITIONS:
-        raise ValueError(
-            f"The first {made + 1:,} tracks already pass the limit of {MOST_POSITIONS:,} positions. "
-            f"Ask for n={max(made, 1)} or fewer, and call again with another seed for more."
-        )
     stitched = _blank(starts.size, size)
-    _walk(course, menu, starts, horizon, random, stitched, size)
+    _walk(course, legs, starts, horizon, random, stitched, size)
     return stitched
 
 
@@ -71,7 +72,7 @@ def _blank(tracks: int, size: int) -> Stitched:
 @jit
 def _walk(
     course: tuple[np.ndarray, ...],
-    menu: tuple[np.ndarray, ...],
+    legs: tuple[np.ndarray, ...],
     starts: np.ndarray,
     horizon: float,
     random: np.random.Generator,
@@ -83,7 +84,7 @@ def _walk(
     Returns the number of finished tracks and of points, and stops once the points are more than `most`. The
     start of a leg after a jump is not added, as it has the same time as the end before it.
     """
-    (days, x, state, steps), (choices, offsets, cumulative) = course, menu
+    (days, x, state, steps), (choices, offsets, cumulative) = course, legs
     n, total = offsets.size - 1, 0
     for path in range(starts.size):
         start = first = starts[path]

@@ -220,7 +220,7 @@ class Stream:
         """For each observation, a number that stands for its trajectory's id."""
         if self.layout.form in ("table", "by_time"):
             return self.keys()
-        ids = self._ids()
+        ids = self.ids()
         numbers = blockwise(distinct_identities, ids, dtype=np.uint64)
         dim = self.layout.trajectory_dim
         return self.column(xr.Variable((), numbers[0]) if dim is None else xr.Variable([dim], numbers))
@@ -228,7 +228,7 @@ class Stream:
     def labels(self) -> pd.Series:
         """The id of every trajectory, indexed by its identity. This reads the ids."""
         if self.layout.form not in ("table", "by_time"):
-            ids = self._ids().compute()
+            ids = self.ids().compute()
             return pd.Series(_tidy(ids), distinct_identities(ids))
         if self.layout.release is not None:
             return self._labels_by_release()
@@ -248,9 +248,6 @@ class Stream:
 
     def ids(self) -> da.Array:
         """The id of each trajectory, in one chunk, in layouts that have a dimension of trajectories."""
-        return self._ids()
-
-    def _ids(self) -> da.Array:
         dim = self.layout.trajectory_dim
         if self.layout.trajectory is None:
             return da.arange(self.ds.sizes.get(dim, 1), chunks=-1)

@@ -27,8 +27,8 @@ from xulam._messages import warn
 from xulam._regions.ends import Ends
 from xulam._results.kinds import ResultKind
 from xulam._threads import in_threads
-from xulam._tracks.weights import weights_column
-from xulam.typing import Absorbed, Component, Duration, Region, Reinjection, Weights
+from xulam._tracks.options import TrackOptions
+from xulam.typing import Component, Duration, Region, Reinjection
 
 
 @dataclass(frozen=True)
@@ -60,28 +60,26 @@ def influence(
     source: Region,
     target: Region,
     lag: Duration,
+    options: TrackOptions,
     *,
     n_exact: int,
     tolerance: Duration | None,
-    max_gap: Duration | None,
-    absorbed: Absorbed | None,
-    weights: Weights | None,
     avoid: Region | None,
     reinjection: Reinjection | None,
     component: Component | None,
 ) -> xr.Dataset:
     lags = one_lag(lag, "influence")
-    n_exact = whole_number(n_exact, "n_exact", 2**31)
-    tracks = Tracks.of_covered(covered)
+    n_exact = whole_number(n_exact, "n_exact")
+    tracks = Tracks.of_covered(covered, options)
     stream = tracks.stream
     ends = Ends.resolve(covered, source, target, avoid)
     rules = Rules(
-        make_pairing(lags, tolerance, max_gap, stream.clock),
+        make_pairing(lags, tolerance, tracks.cleaning.max_gap, stream.clock),
         covered.sizes["cell"] + 1,
         by_trajectory=True,
-        weighted=weights is not None,
+        weighted=tracks.weights is not None,
     )
-    lazy = tally_pairs(tracks.scan_input(None, absorbed).weighted(weights_column(stream, weights)), rules)
+    lazy = tally_pairs(tracks.scan_input(None), rules)
     counts, tally = dask.compute(label_counts(lazy, rules, stream), lazy)
     members = Members(counts, reinjection=reinjection, component=component, needs=ends.needs)
     labels = stream.labels()
@@ -141,7 +139,7 @@ def _solve(member: Member, shares: Shares, ends: Ends, options: ChainOptions, n_
     paths = member.paths(ends)
     active = chain.status == ACTIVE
     removal = _Removal(shares, ends, options, active)
-    suspects = may_reshape(shares, active, options.component != "largest")
+    candidates = may_reshape(shares, active, options.component != "largest")
     shares = replace(shares, end=chain.selection.diverted(shares.start, shares.end))
     by_cell = shares.by_cell(
         count_gradient(paths, options.reinjection, shares.start, shares.end), len(active)
@@ -154,11 +152,13 @@ def _solve(member: Member, shares: Shares, ends: Ends, options: ChainOptions, n_
         change[todo] = np.array(in_threads(removal.steps, todo.tolist(), len(active))) - paths.time
         exact[todo] = True
 
-    reshaping = suspects[np.array([removal.reshapes(trajectory) for trajectory in suspects], bool)]
+    reshaping = candidates[np.array([removal.reshapes(trajectory) for trajectory in candidates], bool)]
     # Removing a share s of the pairs that leave a cell keeps mass there 1 / (1 - s) times as long, so the
     # first-order estimate may be too small by that factor.
-    feared = abs(change) / np.maximum(1 - leverage(shares, active), 1e-3)
-    recompute(np.concatenate([reshaping, holds_the_border(shares, active), _largest(feared, n_exact)]))
+    possible_change = abs(change) / np.maximum(1 - leverage(shares, active), 1e-3)
+    recompute(
+        np.concatenate([reshaping, holds_the_border(shares, active), _largest(possible_change, n_exact)])
+    )
     while not exact[top := _largest(abs(change), n_exact)].all():
         recompute(top)
     sensitivity = np.where(active, np.sqrt(by_cell.power(2).sum(axis=0)), np.nan)

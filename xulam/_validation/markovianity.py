@@ -19,7 +19,7 @@ from xulam._cells.covered_tracks import Tracks
 from xulam._chain.components import Selection
 from xulam._chain.counting.counter import tally_pairs
 from xulam._chain.counting.memory import check_count, with_lags
-from xulam._chain.counting.options import MAX_LAGS, bootstrap, make_pairing, one_lag
+from xulam._chain.counting.options import bootstrap, make_pairing, one_lag
 from xulam._chain.counting.rules import Pairing, Rules
 from xulam._chain.counting.unpack import FATES, replicates
 from xulam._chain.counts.transitions import check_rows, label_counts
@@ -39,9 +39,10 @@ from xulam._regions.places import parse_places, region_coords
 from xulam._results.kinds import ResultKind
 from xulam._results.matrices import use_sparse
 from xulam._tracks.clock import Clock
+from xulam._tracks.options import TrackOptions
 from xulam._tracks.scan.columns import ScanInput
 from xulam._validation.longer_pairs import longer_pairs
-from xulam.typing import Absorbed, Component, Duration, Regions, Reinjection
+from xulam.typing import Component, Duration, Regions, Reinjection
 
 MOST_STEPS = 100_000
 MOST_REGIONS = 2000
@@ -53,10 +54,9 @@ def markov_test(
     lag: Duration,
     steps: int | Sequence[int],
     regions: Regions | xr.Dataset | None,
+    options: TrackOptions,
     *,
     tolerance: Duration | None,
-    max_gap: Duration | None,
-    absorbed: Absorbed | None,
     resample: int | None,
     seed: int,
     reinjection: Reinjection | None,
@@ -64,17 +64,17 @@ def markov_test(
 ) -> xr.Dataset:
     lags = one_lag(lag, "markov_test")
     steps = _steps(steps)
-    tracks = Tracks.of_covered(covered)
+    tracks = Tracks.of_covered(covered, options)
     stream = tracks.stream
     named = None if regions is None else _masks(Cells(covered), regions)
-    one = make_pairing(lags, tolerance, max_gap, stream.clock)
+    one = make_pairing(lags, tolerance, tracks.cleaning.max_gap, stream.clock)
     multiples = sorted({1, *steps})
     rules = Rules(
         _multiplied(one, multiples, stream.clock),
         covered.sizes["cell"] + 1,
         bootstrap=bootstrap(resample, seed),
     )
-    scan_input = tracks.scan_input(None, absorbed)
+    scan_input = tracks.scan_input(None)
     _check_size(scan_input, rules, len(steps), len(named or range(DEFAULT_REGIONS)))
     first = with_lags(rules, [0])
     lazy = tally_pairs(scan_input, first)
@@ -188,11 +188,9 @@ def _counted_with_outside(scan_input: ScanInput, rules: Rules) -> Callable[[int]
 def _steps(steps: int | Sequence[int]) -> list[int]:
     given = as_list(steps)
     if not is_list(steps):
-        return list(range(1, whole_number(steps, "steps", MAX_LAGS) + 1))
-    if not 0 < len(given) <= MAX_LAGS:
-        raise ValueError(
-            f"steps must list from 1 to {MAX_LAGS:,} multiples of the lag, as in steps=[1, 2, 4, 8]."
-        )
+        return list(range(1, whole_number(steps, "steps", MOST_STEPS) + 1))
+    if not given:
+        raise ValueError("steps must list at least one multiple of the lag, as in steps=[1, 2, 4, 8].")
     return sorted({whole_number(step, "steps", MOST_STEPS) for step in given})
 
 

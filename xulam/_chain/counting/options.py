@@ -11,15 +11,12 @@ from xulam._tracks.durations import in_ticks, longest
 from xulam._tracks.scan.resampling import Bootstrap
 from xulam.typing import Duration
 
-MAX_LAGS = 1_000
 MAX_SAMPLES = 100_000
 
 
 def make_pairing(lags: Sequence[object], tolerance: object, max_gap: object, clock: Clock) -> Pairing:
-    if not 0 < len(lags) <= MAX_LAGS:
-        raise ValueError(
-            f'lag lists {len(lags)} values. Give from 1 to {MAX_LAGS:,}, as in lag=["1D", "5D"].'
-        )
+    if not lags:
+        raise ValueError('lag lists no values. Give at least one, as in lag=["1D", "5D"].')
     steps = [in_ticks(lag, "lag", clock) for lag in lags]
     for lag, step in zip(lags, steps, strict=True):
         if step <= 0:

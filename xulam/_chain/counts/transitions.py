@@ -25,33 +25,32 @@ from xulam._chain.counting.options import bootstrap, make_pairing
 from xulam._chain.counting.rules import Rules
 from xulam._chain.counting.tally import Tally
 from xulam._chain.counts.variables import counts_dataset
-from xulam._results.matrices import DENSE_AT_MOST, Array, is_sparse, use_sparse
+from xulam._memory import check_memory
+from xulam._results.matrices import Array, is_sparse, use_sparse
 from xulam._results.names import COUNTS, refuse_clash
 from xulam._tracks.clock import Clock
 from xulam._tracks.groups import Groups, make_groups
 from xulam._tracks.lags import lag_labels, sample_labels
+from xulam._tracks.options import TrackOptions
 from xulam._tracks.stream import Stream
-from xulam._tracks.weights import weights_column
-from xulam.typing import Absorbed, Duration, Weights
+from xulam.typing import Duration
 
 
 def transitions(
     covered: xr.Dataset,
     lag: Duration | Sequence[Duration],
+    options: TrackOptions,
     *,
-    tolerance: Duration | None = None,
-    max_gap: Duration | None = None,
-    absorbed: Absorbed | None = None,
-    by: xr.DataArray | str | None = None,
-    groups: Sequence[Hashable] | None = None,
-    resample: int | None = None,
-    seed: int = 0,
-    sparse: bool | None = None,
-    weights: Weights | None = None,
+    tolerance: Duration | None,
+    by: xr.DataArray | str | None,
+    groups: Sequence[Hashable] | None,
+    resample: int | None,
+    seed: int,
+    sparse: bool | None,
 ) -> xr.Dataset:
-    tracks = Tracks.of_covered(covered)
+    tracks = Tracks.of_covered(covered, options)
     stream = tracks.stream
-    pairing = make_pairing(as_list(lag), tolerance, max_gap, stream.clock)
+    pairing = make_pairing(as_list(lag), tolerance, tracks.cleaning.max_gap, stream.clock)
     grouping = make_groups(stream, by, groups)
     n_cells = covered.sizes["cell"]
     rules = Rules(
@@ -59,9 +58,9 @@ def transitions(
         n_cells + 1,
         groups=len(grouping.labels) if grouping else 1,
         bootstrap=bootstrap(resample, seed),
-        weighted=weights is not None,
+        weighted=tracks.weights is not None,
     )
-    scan_input = tracks.scan_input(None, absorbed).weighted(weights_column(stream, weights))
+    scan_input = tracks.scan_input(None)
     column = grouping.column if grouping else None
     tally = tally_pairs(scan_input, rules, column)
     counts = label_counts(tally, rules, stream, several_lags=is_list(lag), grouping=grouping, sparse=sparse)
@@ -71,11 +70,12 @@ def transitions(
 
 def check_rows(shape: Sequence[int]) -> None:
     """Refuse too many cells in all members together. Each has its exits, entries and absorbed exits."""
-    if (rows := math.prod(shape)) > DENSE_AT_MOST:
-        raise ValueError(
-            f"Cells, lags, groups and samples make {rows:,} rows of counts, which would need over "
-            f"{rows * 24 / 1e9:,.0f} GB of memory, and the limit is {DENSE_AT_MOST:,}. Count fewer at a time."
-        )
+    rows = math.prod(shape)
+    check_memory(
+        24 * rows,
+        f"The {rows:,} rows of counts for these cells, lags, groups and samples",
+        "Count fewer at a time.",
+    )
 
 
 def label_counts(

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import dask
-import dask.array as da
 import numpy as np
 import xarray as xr
 
@@ -35,7 +34,6 @@ from xulam._tracks.lags import lag_labels, sample_labels
 from xulam._tracks.lazy import graph_node
 from xulam._tracks.scan.columns import ScanInput
 from xulam._validation.sweep.method import Method, Question
-from xulam.typing import Absorbed
 
 _COVERINGS_A_READ = 32
 _LAYERS_A_READ = 2**12
@@ -80,17 +78,9 @@ class Outcome:
 class Counted(Method):
     described = DESCRIBED
 
-    def __init__(
-        self,
-        tracks: Tracks,
-        question: Question,
-        rules: Rules,
-        absorbed: Absorbed | None,
-        weights: da.Array | None,
-    ) -> None:
-        tracks.scan_input([], absorbed)  # A bad absorbed= is refused before the slow fitting.
-        self._tracks, self._question, self._rules, self._absorbed = tracks, question, rules, absorbed
-        self._weights = weights
+    def __init__(self, tracks: Tracks, question: Question, rules: Rules) -> None:
+        tracks.check_options()
+        self._tracks, self._question, self._rules = tracks, question, rules
         self.inner = {
             "lag": lag_labels(rules.pairing.lags, tracks.stream.clock, as_dimension=True),
             "sample": sample_labels(max(rules.bootstrap.samples, 1)),
@@ -126,9 +116,9 @@ class Counted(Method):
             self._tallies.setdefault(covering, outcome.tallies)
 
     def _request(self, coverings: Sequence[Covering]) -> tuple[ScanInput, Rules]:
-        scan_input = self._tracks.scan_input(coverings, self._absorbed)
+        scan_input = self._tracks.scan_input(coverings)
         side = max(each.n_cells for each in coverings) + 1
-        return scan_input.weighted(self._weights), replace(self._rules, side=side, coverings=len(coverings))
+        return scan_input, replace(self._rules, side=side, coverings=len(coverings))
 
     def _count_and_solve(
         self, coverings: Sequence[Covering], lags_a_read: int, progress: bool

@@ -11,29 +11,29 @@ import xarray as xr
 from dask.delayed import Delayed
 
 from xulam._arguments import as_list, is_list, one_of, random_seed
-from xulam._cells.cover import CoverOptions
 from xulam._cells.covered_tracks import Tracks
 from xulam._cells.covering import Covering, Recipe
-from xulam._cells.earlier_cover import Detection
 from xulam._cells.options.building import named_kind, needs_survey, prepare
 from xulam._cells.options.subdivision import SubdividedRecipe, Subdivision
-from xulam._cells.request import TooFewPositions
+from xulam._cells.request import CellOptions, TooFewPositions
 from xulam._cells.survey.passes import Positions
 from xulam._chain.counting.options import bootstrap, make_pairing
 from xulam._chain.counting.rules import Rules
 from xulam._following.question import TrackQuestion
+from xulam._memory import check_memory
 from xulam._messages import warn
 from xulam._progress import compute
 from xulam._results.kinds import ResultKind
 from xulam._tracks.lazy import graph_node
-from xulam._tracks.weights import weights_column, with_weight
+from xulam._tracks.options import TrackOptions
 from xulam._validation.sweep.counted_members import Counted
 from xulam._validation.sweep.followed_members import Followed
 from xulam._validation.sweep.method import Method, Question
-from xulam.typing import Absorbed, Cells, Duration, Weights
+from xulam.typing import Cells, Duration
 
-MAX_MEMBERS = 10_000_000
 MAX_COVERINGS = 10_000
+_BYTES_A_MEMBER = 400
+"""An estimate for the values of a member, their copies in the result, and the report on its chain."""
 
 _LONG_NAMES = {
     "kind": "kind of covering",
@@ -47,17 +47,14 @@ _LONG_NAMES = {
 def sweep(
     ds: xr.Dataset,
     question: Question,
+    cell_options: CellOptions,
+    track_options: TrackOptions,
     *,
     method: str,
     cells: Mapping[str, object],
     lag: Duration | Sequence[Duration] | None,
-    design: CoverOptions,
-    detection: Detection,
     tolerance: Duration | None,
-    max_gap: Duration | None,
     max_leg: Duration | None,
-    absorbed: Absorbed | None,
-    weights: Weights | None,
     resample: int | None,
     progress: bool,
 ) -> xr.Dataset:
@@ -76,27 +73,26 @@ def sweep(
         raise TypeError('sweep needs a lag, as in lag="5D". To do without one, give method="follow".')
     axes = {name: _axis(name, value) for name, value in cells.items()}
     _refuse_cell_numbers(question, axes, follows)
-    tracks, resampling = Tracks.of(ds, detection, many_passes=True), bootstrap(resample, axes["seed"][0])
+    tracks, resampling = Tracks.of(ds, track_options, many_passes=True), bootstrap(resample, axes["seed"][0])
     clock = tracks.stream.clock
     solver: Method
     if follows:
         regions = {"source": question.source, "target": question.target, "avoid": question.avoid}
-        solver = Followed(TrackQuestion.of(tracks, regions, absorbed, max_gap, max_leg, weights), resampling)
+        solver = Followed(TrackQuestion.about(tracks, regions, max_leg), resampling)
     else:
         rules = Rules(
-            make_pairing(as_list(lag), tolerance, max_gap, clock),
+            make_pairing(as_list(lag), tolerance, tracks.cleaning.max_gap, clock),
             2,
             bootstrap=resampling,
-            weighted=weights is not None,
+            weighted=tracks.weights is not None,
         )
-        solver = Counted(tracks, question, rules, absorbed, weights_column(tracks.stream, weights))
+        solver = Counted(tracks, question, rules)
     _check_size(axes, solver)
-    if (where := with_weight(tracks.stream, weights, tracks.where)) is not tracks.where:
-        tracks = replace(tracks, where=where)  # No cell is fitted to a track of weight 0.
-    subdivision = Subdivision.of(tracks.stream, design.land, design.levels)
-    surveys = any(needs_survey(kind, design.domain) for kind in axes["kind"])
+    tracks = tracks.with_weight()
+    subdivision = Subdivision.of(tracks.stream, cell_options.land, cell_options.levels)
+    surveys = any(needs_survey(kind, cell_options.domain) for kind in axes["kind"])
     positions = tracks.fitting_positions() if surveys else tracks.positions
-    tasks = _fits(axes, positions, design, subdivision)
+    tasks = _fits(axes, positions, cell_options, subdivision)
     distinct = {task.key: task for task in tasks}
     coverings = compute(list(distinct.values()), progress=progress)
     values = solver.solve(coverings, progress)
@@ -138,11 +134,11 @@ def sweep(
 def _check_size(axes: Mapping[str, list], solver: Method) -> None:
     coverings = math.prod(map(len, axes.values()))
     members = coverings * math.prod(labels.size for labels in solver.inner.values())
-    if members > MAX_MEMBERS or coverings > MAX_COVERINGS:
+    if coverings > MAX_COVERINGS:
         raise ValueError(
-            f"This sweep has {members:,} members on {coverings:,} coverings; the limits are "
-            f"{MAX_MEMBERS:,} and {MAX_COVERINGS:,}. Shorten a list."
+            f"This sweep has {coverings:,} coverings, and the limit is {MAX_COVERINGS:,}. Shorten a list."
         )
+    check_memory(_BYTES_A_MEMBER * members, f"A sweep of {members:,} members", "Shorten a list.")
 
 
 def _is_axis(name: str, value: object) -> bool:
@@ -193,15 +189,15 @@ def _labels(name: str, values: list) -> xr.Variable:
 
 
 def _fits(
-    axes: Mapping[str, list], positions: Positions, design: CoverOptions, subdivision: Subdivision
+    axes: Mapping[str, list], positions: Positions, cell_options: CellOptions, subdivision: Subdivision
 ) -> list[Delayed]:
     """A task that builds each covering, in C order.
 
     Members share a task if they differ only in a seed or an n that has no effect on the covering.
     """
     all_named = list(filter(None, map(named_kind, axes["kind"])))
-    shared = {"domain": design.domain, "metric": design.metric, "scale": design.scale}
-    of_new_cells = subdivision.for_new_cells(positions, design.domain) if all_named else subdivision
+    shared = cell_options.for_base_cells()
+    of_new_cells = subdivision.for_new_cells(positions, cell_options.domain) if all_named else subdivision
     of_new_cells = replace(of_new_cells, land=of_new_cells.land.detached())
     fit = dask.delayed(fit_cells, pure=True)
     tasks = []
@@ -213,7 +209,7 @@ def _fits(
             if not named and all_named:  # The options are meant for the other kinds.
                 options = {}
             elif named and "metric" not in named.options and any("metric" in k.options for k in all_named):
-                del options["metric"]
+                options.pop("metric", None)
             if options or recipe is None:
                 recipe = graph_node(
                     _recipe(kind, positions, options, of_new_cells if named else subdivision), "recipe"
