@@ -97,7 +97,7 @@ def test_the_tasks_refuse_what_the_call_did_not_foresee(covered, monkeypatch):
 
 
 def test_too_many_rows_are_refused_with_their_memory(covered):
-    with pytest.raises(ValueError, match=r"2,800,000,000 rows .* 67 GB"):
+    with pytest.raises(ValueError, match=r"2,800,000,000 rows .* 67\.2 GB"):
         covered.ulam.transitions([f"{k + 1}D" for k in range(1000)], resample=100_000)
 
 

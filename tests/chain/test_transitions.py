@@ -195,7 +195,7 @@ def test_the_graph_grows_in_step_with_the_chunks():
         ({"lag": "soon"}, "not a length of time"),
         ({"lag": "5m"}, "30min"),
         ({"lag": "400 years"}, "292 years"),
-        ({"lag": []}, "from 1 to"),
+        ({"lag": []}, "at least one"),
         ({"lag": ["1D", "24h"]}, "twice"),
         ({"tolerance": "1D"}, "less than the lag"),
         ({"max_gap": "0h"}, "not positive"),
