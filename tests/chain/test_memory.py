@@ -9,12 +9,12 @@ import pytest
 import xarray as xr
 from dask.callbacks import Callback
 from scipy.sparse import csr_array
+from xulam._chain.result_sizes import PER_MEMBER, bytes_a_member
 
 import xulam
 from xulam._chain import members
 from xulam._chain.counting import tally, unpack
 from xulam._chain.member import Member
-from xulam._chain.result_sizes import PER_MEMBER, bytes_a_member
 from xulam._results import matrices
 from xulam._tracks.scan import assembly
 

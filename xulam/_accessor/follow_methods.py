@@ -386,19 +386,6 @@ class FollowMethods:
         0.3
         """
         from xulam._analyses.simulate import simulate
-        from xulam._cells.request import CellOptions
-        from xulam._tracks.options import TrackOptions
+        from xulam._following.options import FollowOptions
 
-        return simulate(
-            self._obj,
-            initial,
-            duration,
-            n,
-            avoid=avoid,
-            absorbed=options.get("absorbed"),
-            max_gap=options.get("max_gap"),
-            max_leg=options.get("max_leg"),
-            seed=seed,
-            cell_options=CellOptions.of(options),
-            detection=TrackOptions.of(options),
-        )
+        return simulate(self._obj, initial, duration, n, FollowOptions.of(options), avoid=avoid, seed=seed)

@@ -164,9 +164,9 @@ class PlotMethods:
         >>> forecast = counts.ulam.push_forward(west, "60D", every="30D")
         >>> figure = forecast.density.ulam.plot(col="elapsed")
         """
+        from xulam._cells.values.matrix_rows import on_cells
         from xulam._plot.dispatch import plot
         from xulam._plot.options import Options
-        from xulam._results.matrix_rows import on_cells
 
         return plot(
             on_cells(self._obj),

@@ -131,7 +131,7 @@ class ResultMethods(Generic[Object]):
         (0.0625, 2.0)
         """
         from xulam._cells.area import cell_area
-        from xulam._results.matrix_rows import on_cells
+        from xulam._cells.values.matrix_rows import on_cells
 
         return cell_area(on_cells(self._obj))
 

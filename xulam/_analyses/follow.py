@@ -10,9 +10,6 @@ from numpy.typing import ArrayLike
 from xulam._arguments import random_seed
 from xulam._cells.follow_record import FOLLOW_OPTIONS
 from xulam._chain.counting.options import bootstrap
-from xulam._chain.counts.lags import sample_labels
-from xulam._following.cell_choice import CellOptions, checked_tracks, first_pass
-from xulam._chain.members import Found
 from xulam._following.cell_choice import ask, first_pass
 from xulam._following.diagnosis import check_paths, warn_of_data, warnings_for
 from xulam._following.estimate import Estimate
@@ -24,7 +21,6 @@ from xulam._following.weighing import Weigher
 from xulam._memory import check_memory
 from xulam._messages import warn
 from xulam._process.ensemble import Found
-from xulam._regions.observations import region_record
 from xulam._results.kinds import ResultKind, disconnected, status_variable
 from xulam._threads import in_threads
 from xulam._tracks.lags import sample_labels

@@ -13,7 +13,7 @@ from xulam._following.legs import IN_SOURCE, SOURCE, TARGET
 from xulam._following.options import FollowOptions
 from xulam._following.question import TrackQuestion
 from xulam._following.recorded import recorded_legs
-from xulam._following.stitched import MOST_TRACKS, check_size, in_memory, stitched_dataset
+from xulam._following.stitched import check_size, in_memory, stitched_dataset
 from xulam._following.stitching import leg_weights, stitch
 from xulam._messages import warn
 from xulam._regions.cells import Cells
@@ -32,10 +32,10 @@ def sample_paths(
     avoid: Region | None,
     seed: int,
 ) -> xr.Dataset:
-    n, seed = whole_number(n, "n", MOST_TRACKS), random_seed(seed)
+    n, seed = whole_number(n, "n"), random_seed(seed)
     regions = {"source": source, "target": target, "avoid": avoid}
     question = ask(ds, regions, options)
-    check_size(question.tracks)
+    check_size(question.tracks, n)
     if _was_followed(ds, question):
         estimate = Estimate.of(recorded_legs(ds, ds, regions | options.given()))
     else:

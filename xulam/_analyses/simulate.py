@@ -4,19 +4,19 @@ import numpy as np
 import xarray as xr
 
 from xulam._arguments import one_of, random_seed, whole_number
-from xulam._cells.earlier_cover import Detection, is_covered
+from xulam._cells.earlier_cover import is_covered
 from xulam._cells.values.amounts import amounts_on_cells
-from xulam._following.cell_choice import CellOptions, checked_tracks, first_pass
+from xulam._following.cell_choice import ask, first_pass
 from xulam._following.diagnosis import check_tracks, warn_of_data
-from xulam._following.question import TrackQuestion
-from xulam._following.stitched import MOST_TRACKS, check_size, in_memory, stitched_dataset
+from xulam._following.options import FollowOptions
+from xulam._following.stitched import check_size, in_memory, stitched_dataset
 from xulam._following.stitching import EXITED, UNRESOLVED, stitch
 from xulam._messages import warn
 from xulam._regions.cells import Cells
 from xulam._regions.region import is_region
 from xulam._results.kinds import ResultKind
 from xulam._tracks.durations import longest
-from xulam.typing import Absorbed, Density, Duration, Region
+from xulam.typing import Density, Duration, Region
 
 MOST_UNRESOLVED = 0.01
 
@@ -26,30 +26,27 @@ def simulate(
     initial: Density | str,
     duration: Duration,
     n: int,
+    options: FollowOptions,
     *,
-    seed: int,
     avoid: Region | None,
-    absorbed: Absorbed | None,
-    max_gap: Duration | None,
-    max_leg: Duration | None,
-    cell_options: CellOptions,
-    detection: Detection,
+    seed: int,
 ) -> xr.Dataset:
-    n, seed = whole_number(n, "n", MOST_TRACKS), random_seed(seed)
-    tracks = checked_tracks(ds, cell_options, detection)
-    check_size(tracks)
-    horizon = tracks.stream.clock.in_days(
-        longest(duration, "duration", tracks.stream.clock, "time to simulate")
-    )
-    if horizon == np.inf:
-        raise TypeError('duration must be a length of time, such as "90D".')
+    n, seed = whole_number(n, "n"), random_seed(seed)
     by_cell = _is_amounts(initial, ds)
     if by_cell and not is_covered(ds):
         raise ValueError(
             "initial= gives amounts on cells, but these tracks have no cells yet. Cover them first."
         )
     regions = {"avoid": avoid} if by_cell else {"initial": initial, "avoid": avoid}
-    estimate = first_pass(TrackQuestion.of(tracks, regions, absorbed, max_gap, max_leg), cell_options, seed)
+    question = ask(ds, regions, options)
+    tracks = question.tracks
+    check_size(tracks, n)
+    horizon = tracks.stream.clock.in_days(
+        longest(duration, "duration", tracks.stream.clock, "time to simulate")
+    )
+    if horizon == np.inf:
+        raise TypeError('duration must be a length of time, such as "90D".')
+    estimate = first_pass(question, options.cells, seed)
     check_tracks(estimate)
     held, n_cells = in_memory(estimate.legs), estimate.legs.rules.n_cells
     random = np.random.default_rng(seed)

@@ -12,8 +12,6 @@ from xulam._tracks.detection.variables import listing
 from xulam._tracks.options import TrackOptions
 from xulam._tracks.stream import Stream, plain
 
-Detection = TrackOptions
-
 
 def is_covered(ds: xr.Dataset) -> bool:
     return "cell_id" in ds and ("layout" in ds["cell_id"].attrs or "covering" in ds.coords)

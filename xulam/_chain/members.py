@@ -10,7 +10,6 @@ from scipy.sparse import csr_array
 
 from xulam._chain.components import Needs
 from xulam._chain.counts.checksum import check_unmixed
-from xulam._chain.counts.lags import read_lag
 from xulam._chain.counts.loss_record import has_loss, read_loss
 from xulam._chain.counts.variables import check_layout, check_values
 from xulam._chain.estimation import Counts
@@ -23,6 +22,7 @@ from xulam._process.ensemble import Ensemble, Results
 from xulam._regions.moves import cells_with_pairs
 from xulam._results.matrices import Array, dense, is_sparse, stack, unstack
 from xulam._results.names import ABSORBED, CELL_DIMS, LOSS
+from xulam._tracks.lags import read_lag
 from xulam.typing import Component, Reinjection
 
 

@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from xulam._chain.components import Needs
-from xulam._chain.counts.lags import read_lag
 from xulam._chain.counts.variables import check_layout
 from xulam._chain.ends import Ends
 from xulam._chain.estimation import NEEDED
@@ -18,6 +17,7 @@ from xulam._chain.seasons.schedule import Seasons
 from xulam._process.model import Model, Question
 from xulam._regions.cells import Cells
 from xulam._tracks.durations import span
+from xulam._tracks.lags import read_lag
 from xulam.typing import Component, Reinjection
 
 

@@ -31,10 +31,10 @@ _MOST_TRIES = 5
 
 def ask(ds: xr.Dataset, regions: Mapping[str, object], options: FollowOptions) -> TrackQuestion:
     """Check a question about raw or covered tracks. `first_pass` then follows them."""
-    return TrackQuestion.about(checked_tracks(ds, options.cells, options.tracks), regions, options.max_leg)
+    return TrackQuestion.about(_checked_tracks(ds, options.cells, options.tracks), regions, options.max_leg)
 
 
-def checked_tracks(ds: xr.Dataset, cell_options: CellOptions, options: TrackOptions) -> Tracks:
+def _checked_tracks(ds: xr.Dataset, cell_options: CellOptions, options: TrackOptions) -> Tracks:
     """Raw or covered tracks. Only raw ones take the options of ``cover``."""
     if not is_covered(ds):
         return Tracks.of(ds, options, many_passes=True)

@@ -1,7 +1,7 @@
 """A question about followed tracks, first without cells and then on one covering."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
@@ -18,7 +18,7 @@ from xulam._regions.region import Region
 from xulam._tracks.durations import longest
 from xulam._tracks.scan.assembly import scan
 from xulam._tracks.scan.columns import ScanInput, position_columns
-from xulam.typing import Absorbed, Duration
+from xulam.typing import Duration
 
 ZONE_BITS = {"source": SOURCE, "target": TARGET, "avoid": AVOID, "initial": INITIAL}
 
@@ -32,18 +32,6 @@ class TrackQuestion:
     max_gap: float
     max_leg: float
     """These two are in ticks."""
-
-    @classmethod
-    def of(
-        cls,
-        tracks: Tracks,
-        regions: Mapping[str, object],
-        absorbed: Absorbed | None,
-        max_gap: Duration | None,
-        max_leg: Duration | None,
-    ) -> "TrackQuestion":
-        cleaning = replace(tracks.cleaning, absorbed=absorbed, max_gap=max_gap)
-        return cls.about(replace(tracks, cleaning=cleaning), regions, max_leg)
 
     @classmethod
     def about(

@@ -18,12 +18,13 @@ from xulam._tracks.detection.named_position import POSITION_NAMES
 from xulam._tracks.stream import Stream
 
 _BYTES_AN_OBSERVATION = 70
-MOST_TRACKS = 10_000_000
+_BYTES_A_TRACK = 80
+"""A stitched track has its start, length, ending, duration and id, and at least one position."""
 _NAMES = ("time", "stitched", "duration", "exited", "unresolved", "rowsize", "trajectory", "obs")
 
 
-def check_size(tracks: Tracks) -> None:
-    """Refuse tracks that are too large to hold, before any is read."""
+def check_size(tracks: Tracks, n: int) -> None:
+    """Refuse tracks that are too large to hold, or too many to make, before any is read."""
     layout = tracks.stream.layout
     refuse_clash((*layout.position, *layer_names(tracks.stream.ds)), _NAMES, "Rename that position variable.")
     check_memory(
@@ -31,6 +32,7 @@ def check_size(tracks: Tracks) -> None:
         f"Holding these {tracks.x.size:,} observations to stitch them",
         "Select some of the trajectories, or every few observations.",
     )
+    check_memory(_BYTES_A_TRACK * n, f"{n:,} stitched tracks", "Ask for fewer.")
 
 
 def in_memory(legs: Legs) -> TracksInMemory:

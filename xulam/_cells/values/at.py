@@ -9,10 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from xulam._cells.coordinates import Labelled
+from xulam._cells.values.matrix_rows import on_cells
 from xulam._cells.values.place_cells import cells_at
 from xulam._results.amounts import cell_methods
 from xulam._results.matrices import Array, dense, is_sparse
-from xulam._results.matrix_rows import on_cells
 
 MAX_VALUES = 2**29
 """The most values in a result that is not lazy, and in one chunk of a result that is."""

@@ -18,13 +18,14 @@ from xulam._cells.coordinates import (
 )
 from xulam._cells.covered_tracks import Tracks
 from xulam._cells.covering import Covering, placeless
-from xulam._cells.earlier_cover import Detection, is_covered
+from xulam._cells.earlier_cover import is_covered
 from xulam._cells.kinds.layered import Layered
 from xulam._cells.values.point_forms import as_points
 from xulam._messages import warn
 from xulam._positions import OUTSIDE
 from xulam._tracks.detection.variables import is_geographic, listing, position_candidates
 from xulam._tracks.lazy import graph_node, unpacked
+from xulam._tracks.options import TrackOptions
 from xulam._tracks.preparing.degrees import with_degrees
 from xulam._tracks.preparing.points import with_positions
 
@@ -94,12 +95,12 @@ def _in_dataset(obj: Labelled, covering: Covering, ds: xr.Dataset) -> xr.DataArr
         tracks = Tracks.of_covered(ds)
         if len(tracks.stream.layout.position) == 2 and state_names(ds)[:2] == state_names(obj)[:2]:
             return _of_tracks(tracks, covering)
-    ds, detection = with_positions(ds), Detection()
+    ds, options = with_positions(ds), TrackOptions()
     if is_covered(ds) or not (covering.geographic and covering.has_place):
         position = cast(Sequence[str], _position_in(ds, obj, covering))
-        detection = Detection(position=position, geographic=covering.geographic)
+        options = TrackOptions(position=position, geographic=covering.geographic)
     try:
-        tracks = Tracks.of(ds, detection, many_passes=False)
+        tracks = Tracks.of(ds, options, many_passes=False)
     except ValueError:
         if is_covered(ds):
             raise

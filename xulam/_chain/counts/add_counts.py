@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 
 from xulam._cells.coordinates import check_same_covering
-from xulam._chain.counts.lags import read_lag
 from xulam._chain.counts.loss_record import loss_digests
 from xulam._chain.counts.variables import WEIGHTED, check_layout
 from xulam._results.kinds import ResultKind
 from xulam._results.matrices import Array, is_sparse
 from xulam._results.names import CHAIN, COVERING, LOSS, SUMMED
+from xulam._tracks.lags import read_lag
 from xulam._units import describe
 
 

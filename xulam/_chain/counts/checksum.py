@@ -14,9 +14,9 @@ import numpy as np
 import xarray as xr
 
 from xulam._cells.coordinates import record_of
-from xulam._chain.counts.lags import read_lag
 from xulam._chain.counts.loss_record import has_loss, loss_digests
 from xulam._results.matrices import is_sparse
+from xulam._tracks.lags import read_lag
 
 
 def _number(digest: str, lag: float, has_units: bool, loss: str) -> int:

@@ -7,12 +7,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xulam._chain.counts.checksum import check_unmixed, checksum
-from xulam._chain.counts.lags import read_lag
 from xulam._chain.counts.loss_options import beaching_shares, half_lives
 from xulam._chain.counts.loss_record import loss_coords, read_loss
 from xulam._chain.counts.variables import check_layout
 from xulam._results.kinds import ResultKind
 from xulam._results.names import CELL_DIMS, LOSS, refuse_clash
+from xulam._tracks.lags import read_lag
 from xulam.typing import Duration
 
 _OF_THE_OLD_CHAIN = ("probability", "stationary_density", "status", "disconnected")

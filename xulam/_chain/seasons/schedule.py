@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from xulam._arguments import as_list, is_list, whole_number
-from xulam._chain.counts.lags import days_in_year, read_lag
 from xulam._chain.seasons.calendars import Beginning, Calendar, calendar_of, undated
 from xulam._linalg.arrays import Labels, Vector
 from xulam._memory import check_memory
@@ -14,6 +13,7 @@ from xulam._messages import warn
 from xulam._process.timeline import MOST_STEPS
 from xulam._results.names import refuse_clash
 from xulam._tracks.dates import DATE_FORMS, as_date, date_text
+from xulam._tracks.lags import days_in_year, read_lag
 from xulam._units import describe
 
 MOST_PHASES = 20_000

@@ -8,9 +8,9 @@ import shapely
 import xarray as xr
 
 from xulam._cells.coordinates import crs_of, lacks_polygons, polygons_of, record_of, state_names, state_values
+from xulam._cells.values.matrix_rows import on_cells
 from xulam._memory import check_memory
 from xulam._messages import require
-from xulam._results.matrix_rows import on_cells
 from xulam._results.names import PLACE
 
 if TYPE_CHECKING:

@@ -12,9 +12,9 @@ from scipy.sparse import csr_array, vstack
 from xulam._cells.area import on_globe, outlines_of
 from xulam._cells.coordinates import Labelled, layer_names, state_values, wkt_of
 from xulam._cells.geometry.box_overlaps import Raster, box_overlaps
+from xulam._cells.values.matrix_rows import on_cells
 from xulam._results.amounts import cell_methods, is_amount
 from xulam._results.matrices import Array, dense
-from xulam._results.matrix_rows import on_cells
 from xulam._results.names import refuse_clash
 from xulam._tracks.lazy import graph_node
 from xulam._units import is_number

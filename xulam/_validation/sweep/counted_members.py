@@ -17,10 +17,8 @@ from xulam._chain.counting.counter import tally_pairs
 from xulam._chain.counting.memory import check_count, with_lags
 from xulam._chain.counting.rules import Rules
 from xulam._chain.counting.tally import Tally
-from xulam._chain.counts.lags import lag_labels, sample_labels
 from xulam._chain.ends import Ends
 from xulam._chain.estimation import Counts
-from xulam._chain.estimation import ACTIVE, Counts
 from xulam._chain.member import Member
 from xulam._chain.numerics.walk import median_steps
 from xulam._chain.options import ChainOptions

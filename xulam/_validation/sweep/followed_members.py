@@ -10,9 +10,6 @@ import numpy as np
 import xarray as xr
 
 from xulam._cells.covering import Covering
-from xulam._chain.counts.lags import sample_labels
-from xulam._chain.estimation import ACTIVE, EMPTY
-from xulam._chain.warnings import member_label
 from xulam._following.diagnosis import check_paths, warn_of_data, warnings_for
 from xulam._following.estimate import Estimate
 from xulam._following.leg_sums import LegSums

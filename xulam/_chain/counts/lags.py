@@ -1,1 +1,0 @@
-from xulam._tracks.lags import *  # noqa: F403
