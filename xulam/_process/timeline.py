@@ -82,7 +82,7 @@ class Timeline:
         times = np.concatenate([kept * lag for lag, kept in steps.items()])
         # Round first, because 3 * 0.1 and 0.3 are the same time but different floats.
         _, first, where = np.unique(np.round(times / min(steps), 6), return_index=True, return_inverse=True)
-        self.times: Vector = times[first]
+        self.times: Vector = times[first].astype(float)
         parts = np.split(where, np.cumsum([len(kept) for kept in steps.values()])[:-1])
         self.positions = dict(zip(steps, parts, strict=True))
         """For each lag, the index in ``times`` of each step that it keeps."""
