@@ -8,7 +8,6 @@ from typing import ClassVar
 import numpy as np
 
 from xulam._cells.covering import Covering, PerCell, Recipe
-from xulam._cells.geometry.places import Ranges
 from xulam._cells.space import Space
 from xulam._cells.survey.passes import Positions
 
@@ -94,28 +93,6 @@ class StateCells(Covering):
             self._label_rows(points, labels)
             cells[start : start + labels.size] = labels
         return cells.reshape(x.shape)
-
-    def within(self, ranges: Ranges) -> np.ndarray:
-        """A mask of the cells that hold a point, or that lie in the ranges of some of the variables."""
-        if len(ranges) == len(self.axes) and all(low == high for low, high in ranges.values()):
-            point = [np.array(ranges[name][:1]) for name in self.axes]
-            return np.arange(self.n_cells) == self.cells_of(point[0], point[:2][-1], *point[2:])
-        mask = np.ones(self.n_cells, bool)
-        for name, (low, high) in ranges.items():
-            axis = self.axes.index(name)
-            turns = (-360, 0, 360) if self.geographic and axis == 0 else (0,)
-            mask &= np.any([_meets(*self.extents(axis), low + turn, high + turn) for turn in turns], axis=0)
-        return mask
-
-
-def _meets(starts: np.ndarray, ends: np.ndarray, low: float, high: float) -> np.ndarray:
-    """Which spans share length with a range, or hold a single value. A span of no length is a centre."""
-    slack = 1e-7 * np.nan_to_num(ends - starts, posinf=0)
-    if low == high:
-        return (starts - slack <= low) & ((low < ends - slack) | ((low == ends) & (ends == ends.max())))
-    return np.where(
-        starts == ends, (low <= starts) & (ends <= high), (starts + slack < high) & (ends - slack > low)
-    )
 
 
 def side_for(extents: np.ndarray, n: int) -> float:

@@ -100,13 +100,6 @@ class Layered(Covering):
         layers = np.unravel_index(np.arange(self.n_layers), self.shape)[self.variables.index(name)]
         return np.repeat(values[layers], self.plan.n_cells)
 
-    def layers_within(self, name: str, low: float, high: float) -> np.ndarray:
-        """Which layers of a variable share some length with a range, or hold a single value."""
-        edges = self.edges[name]
-        if low < high:
-            return (edges[:-1] < high) & (edges[1:] > low)
-        return (edges[:-1] <= low) & ((low < edges[1:]) | ((low == edges[-1]) & (edges[1:] == low)))
-
     def _labels(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         raise ValueError(
             f"A position alone has no cell here, as the cells depend on {self.variables[0]!r} too."
