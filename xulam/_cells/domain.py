@@ -13,7 +13,7 @@ from xulam._cells.geometry.places import axis_names, geometry_of
 from xulam._cells.geometry.shapes import areas_only, clip_on_globe, is_polygonal, wkt_of
 from xulam._cells.locate.frame import Frame
 from xulam._cells.locate.polygon_index import PolygonIndex
-from xulam._cells.memo import TABLES
+from xulam._cells.tables import shared_table
 
 Bounds = tuple[float, float, float, float]
 
@@ -58,7 +58,7 @@ class Domain:
 
     def holds(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Which positions lie in the outline or on its edge."""
-        index = TABLES.get(self, lambda: PolygonIndex(np.array([self.outline], object), self.geographic))
+        index = shared_table(self, lambda: PolygonIndex(np.array([self.outline], object), self.geographic))
         return index.locate(x, y) >= 0
 
     def record(self) -> StoredDomain:

@@ -16,9 +16,9 @@ from xulam._cells.land.shores import Coastline, typical_side
 from xulam._cells.locate.dry_cells import DryCells
 from xulam._cells.locate.nearest_polygon import NearestPolygon
 from xulam._cells.locate.piece_index import PieceIndex
-from xulam._cells.memo import TABLES
 from xulam._cells.registry import register
 from xulam._cells.request import Record
+from xulam._cells.tables import shared_table
 
 MAX_BASE_CELLS = 500_000
 _FAR_DEGREES = 3.0
@@ -104,11 +104,11 @@ class Coastal(Covering):
 
     @cached_property
     def polygons(self) -> np.ndarray:
-        return TABLES.get((self.digest, "pieces"), lambda: shapely.from_wkt(self._text))
+        return shared_table((self.digest, "pieces"), lambda: shapely.from_wkt(self._text))
 
     @cached_property
     def _uncut(self) -> np.ndarray:
-        return TABLES.get((self.base.digest, "polygons"), lambda: self.base.polygons)
+        return shared_table((self.base.digest, "polygons"), lambda: self.base.polygons)
 
     @cached_property
     def centres(self) -> np.ndarray:
@@ -140,7 +140,7 @@ class Coastal(Covering):
 
     @cached_property
     def _index(self) -> PieceIndex:
-        return TABLES.get(
+        return shared_table(
             self.digest,
             lambda: PieceIndex(self.polygons, self._base_cells, shapely.bounds(self._uncut), self.geographic),
         )
@@ -153,7 +153,7 @@ class Coastal(Covering):
             bounds = shapely.bounds(np.delete(self._uncut, self._base_cells))
             return DryCells(bounds, self.n_cells, nearest, self.geographic)
 
-        return TABLES.get((self.digest, "dry"), build)
+        return shared_table((self.digest, "dry"), build)
 
     def locate(self, x: ArrayLike, y: ArrayLike) -> np.ndarray:
         return self._labels(np.asarray(x), np.asarray(y))  # The base covering checks shapes and the domain.

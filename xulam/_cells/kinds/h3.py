@@ -18,9 +18,9 @@ from xulam._cells.geometry.longitudes import copies, wrap_all
 from xulam._cells.geometry.shapes import clip_on_globe, prepared
 from xulam._cells.locate.frame import UNSURE, Frame, place, run
 from xulam._cells.locate.polygon_index import PolygonIndex
-from xulam._cells.memo import TABLES
 from xulam._cells.registry import register
 from xulam._cells.request import Record, Request
+from xulam._cells.tables import shared_table
 from xulam._jit import jit
 from xulam._messages import require
 
@@ -87,7 +87,7 @@ class H3(Buildable):
 
     @cached_property
     def _cells(self) -> _Cells:
-        return TABLES.get((self.kind, self.domain, self.resolution), self._draw)
+        return shared_table((self.kind, self.domain, self.resolution), self._draw)
 
     def _draw(self) -> _Cells:
         indexes, centres = _near(self.domain, self.resolution)
@@ -101,7 +101,7 @@ class H3(Buildable):
 
     @cached_property
     def _index(self) -> PolygonIndex:
-        return TABLES.get(self.digest, lambda: PolygonIndex(self.polygons, True, doubt=4 * self._tolerance))
+        return shared_table(self.digest, lambda: PolygonIndex(self.polygons, True, doubt=4 * self._tolerance))
 
     def _labels(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         labels = run(_in_frame, x, y, self.domain.frame)

@@ -13,9 +13,9 @@ from xulam._cells.geometry.longitudes import copies, seam_of, turned
 from xulam._cells.geometry.places import check_degrees
 from xulam._cells.geometry.shapes import exact_wkt, inner_points, is_polygonal
 from xulam._cells.locate.polygon_index import PolygonIndex
-from xulam._cells.memo import TABLES
 from xulam._cells.registry import register
 from xulam._cells.request import Record
+from xulam._cells.tables import shared_table
 
 OVERLAP = 1e-6
 """Two polygons may overlap by this share of the smaller one, to allow for rounded coordinates."""
@@ -80,7 +80,7 @@ class Polygons(Covering):
 
     @cached_property
     def _index(self) -> PolygonIndex:
-        return TABLES.get(self.digest, lambda: PolygonIndex(self.polygons, self.geographic))
+        return shared_table(self.digest, lambda: PolygonIndex(self.polygons, self.geographic))
 
     def _labels(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return self._index.locate(x, y)

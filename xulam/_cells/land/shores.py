@@ -14,14 +14,11 @@ from xulam._cells.geometry.places import check_degrees, check_edges
 from xulam._cells.geometry.shapes import areas_only, dissolved, is_polygonal
 from xulam._cells.geometry.sphere import KILOMETRES_PER_DEGREE
 from xulam._cells.land.gshhg import LARGE_LAKE, Resolution, land_polygons
-from xulam._cells.memo import Memo
+from xulam._cells.tables import shared_table
 
 MAX_CORNERS = 5_000_000
 SMALL_CELLS = 0.75
 """In degrees. Cells with a shorter side get the finer coastline."""
-
-_UNITED = Memo(4)
-"""The members of a sweep share their land, and most often their bounds too."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +38,7 @@ class Coastline(ABC):
 
     @abstractmethod
     def near(self, cells: np.ndarray) -> NearLand:
-        """The land that may touch some polygons."""
+        """The land that may touch some polygons. The members of a sweep share it, so it is made once."""
 
 
 class BuiltInCoastline(Coastline):
@@ -49,7 +46,7 @@ class BuiltInCoastline(Coastline):
         resolution: Resolution = "intermediate" if typical_side(cells) < SMALL_CELLS else "low"
         lake, bounds = min(typical_area(cells), LARGE_LAKE), shapely.total_bounds(cells)
         key = resolution, lake, *bounds.tolist()
-        land = _UNITED.get(key, lambda: within(land_polygons(resolution, lake), bounds, True))
+        land = shared_table(key, lambda: within(land_polygons(resolution, lake), bounds, True))
         return NearLand(f"GSHHG, {resolution}", land)
 
 
@@ -66,9 +63,9 @@ class GivenCoastline(Coastline):
     def near(self, cells: np.ndarray) -> NearLand:
         bounds = shapely.total_bounds(cells)
         grid = 1e-9 if self._geographic else float(10 ** np.floor(np.log10(np.abs(bounds).max()) - 11))
-        land = _UNITED.get((self._digest, grid), lambda: dissolved(_rounded(self._polygons, grid), grid))
+        land = shared_table((self._digest, grid), lambda: dissolved(_rounded(self._polygons, grid), grid))
         key = self._digest, self._geographic, *bounds.tolist()
-        near = _UNITED.get(key, lambda: within(land, bounds, self._geographic, grid))
+        near = shared_table(key, lambda: within(land, bounds, self._geographic, grid))
         return NearLand(f"given, {self._digest}", near, grid)
 
 

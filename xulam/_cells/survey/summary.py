@@ -11,7 +11,8 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from xulam._cells.domain import Bounds
+from xulam._cells.domain import Bounds, Domain
+from xulam._cells.locate.frame import Frame, flat, place
 from xulam._jit import jit
 
 SLOT, COUNT, SUM_X, SUM_Y, WEST, SOUTH, EAST, NORTH = range(8)
@@ -215,3 +216,29 @@ class Summary:
         finer = np.concatenate([old.finer, np.zeros(int((grids[:, 4] * grids[:, 5]).sum()), np.int32)])
         finer[chosen[:, SLOT].astype(int)] = len(old.grids) + np.arange(len(grids))
         return Slots(np.vstack([old.grids, grids]), finer, old.decimals)
+
+
+def summarise(domain: Domain, slots: Slots, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The tally of the positions that lie in a domain, and the corners of their convex hull."""
+    if domain.wkt is not None:
+        inside = domain.holds(x, y)
+        x, y = flat(x[inside]), flat(y[inside])
+    kept = np.empty((2, len(x)))
+    x, y = kept[:, : _gather(x, y, domain.frame, kept)]
+    return slots.tally(x, y), hull_corners(x, y)
+
+
+def add_summaries(parts: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+    tallies, corners = zip(*parts, strict=True)
+    return add_tallies(list(tallies)), hull_corners(*np.concatenate(corners).T.copy())
+
+
+@jit
+def _gather(xs: np.ndarray, ys: np.ndarray, frame: Frame, kept: np.ndarray) -> int:
+    count = 0
+    for k in range(xs.size):
+        label, x, y = place(np.float64(xs[k]), np.float64(ys[k]), frame)
+        if label == 0:
+            kept[0, count], kept[1, count] = x + 0.0, y + 0.0
+            count += 1
+    return count

@@ -15,8 +15,8 @@ from xulam._cells.covering import MAX_CELLS, Buildable, Fixed, Recipe
 from xulam._cells.domain import Domain
 from xulam._cells.geometry.shapes import clip, inner_points, prepared
 from xulam._cells.locate.frame import UNSURE
-from xulam._cells.memo import TABLES
 from xulam._cells.request import Record, Request
+from xulam._cells.tables import shared_table
 
 SLIVER = 1e-9
 """An overlap with the domain that is smaller than this share of a cell is treated as rounding error."""
@@ -131,7 +131,7 @@ class Grid(Buildable):
     @cached_property
     def _table(self) -> np.ndarray:
         """The cell of each slot, or UNSURE where the slot misses the domain."""
-        return TABLES.get((self.kind, self.domain, self.size), self._number_slots)
+        return shared_table((self.kind, self.domain, self.size), self._number_slots)
 
     def _number_slots(self) -> np.ndarray:
         width, height = _lengths(self.domain)

@@ -9,11 +9,11 @@ from xulam._cells.covering import Covering, Recipe
 from xulam._cells.kinds.states.centre_tree import CentreTree
 from xulam._cells.kinds.voronoi.kmeans import one_thread
 from xulam._cells.kinds.voronoi.tessellation import Voronoi
-from xulam._cells.memo import TABLES
 from xulam._cells.registry import register
 from xulam._cells.request import Record, TooFewPositions
 from xulam._cells.space import Space
 from xulam._cells.state_cells import StateCells, StateRequest
+from xulam._cells.tables import shared_table
 
 _SAMPLE, _LARGE_SAMPLE = 100_000, 400_000
 _ROUNDS = 20
@@ -65,7 +65,7 @@ class Clusters(StateCells):
 
     def _label_rows(self, points: np.ndarray, labels: np.ndarray) -> None:
         scale = np.array(self.space.scale)
-        tree = TABLES.get(self.digest, lambda: CentreTree.of(self._centres / scale))
+        tree = shared_table(self.digest, lambda: CentreTree.of(self._centres / scale))
         tree.label(points / scale if (scale != 1).any() else points, labels)
 
 

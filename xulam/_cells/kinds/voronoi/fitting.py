@@ -11,7 +11,8 @@ from xulam._cells.geometry.longitudes import wrap_all
 from xulam._cells.geometry.shapes import clip_on_globe, wkt_of
 from xulam._cells.kinds.voronoi.kmeans import fit_centres
 from xulam._cells.request import TooFewPositions
-from xulam._cells.survey.passes import Positions, with_area
+from xulam._cells.survey.extent import with_area
+from xulam._cells.survey.passes import Positions
 from xulam._cells.survey.summary import EAST, NORTH, SOUTH, WEST, Summary
 
 _MOST_CORNERS = 2000

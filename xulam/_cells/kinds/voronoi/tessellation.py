@@ -13,9 +13,9 @@ from xulam._cells.geometry.longitudes import wrap_all
 from xulam._cells.geometry.shapes import areas_only, clip, clip_on_globe
 from xulam._cells.kinds.voronoi.fitting import Fit
 from xulam._cells.locate.nearest import NearestCentre
-from xulam._cells.memo import TABLES
 from xulam._cells.registry import register
 from xulam._cells.request import Record, Request
+from xulam._cells.tables import shared_table
 
 if TYPE_CHECKING:
     from scipy.spatial import KDTree
@@ -125,7 +125,7 @@ class Voronoi(Buildable):
             bounds = shapely.from_wkt(self.hull).bounds
             return NearestCentre(self._vectors(self.centres), bounds, self.metric == "sphere")
 
-        return TABLES.get(self.digest, build)
+        return shared_table(self.digest, build)
 
     def _labels(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         everywhere = (self.geographic, self.seam, -np.inf, -np.inf, np.inf, np.inf)
@@ -137,7 +137,7 @@ class Voronoi(Buildable):
     def _centre_tree(self) -> "KDTree":
         from scipy.spatial import KDTree
 
-        return TABLES.get((self.digest, "tree"), lambda: KDTree(self._vectors(self.centres)))
+        return shared_table((self.digest, "tree"), lambda: KDTree(self._vectors(self.centres)))
 
     @cached_property
     def polygons(self) -> np.ndarray:
