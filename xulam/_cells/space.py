@@ -1,13 +1,13 @@
 """The space of a position of 1 to 10 variables: their names, their scales, and the domain."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypedDict
 
 import numpy as np
 
 from xulam._cells.geometry.longitudes import wrap
-from xulam._cells.geometry.places import Ranges, eastward, interval_of, ranges_of, read_ends, stored_ends
+from xulam._cells.geometry.places import read_ends, stored_ends
 from xulam._jit import jit
 from xulam._positions import MISSING, OUTSIDE, is_position, is_value
 
@@ -49,24 +49,6 @@ class Space:
         for start in range(0, columns[0].size, _BLOCK):
             points = np.stack([values[start : start + _BLOCK] for values in columns], axis=1, dtype=float)
             yield start, points, _judge(points, domain, self.geographic, self.seam)
-
-    def describe(self, ranges: Mapping[str, Sequence[float]]) -> str:
-        return ", ".join(
-            f"{name} {low:g}" + f" to {high:g}" * bool(high > low) for name, (low, high) in ranges.items()
-        )
-
-
-def parse_ranges(place: Mapping, names: Sequence[str], geographic: bool, what: str) -> Ranges:
-    """Parse a dict that bounds some of the variables. A range of longitudes runs east."""
-    if not place or not set(place) <= set(names):
-        raise ValueError(
-            f"The {what} has the keys {list(place)}, but the variables of these cells are {list(names)}. "
-            f"Bound any of them, as in {{{names[-1]!r}: (low, high)}}."
-        )
-    ranges = ranges_of(place, names[int(geographic) :], what)
-    if geographic and names[0] in place:
-        return {names[0]: eastward(*interval_of(place, names[0], what), what)} | ranges
-    return ranges
 
 
 @jit

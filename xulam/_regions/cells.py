@@ -15,6 +15,7 @@ from xulam._cells.coordinates import (
     wkt_of,
 )
 from xulam._cells.covering import Covering
+from xulam._cells.geometry.places import describe_ranges
 from xulam._cells.kinds.layered import Layered
 from xulam._cells.state_cells import StateCells
 from xulam._linalg.arrays import Labels, Mask, Vector
@@ -147,8 +148,8 @@ class Cells:
                 key: (min(values), max(values)) for key, values in zip(names, plan.centres.T, strict=True)
             }
             raise NoCell(
-                f"The {region.name}, at {plan.space.describe(ranges)}, has no cell. The centres span "
-                f"{plan.space.describe(span)}. With more than one variable, a Voronoi cell counts only if "
+                f"The {region.name}, at {describe_ranges(ranges)}, has no cell. The centres span "
+                f"{describe_ranges(span)}. With more than one variable, a Voronoi cell counts only if "
                 "its centre is inside, so widen the ranges, or give one number for every variable to take a "
                 "point's cell."
             )

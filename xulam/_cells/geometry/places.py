@@ -1,4 +1,4 @@
-"""Parse the points, boxes and geometries that users give as regions or as domains."""
+"""Parse the points, boxes, ranges and geometries that users give. Regions and domains both build on this."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -103,6 +103,19 @@ def _from_mapping(place: Mapping, geographic: bool, name: str) -> shapely.Geomet
     return shapely.box(west, south, east, north)
 
 
+def parse_ranges(place: Mapping, names: Sequence[str], geographic: bool, what: str) -> Ranges:
+    """Parse a dict that bounds some of the variables. A range of longitudes runs east."""
+    if not place or not set(place) <= set(names):
+        raise ValueError(
+            f"The {what} has the keys {list(place)}, but the variables of these cells are {list(names)}. "
+            f"Bound any of them, as in {{{names[-1]!r}: (low, high)}}."
+        )
+    ranges = ranges_of(place, names[int(geographic) :], what)
+    if geographic and names[0] in place:
+        return {names[0]: eastward(*interval_of(place, names[0], what), what)} | ranges
+    return ranges
+
+
 def ranges_of(place: Mapping, keys: Iterable[str], name: str) -> Ranges:
     """The ends of those of the `keys` that a dict has. An end may be infinite."""
     ranges = {key: interval_of(place, key, name, finite=False) for key in keys if key in place}
@@ -143,6 +156,12 @@ def eastward(west: float, east: float, name: str) -> tuple[float, float]:
             )
     west -= 360 * np.floor((snap(west) + 180) / 360)
     return float(snap(west)), float(snap(west + min(width, 360)))
+
+
+def describe_ranges(ranges: Mapping[str, Sequence[float]]) -> str:
+    return ", ".join(
+        f"{name} {low:g}" + f" to {high:g}" * bool(high > low) for name, (low, high) in ranges.items()
+    )
 
 
 def stored_ends(ends: Iterable[float]) -> list[float | None]:

@@ -1,9 +1,13 @@
 """Operations on arrays of polygons that several kinds of covering need."""
 
+from typing import TypeVar
+
 import numpy as np
 import shapely
 
 from xulam._cells.geometry.longitudes import copies
+
+Geometries = TypeVar("Geometries", shapely.Geometry, np.ndarray)
 
 POLYGONAL = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 
@@ -20,6 +24,13 @@ def areas_only(geometries: np.ndarray) -> np.ndarray:
         parts = parts[is_polygonal(parts)]
         geometries[k] = shapely.union_all(parts) if parts.size else shapely.Polygon()
     return geometries
+
+
+def repaired(polygons: np.ndarray) -> np.ndarray:
+    """Replace the invalid polygons by valid ones, and leave the others exactly as they are."""
+    polygons, broken = polygons.copy(), ~shapely.is_valid(polygons)
+    polygons[broken] = areas_only(shapely.make_valid(polygons[broken]))
+    return polygons
 
 
 def clip(polygons: np.ndarray, outline: shapely.Geometry) -> np.ndarray:
@@ -76,8 +87,7 @@ def dissolved(geometries: np.ndarray, grid: float | None = None) -> np.ndarray:
     first, second = first[once], second[once]
     private = parts.copy()
     larger = np.unique(first)
-    private[larger] = shapely.from_wkb(shapely.to_wkb(parts[larger]))
-    shapely.prepare(private[larger])
+    private[larger] = prepared(parts[larger])
     meet = shapely.intersects(private[first], parts[second])
     groups = linked(len(parts), first[meet], second[meet])
     sizes = np.bincount(groups)
@@ -98,15 +108,20 @@ def linked(n: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def directed_edges(polygons: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The edges as rows of (x0, y0, x1, y1) with the inside on their left, and the polygon of each."""
-    parts, of_polygon = shapely.get_parts(shapely.orient_polygons(polygons), return_index=True)
+    return edges_of(shapely.orient_polygons(polygons))
+
+
+def edges_of(polygons: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The edges as rows of (x0, y0, x1, y1) in the order of their rings, and the polygon of each."""
+    parts, of_polygon = shapely.get_parts(polygons, return_index=True)
     rings, of_part = shapely.get_rings(parts, return_index=True)
     xy, of_ring = shapely.get_coordinates(rings, return_index=True)
     starts = np.flatnonzero((of_ring[1:] == of_ring[:-1]) & (xy[1:] != xy[:-1]).any(axis=1))
     return np.hstack([xy[starts], xy[starts + 1]]), of_polygon[of_part[of_ring[starts]]]
 
 
-def prepared(geometry: shapely.Geometry) -> shapely.Geometry:
-    """A prepared copy of a geometry. GEOS builds its index lazily, so threads must not share one."""
+def prepared(geometry: Geometries) -> Geometries:
+    """A prepared copy of one or more geometries. GEOS builds its index lazily, so threads must not share one."""
     copy = shapely.from_wkb(shapely.to_wkb(geometry))
     shapely.prepare(copy)
     return copy

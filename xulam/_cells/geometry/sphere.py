@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from xulam._cells.geometry.shapes import areas_only, clip_on_globe
+from xulam._cells.geometry.shapes import clip_on_globe, repaired
 
 GLOBE = shapely.box(-180, -90, 180, 90)
 KILOMETRES_PER_DEGREE = 111.195
@@ -50,7 +50,7 @@ def draw(corners: np.ndarray, owners: np.ndarray, tolerance: float) -> np.ndarra
         path = vectors[ring]
         height = np.linalg.norm(np.diff(path, axis=0), axis=1) @ (path[1:, 2] + path[:-1, 2])
         polygons[k] = enclosed(lonlat[ring], north=height > 0)
-    return _valid(polygons)
+    return repaired(polygons)
 
 
 def _densified(vectors: np.ndarray, owners: np.ndarray, tolerance: float) -> tuple[np.ndarray, ...]:
@@ -99,13 +99,7 @@ def enclosed(ring: np.ndarray, north: bool) -> shapely.Geometry:
     if turns[-1]:
         pole = 90 if north else -90
         ring = np.vstack([ring, [ring[-1, 0], pole], [ring[0, 0], pole]])
-    return _valid(np.array([shapely.Polygon(ring)], object))[0]
-
-
-def _valid(polygons: np.ndarray) -> np.ndarray:
-    broken = ~shapely.is_valid(polygons)
-    polygons[broken] = areas_only(shapely.make_valid(polygons[broken]))
-    return polygons
+    return repaired(np.array([shapely.Polygon(ring)], object))[0]
 
 
 def voronoi_cells(centres: np.ndarray, tolerance: float) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from xulam._cells.geometry.shapes import areas_only, directed_edges, is_polygonal
+from xulam._cells.geometry.shapes import areas_only, directed_edges, is_polygonal, prepared
 from xulam._cells.geometry.sphere import KILOMETRES_PER_DEGREE
 from xulam._cells.land.seams import joined_across_seam
 from xulam._cells.land.shores import NearLand
@@ -57,8 +57,7 @@ def cut(cells: np.ndarray, land: NearLand, geographic: bool, uncut: np.ndarray |
 def _land_by_cell(boxes: np.ndarray, land: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Which boxes lie wholly on land, and the land in each of the others, or None where there is none."""
     tree, dry = shapely.STRtree(boxes), np.zeros(len(boxes), bool)
-    land = shapely.from_wkb(shapely.to_wkb(land))  # Threads must not share a prepared geometry.
-    shapely.prepare(land)
+    land = prepared(land)
     mass, cell = tree.query(land, "intersects")
     dry[cell[shapely.contains_properly(land[mass], boxes[cell])]] = True
     mass, cell = mass[~dry[cell]], cell[~dry[cell]]

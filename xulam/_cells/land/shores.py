@@ -11,7 +11,7 @@ import shapely
 from xulam._cells.geometry.crs import geometries_of, is_geopandas, own_geometries
 from xulam._cells.geometry.longitudes import copies
 from xulam._cells.geometry.places import check_degrees, check_edges
-from xulam._cells.geometry.shapes import areas_only, dissolved, is_polygonal
+from xulam._cells.geometry.shapes import dissolved, is_polygonal, repaired
 from xulam._cells.geometry.sphere import KILOMETRES_PER_DEGREE
 from xulam._cells.land.gshhg import LARGE_LAKE, Resolution, land_polygons
 from xulam._cells.tables import shared_table
@@ -88,9 +88,7 @@ def within(land: np.ndarray, bounds: np.ndarray, geographic: bool, grid: float |
     kept = (extents[:, 3] >= south) & (extents[:, 1] <= north)
     if not geographic:
         return land[kept & (extents[:, 2] >= west) & (extents[:, 0] <= east)]
-    moved = copies(land[kept], west, east)[0]
-    broken = ~shapely.is_valid(moved)  # Adding 360 rounds the corners.
-    moved[broken] = areas_only(shapely.make_valid(moved[broken]))
+    moved = repaired(copies(land[kept], west, east)[0])  # Adding 360 rounds the corners.
     return dissolved(moved if grid is None else _rounded(moved, grid), grid)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from xulam._cells.geometry.longitudes import GRAIN, copies, seam_of
+from xulam._cells.geometry.shapes import edges_of
 from xulam._cells.locate.frame import UNSURE, Frame, look_up, place, run
 from xulam._jit import jit
 from xulam._linalg.arrays import ranges
@@ -45,12 +46,10 @@ def _edges(polygons: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     The lower end comes first, so that two neighbours do exactly the same arithmetic on a shared edge.
     """
-    parts, of_polygon = shapely.get_parts(polygons, return_index=True)
-    rings, of_part = shapely.get_rings(parts, return_index=True)
-    xy, of_ring = shapely.get_coordinates(rings, return_index=True)
-    starts = np.flatnonzero((of_ring[1:] == of_ring[:-1]) & (xy[1:] != xy[:-1]).any(axis=1))
-    falling = xy[starts, 1] > xy[starts + 1, 1]
-    return np.hstack([xy[starts + falling], xy[starts + ~falling]]), of_polygon[of_part[of_ring[starts]]]
+    edges, of_polygon = edges_of(polygons)
+    falling = edges[:, 1] > edges[:, 3]
+    edges[falling] = np.roll(edges[falling], 2, axis=1)
+    return edges, of_polygon
 
 
 def _ranges(first: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

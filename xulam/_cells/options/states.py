@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from xulam._cells.geometry.longitudes import seam_of
-from xulam._cells.space import Space, parse_ranges
+from xulam._cells.geometry.places import parse_ranges
+from xulam._cells.space import Space
 from xulam._cells.survey.passes import Positions
 from xulam._results.names import COVERED
 from xulam._tracks.detection.variables import check_exists

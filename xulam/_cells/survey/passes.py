@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from xulam._cells.domain import Domain, describe
-from xulam._cells.geometry.places import axis_names
+from xulam._cells.geometry.places import axis_names, describe_ranges
 from xulam._cells.space import Space
 from xulam._cells.survey.extent import add_extents, box_around, extents_of
 from xulam._cells.survey.reduction import reduce_positions
@@ -63,7 +63,7 @@ class Positions:
             if np.isinf(space.domain).all():
                 raise NoPositions(_NO_POSITION)
             whole = self.sample(replace(space, domain=((-np.inf, np.inf),) * len(columns)), 0)
-            span = space.describe(dict(zip(space.names, np.c_[whole.low, whole.high].tolist(), strict=True)))
+            span = describe_ranges(dict(zip(space.names, np.c_[whole.low, whole.high].tolist(), strict=True)))
             raise NoPositions(
                 f"No position lies in the domain. The positions span {span}: try a domain there."
             )

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from xulam._cells.covering import Covering, Recipe
-from xulam._cells.kinds.states.centre_tree import CentreTree
 from xulam._cells.kinds.voronoi.kmeans import one_thread
 from xulam._cells.kinds.voronoi.tessellation import Voronoi
+from xulam._cells.locate.centre_tree import CentreTree
 from xulam._cells.registry import register
 from xulam._cells.request import Record, TooFewPositions
 from xulam._cells.space import Space
