@@ -101,8 +101,7 @@ def covering_coord(covering: Covering) -> xr.Variable:
 
 
 def _text(dims: Sequence[str], values: np.ndarray, long_name: str) -> xr.Variable:
-    # With fastpath=True, xarray does not let pandas convert the objects to its own string dtype.
-    return xr.Variable(dims, values, {"long_name": long_name, "units": "1"}, fastpath=True)
+    return xr.Variable(dims, values, {"long_name": long_name, "units": "1"})
 
 
 def record_of(obj: Labelled) -> Stored:

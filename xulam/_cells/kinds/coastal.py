@@ -69,7 +69,7 @@ class Coastal(Covering):
         coastal = cls(
             base, [*(earlier.land if earlier else ()), land.name], exact_wkt(polygons), cells, lengths
         )
-        vars(coastal)["polygons"] = polygons
+        coastal.polygons = polygons
         return coastal
 
     @classmethod

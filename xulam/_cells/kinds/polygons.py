@@ -52,7 +52,7 @@ class Polygons(Covering):
         else:
             _check_overlaps(polygons, np.arange(len(polygons)))
         covering = cls(exact_wkt(polygons), geographic, None if geographic or not crs else crs.to_string())
-        vars(covering)["polygons"] = polygons
+        covering.polygons = polygons
         return covering
 
     def parameters(self) -> dict[str, object]:

@@ -30,16 +30,18 @@ class CentreTree(NamedTuple):
 
         tree = cKDTree(centres, _LEAF)
         queue, nodes = [tree.tree], []
+        cells: list[int] = []
         for node in queue:
             if node.split_dim < 0:
-                nodes.append((-1, node.start_idx, node.end_idx))
+                nodes.append((-1, len(cells), len(cells) + node.children))
+                cells += node.indices.tolist()
             else:
                 nodes.append((node.split_dim, len(queue), len(queue) + 1))
                 queue += [node.lesser, node.greater]
-        ordered = np.ascontiguousarray(centres[tree.indices])
+        ordered = np.ascontiguousarray(centres[cells])
         safe = (0.499 * tree.query(ordered, [2])[0][:, 0]) ** 2
         cuts = np.array([node.split for node in queue])
-        return cls(ordered, tree.indices.astype(np.int32), safe, np.array(nodes, np.int64), cuts)
+        return cls(ordered, np.array(cells, np.int32), safe, np.array(nodes, np.int64), cuts)
 
     def label(self, points: np.ndarray, labels: np.ndarray) -> None:
         """Replace each label of 0 by the nearest centre, or by the first of several that are equally near."""

@@ -8,15 +8,11 @@ the borders between neighbourhoods.
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
-from typing import TYPE_CHECKING
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from xulam._cells.kinds.voronoi.lloyd import moments, polish
-
-if TYPE_CHECKING:
-    from threadpoolctl import ThreadpoolController
 
 _POINTS_PER_CENTRE = 8
 _CENTRES_PER_FIT = 128
@@ -59,16 +55,9 @@ def _thin(points: np.ndarray, weights: np.ndarray, n: int) -> np.ndarray:
     return labels
 
 
-@cache
-def _thread_pools() -> "ThreadpoolController":
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
 @contextmanager
 def one_thread() -> Iterator[None]:
-    with _ONE_AT_A_TIME, _thread_pools().limit(limits=1):
+    with _ONE_AT_A_TIME, threadpool_limits(1):
         yield
 
 
