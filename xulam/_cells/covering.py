@@ -70,7 +70,7 @@ class Covering(ABC):
 
     @abstractmethod
     def _labels(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """The cell of each position, or UNSURE if `_settle` must decide.
+        """The cell of each position, or UNSURE if `_locate_unsure` must decide.
 
         This need only check the domain's bounding box, since `locate` checks the domain's outline.
         """
@@ -130,7 +130,7 @@ class Covering(ABC):
         if labels.size and labels.min() == UNSURE:
             unsure = labels == UNSURE
             x, y = x[unsure].astype(float), y[unsure].astype(float)
-            labels[unsure] = self._settle(wrap_all(x, self.seam) if self.geographic else x, y)
+            labels[unsure] = self._locate_unsure(wrap_all(x, self.seam) if self.geographic else x, y)
         return labels
 
     @property
@@ -138,7 +138,7 @@ class Covering(ABC):
         """The longitude at which this covering's window of 360 degrees starts."""
         return -180.0 if self.domain is None else self.domain.seam
 
-    def _settle(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    def _locate_unsure(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Find the nearest cell for the few positions in the domain that `_labels` marked as UNSURE."""
         # A point on the seam lies on both edges of the window, so try both.
         turns = (0, 360) if self.geographic else (0,)

@@ -48,11 +48,11 @@ class Space:
         columns, domain = [values.reshape(-1) for values in columns], np.array(self.domain)
         for start in range(0, columns[0].size, _BLOCK):
             points = np.stack([values[start : start + _BLOCK] for values in columns], axis=1, dtype=float)
-            yield start, points, _judge(points, domain, self.geographic, self.seam)
+            yield start, points, _classify(points, domain, self.geographic, self.seam)
 
 
 @jit
-def _judge(points: np.ndarray, domain: np.ndarray, geographic: bool, seam: float) -> np.ndarray:
+def _classify(points: np.ndarray, domain: np.ndarray, geographic: bool, seam: float) -> np.ndarray:
     """Also moves each longitude to the window that starts at the seam."""
     labels = np.empty(len(points), np.int32)
     for k in range(len(points)):

@@ -77,9 +77,9 @@ class MovablePlaces(Footprints):
 
     def moved(self, weights: csr_array, usable: Mask, movable: Mask) -> csr_array:
         """Give each `movable` place whose `weights` lie on no `usable` cell the nearest such cell instead."""
-        is_stranded = ((weights @ usable.astype(float) == 0) | self._is_beyond) & movable
-        is_stranded &= self.dimensions >= 0
-        if not (rows := np.flatnonzero(is_stranded)).size:
+        lacks_data = ((weights @ usable.astype(float) == 0) | self._is_beyond) & movable
+        lacks_data &= self.dimensions >= 0
+        if not (rows := np.flatnonzero(lacks_data)).size:
             return weights
         n_plan, overlay = self.cells.plan.n_cells, self.cells.overlay
         by_layer, layers = usable.reshape(-1, n_plan), self.layers[rows] > 0
@@ -88,17 +88,17 @@ class MovablePlaces(Footprints):
             some, allowed = (layers == wanted).all(axis=1), by_layer[wanted].sum(axis=0) > 0
             if allowed.any():
                 cells[some], distances[some] = overlay.nearest(self.shapes[rows[some]], allowed)
-        self._judge_moves(rows, cells, distances)
+        self._check_moves(rows, cells, distances)
         entry, layer = np.nonzero(layers & by_layer[:, cells].T)
         arrived = self.matrix(rows[entry], cells[entry] + layer * n_plan, self.layers[rows[entry], layer])
-        return only_rows(weights, ~is_stranded) + arrived
+        return only_rows(weights, ~lacks_data) + arrived
 
-    def _judge_moves(self, rows: Labels, cells: Labels, distances: Vector) -> None:
+    def _check_moves(self, rows: Labels, cells: Labels, distances: Vector) -> None:
         places, furthest, unit = self.places, self._furthest, " km" * self.cells.plan.geographic
-        if (hopeless := np.isinf(distances)).any():
+        if (unreachable := np.isinf(distances)).any():
             raise ValueError(
                 f"In {places.argument}, these places lie in layers in which no pair starts: "
-                f"{places.called(rows[hopeless])}. Choose another layer."
+                f"{places.called(rows[unreachable])}. Choose another layer."
             )
         limits = np.full(len(rows), furthest)
         if furthest is None:

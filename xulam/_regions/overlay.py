@@ -19,7 +19,7 @@ TOUCHING = 1e-7
 """An overlap below this share of both the cell and the region is treated as rounding error on an edge."""
 _POINTS_ON_A_LINE = 997
 _STEPS_PER_SIDE = 32
-_MOST_CORNERS = 2000
+_STEPS_PER_OUTLINE = 2000
 
 
 def _lengths(lines: np.ndarray, geographic: bool) -> np.ndarray:
@@ -215,7 +215,7 @@ class Overlay:
         polygons = self.polygons(candidates)
         step = np.sqrt(np.median(shapely.area(polygons))) / _STEPS_PER_SIDE
         outlines = shapely.segmentize(
-            geometries, np.maximum(step, shapely.length(geometries) / _MOST_CORNERS)
+            geometries, np.maximum(step, shapely.length(geometries) / _STEPS_PER_OUTLINE)
         )
         xy, owners = shapely.get_coordinates(outlines, return_index=True)
         cells = NearestPolygon(polygons, step, self.geographic).locate(*xy.T)

@@ -56,7 +56,7 @@ def _to_degrees(geometries: np.ndarray, crs: "CRS", name: str) -> np.ndarray:
     # not in the Earth's own longitude and latitude.
     bends = not crs.is_geographic or crs.is_derived
     if bends:
-        geometries = _bendable(geometries)
+        geometries = _densified(geometries)
     transformer = Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
     moved = shapely.transform(geometries, transformer.transform, interleaved=False)
     if not np.isfinite(shapely.get_coordinates(moved)).all():
@@ -67,10 +67,10 @@ def _to_degrees(geometries: np.ndarray, crs: "CRS", name: str) -> np.ndarray:
     if not bends or not areas.any():
         return moved
     bounds = shapely.bounds(moved)
-    torn = areas & ((bounds[:, 2] - bounds[:, 0] > 180) | (np.abs(bounds[:, 1::2]) == 90).any(axis=1))
-    for k in np.flatnonzero(torn):
-        moved[k] = shapely.union_all([_mended(part) for part in shapely.get_parts(moved[k])])
-    if torn.any():
+    jumps = areas & ((bounds[:, 2] - bounds[:, 0] > 180) | (np.abs(bounds[:, 1::2]) == 90).any(axis=1))
+    for k in np.flatnonzero(jumps):
+        moved[k] = shapely.union_all([_unwrapped(part) for part in shapely.get_parts(moved[k])])
+    if jumps.any():
         west, _, east, _ = shapely.bounds(moved[areas]).T
         start = wrap_all(west, -180.0)
         span = shortest_span(start, start + east - west)
@@ -79,7 +79,7 @@ def _to_degrees(geometries: np.ndarray, crs: "CRS", name: str) -> np.ndarray:
     return moved
 
 
-def _bendable(geometries: np.ndarray) -> np.ndarray:
+def _densified(geometries: np.ndarray) -> np.ndarray:
     """Split long edges before reprojection, so that they can follow a curve.
 
     Neighbours get the same vertices on a shared edge, so that they still fit together afterwards.
@@ -102,7 +102,7 @@ def _bendable(geometries: np.ndarray) -> np.ndarray:
     return geometries
 
 
-def _mended(polygon: shapely.Polygon) -> shapely.Geometry:
+def _unwrapped(polygon: shapely.Polygon) -> shapely.Geometry:
     """Repair a polygon whose rings jump at the dateline or go around a pole, giving one valid shape."""
     rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(polygon)]
     shapes = np.array([enclosed(ring, north=ring[:, 1].mean() > 0) for ring in rings], object)

@@ -121,7 +121,7 @@ def edges_of(polygons: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def prepared(geometry: Geometries) -> Geometries:
-    """A prepared copy of one or more geometries. GEOS builds its index lazily, so threads must not share one."""
+    """Prepared copies of geometries. GEOS builds their indexes lazily, so threads must not share them."""
     copy = shapely.from_wkb(shapely.to_wkb(geometry))
     shapely.prepare(copy)
     return copy

@@ -10,7 +10,7 @@ KILOMETRES_PER_DEGREE = 111.195
 
 # A rotation by a fraction of a millimetre. It moves edges off the poles, because an edge exactly through a
 # pole passes on neither side of it.
-_NUDGE = np.eye(3) + 1e-11 * np.array([[0, 0, 0.83], [0, 0, 0.56], [-0.83, -0.56, 0]])
+_ROTATION = np.eye(3) + 1e-11 * np.array([[0, 0, 0.83], [0, 0, 0.56], [-0.83, -0.56, 0]])
 
 
 def to_vectors(lonlat: np.ndarray) -> np.ndarray:
@@ -41,7 +41,7 @@ def draw(corners: np.ndarray, owners: np.ndarray, tolerance: float) -> np.ndarra
     ends = np.flatnonzero(np.diff(owners, append=-1)) + 1
     firsts = np.concatenate([[0], ends[:-1]])
     closed = np.insert(np.arange(len(owners)), ends, firsts)
-    vectors, lonlat, owners = _densified(corners[closed] @ _NUDGE, owners[closed], tolerance)
+    vectors, lonlat, owners = _densified(corners[closed] @ _ROTATION, owners[closed], tolerance)
     polygons = shapely.polygons(shapely.linearrings(lonlat, indices=owners))
     jumps = (np.abs(np.diff(lonlat[:, 0])) > 180) & (np.diff(owners) == 0)
     for k in np.unique(owners[1:][jumps]):

@@ -42,7 +42,7 @@ class Coastal(Covering):
         self.defined_by_centres = True  # type: ignore[misc]
 
     @classmethod
-    def of(cls, covering: Covering, shore: Coastline) -> "Coastal":
+    def of(cls, covering: Covering, coastline: Coastline) -> "Coastal":
         """Cut a covering. If it was cut before, it is cut further, unless that was by the same land."""
         earlier = covering if isinstance(covering, Coastal) else None
         base = earlier.base if earlier else covering
@@ -51,7 +51,7 @@ class Coastal(Covering):
                 f"There are {base.n_cells:,} cells, and the limit with land= is {MAX_BASE_CELLS:,}. Use a "
                 "smaller domain, or keep land= and use fewer cells."
             )
-        land = shore.near(base.polygons)
+        land = coastline.near(base.polygons)
         if earlier is None:
             polygons, cells, lengths = cut(base.polygons, land, base.geographic)
         elif land.name in earlier.land:
@@ -134,9 +134,9 @@ class Coastal(Covering):
 
     def on_land(self, points: np.ndarray) -> np.ndarray:
         """Whether each (x, y) lies in the part of a cell that land took away."""
-        hair = 1e-6 * typical_side(self._uncut)
-        was_covered = _distances(self.base, self._uncut, points) <= hair
-        return was_covered & (_distances(self, self.polygons, points) > hair)
+        tolerance = 1e-6 * typical_side(self._uncut)
+        was_covered = _distances(self.base, self._uncut, points) <= tolerance
+        return was_covered & (_distances(self, self.polygons, points) > tolerance)
 
     @cached_property
     def _index(self) -> PieceIndex:
@@ -166,7 +166,7 @@ class Coastal(Covering):
         labels = cells.ravel(order)
         self._index.refine(x, y, labels)
         if labels.size and labels.max() >= self.n_cells:
-            self._dry_cells.settle(x, y, labels)
+            self._dry_cells.relabel(x, y, labels)
         return labels.reshape(cells.shape, order=order)
 
 

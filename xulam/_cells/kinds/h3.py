@@ -101,22 +101,24 @@ class H3(Buildable):
 
     @cached_property
     def _index(self) -> PolygonIndex:
-        return shared_table(self.digest, lambda: PolygonIndex(self.polygons, True, doubt=4 * self._tolerance))
+        return shared_table(
+            self.digest, lambda: PolygonIndex(self.polygons, True, margin=4 * self._tolerance)
+        )
 
     def _labels(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         labels = run(_in_frame, x, y, self.domain.frame)
         np.copyto(labels, self._index.locate(x, y), where=labels == UNSURE)
         return labels
 
-    def _settle(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    def _locate_unsure(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         ask, indexes = library().latlng_to_cell, self._cells.indexes
         found = np.array(
             [ask(*at, self.resolution) for at in zip(y.tolist(), x.tolist(), strict=True)], np.int64
         )
         labels = np.searchsorted(indexes, found).clip(max=len(indexes) - 1)
         # These positions are in an H3 cell that only touches the domain, and so is not in the covering.
-        if (grazing := indexes[labels] != found).any():
-            labels[grazing] = super()._settle(x[grazing], y[grazing])
+        if (touching := indexes[labels] != found).any():
+            labels[touching] = super()._locate_unsure(x[touching], y[touching])
         return labels
 
 

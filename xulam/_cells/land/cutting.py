@@ -12,7 +12,7 @@ from xulam._cells.land.shores import NearLand
 
 SLIVER = 1e-9
 """A piece with less than this share of its cell's area is rounding error."""
-_NUDGE = 1e-7
+_OFFSET = 1e-7
 """An edge is coast if there is land this share of the cell's width beyond it."""
 
 
@@ -27,8 +27,8 @@ class Pieces(NamedTuple):
 def cut(cells: np.ndarray, land: NearLand, geographic: bool, uncut: np.ndarray | None = None) -> Pieces:
     """The pieces of water in some polygons. If other land has cut them, `uncut` has them as they were."""
     bounds = shapely.bounds(cells)
-    nudges = _NUDGE * (bounds[:, 2:] - bounds[:, :2]).max(axis=1)
-    boxes = shapely.box(*(bounds + 2 * nudges[:, None] * [-1, -1, 1, 1]).T)
+    offsets = _OFFSET * (bounds[:, 2:] - bounds[:, :2]).max(axis=1)
+    boxes = shapely.box(*(bounds + 2 * offsets[:, None] * [-1, -1, 1, 1]).T)
     dry, local = _land_by_cell(boxes, land.polygons)
     coastal = ~shapely.is_missing(local)
     water = cells.copy()
@@ -45,7 +45,7 @@ def cut(cells: np.ndarray, land: NearLand, geographic: bool, uncut: np.ndarray |
     some = np.flatnonzero(coastal[owners] | (uncut is not None))
     edges, piece = directed_edges(parts[some])
     cell = owners[some][piece]
-    beyond = _beyond(edges, nudges[cell])
+    beyond = _beyond(edges, offsets[cell])
     shapely.prepare(local)
     is_coast = shapely.intersects_xy(local[cell], *beyond)
     if uncut is not None:
@@ -89,10 +89,10 @@ def _single_polygons(geometries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return parts[kept], owners[kept]
 
 
-def _beyond(edges: np.ndarray, nudges: np.ndarray) -> np.ndarray:
+def _beyond(edges: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     """The x and y of a point just outside the middle of each edge."""
     steps = edges[:, 2:] - edges[:, :2]
-    outward = steps[:, ::-1] * [1, -1] * (nudges / np.hypot(*steps.T))[:, None]
+    outward = steps[:, ::-1] * [1, -1] * (offsets / np.hypot(*steps.T))[:, None]
     return (edges[:, :2] + steps / 2 + outward).T
 
 

@@ -6,7 +6,7 @@ import shapely
 from xulam._cells.geometry.longitudes import turned
 from xulam._cells.geometry.shapes import linked
 
-_HAIR = 1e-8
+_TOLERANCE = 1e-8
 """In degrees. Edges this close are the same edge."""
 
 
@@ -18,15 +18,17 @@ def joined_across_seam(parts: np.ndarray, owners: np.ndarray) -> tuple[np.ndarra
     first, last = np.full(owners.max() + 1, np.inf), np.full(owners.max() + 1, -np.inf)
     np.minimum.at(first, owners, west)
     np.maximum.at(last, owners, east)
-    lefts = np.flatnonzero(west + 360 <= last[owners] + _HAIR)
-    rights = np.flatnonzero(east >= first[owners] + 360 - _HAIR)
+    lefts = np.flatnonzero(west + 360 <= last[owners] + _TOLERANCE)
+    rights = np.flatnonzero(east >= first[owners] + 360 - _TOLERANCE)
     if not lefts.size:
         return parts, owners
-    moved = shapely.buffer(turned(parts[lefts], 1), _HAIR, quad_segs=1)
+    moved = shapely.buffer(turned(parts[lefts], 1), _TOLERANCE, quad_segs=1)
     left, right = shapely.STRtree(parts[rights]).query(moved, "intersects")
     same = owners[lefts[left]] == owners[rights[right]]
     left, right = left[same], rights[right[same]]
-    shared = shapely.length(shapely.intersection(moved[left], shapely.boundary(parts[right]))) > 100 * _HAIR
+    shared = (
+        shapely.length(shapely.intersection(moved[left], shapely.boundary(parts[right]))) > 100 * _TOLERANCE
+    )
     groups = linked(len(parts), lefts[left[shared]], right[shared])
     _, firsts, sizes = np.unique(groups, return_index=True, return_counts=True)
     joined = parts[firsts]

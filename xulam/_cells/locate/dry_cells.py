@@ -25,16 +25,16 @@ class DryCells:
         self._known = np.zeros(len(bounds) * SIDE**2, np.int32)
         """One more than the piece of each pixel, or 0. Threads that write the same pixel write the same."""
 
-    def settle(self, x: np.ndarray, y: np.ndarray, labels: np.ndarray) -> None:
+    def relabel(self, x: np.ndarray, y: np.ndarray, labels: np.ndarray) -> None:
         """Replace the labels of dry cells, in flat arrays."""
         x, y, first = flat(x), flat(y), self._n_pieces
-        if not _recall(x, y, labels, first, self._frames, self._known, self._geographic):
+        if not _relabel_known(x, y, labels, first, self._frames, self._known, self._geographic):
             return
         new = np.flatnonzero(labels >= first)
         pixels = np.empty(len(new), np.int64)
         _find_pixels(flat(x[new]), flat(y[new]), labels[new] - first, self._frames, self._geographic, pixels)
-        strays, new, pixels = new[pixels < 0], new[pixels >= 0], pixels[pixels >= 0]
-        labels[strays] = self._nearest.locate(x[strays].astype(float), y[strays].astype(float))
+        beyond, new, pixels = new[pixels < 0], new[pixels >= 0], pixels[pixels >= 0]
+        labels[beyond] = self._nearest.locate(x[beyond].astype(float), y[beyond].astype(float))
         distinct = np.unique(pixels)
         cell, row, column = np.unravel_index(distinct, (len(self._frames), SIDE, SIDE))
         middles = self._frames[cell, :2] + (np.c_[column, row] + 0.5 - SIDE / 2) / self._frames[cell, 2:]
@@ -68,7 +68,7 @@ def _find_pixels(
 
 
 @jit
-def _recall(
+def _relabel_known(
     xs: np.ndarray,
     ys: np.ndarray,
     labels: np.ndarray,

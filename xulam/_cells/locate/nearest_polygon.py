@@ -7,7 +7,8 @@ from xulam._cells.geometry.shapes import directed_edges
 from xulam._cells.geometry.sphere import to_vectors
 from xulam._linalg.arrays import ranges
 
-_MOST_EXTRA_POINTS = 2**21
+_STEPS_IN_ALL = 2**21
+"""A step is made longer if the outlines would otherwise take more steps than this."""
 
 
 class NearestPolygon:
@@ -24,7 +25,7 @@ class NearestPolygon:
         outer = ~pd.Index(doubled[:, 0] + 1j * doubled[:, 1]).duplicated(keep=False)
         starts, spans, owners = edges[outer, :2], edges[outer, 2:] - edges[outer, :2], owners[outer]
         lengths = np.hypot(*spans.T)
-        counts = np.ceil(lengths / max(step, lengths.sum() / _MOST_EXTRA_POINTS)).astype(int)
+        counts = np.ceil(lengths / max(step, lengths.sum() / _STEPS_IN_ALL)).astype(int)
         edge = np.repeat(np.arange(len(counts)), counts)
         shares = (ranges(np.zeros_like(counts), counts) + 0.5) / counts[edge]
         self._geographic, self._owners = geographic, owners[edge]

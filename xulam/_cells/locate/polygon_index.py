@@ -19,9 +19,9 @@ _LISTED = -4
 
 
 class PolygonIndex:
-    """An index of polygons that do not overlap. Points within `doubt` of an edge are UNSURE, if it is set."""
+    """An index of polygons that do not overlap. With a `margin`, points that near an edge are UNSURE."""
 
-    def __init__(self, polygons: np.ndarray, geographic: bool, doubt: float = 0.0) -> None:
+    def __init__(self, polygons: np.ndarray, geographic: bool, margin: float = 0.0) -> None:
         west, _, east, _ = shapely.total_bounds(polygons)
         seam = seam_of(west, east) if geographic else 0.0
         owners = np.arange(len(polygons))
@@ -29,12 +29,12 @@ class PolygonIndex:
             polygons, owners = copies(polygons, seam, seam + 360)
         bounds = shapely.total_bounds(polygons)
         rounding = GRAIN if geographic else 2e-15 * np.abs(bounds).max()
-        reach = float(max(rounding, doubt))
+        reach = float(max(rounding, margin))
         west, south, east, north = (bounds + np.array([-1, -1, 1, 1]) * reach).tolist()
         self._frame = (geographic, seam, west, south, east, north)
         edges, of_polygon = _edges(polygons)
         bands = _bands(edges, of_polygon, shapely.bounds(polygons), reach)
-        self._exact = (*bands, owners.astype(np.int32), reach, doubt > 0)
+        self._exact = (*bands, owners.astype(np.int32), reach, margin > 0)
         self._raster = _raster(edges, of_polygon, self._frame, self._exact)
 
     def locate(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -118,7 +118,7 @@ def _search(x: float, y: float, candidates: np.ndarray, start: int, stop: int, e
     A polygon includes its west and south edges. If none holds the point, the first one within `reach` of it
     is returned, or else OUTSIDE.
     """
-    headers, starts, edges, owners, reach, doubting = exact
+    headers, starts, edges, owners, reach, has_margin = exact
     nearby = OUTSIDE
     for c in range(start, stop):
         p = candidates[c]
@@ -136,7 +136,7 @@ def _search(x: float, y: float, candidates: np.ndarray, start: int, stop: int, e
                 along = min(max((px * dx + py * dy) / length, 0.0), 1.0)
                 beyond = along == 0.0 or along == 1.0
                 near |= not beyond or (px - along * dx) ** 2 + (py - along * dy) ** 2 <= reach * reach
-        if near and doubting:
+        if near and has_margin:
             return UNSURE
         if inside:
             return owners[p]

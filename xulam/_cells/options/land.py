@@ -14,9 +14,9 @@ from xulam._cells.land.inland import even_sample, inland_share
 from xulam._cells.land.shores import BuiltInCoastline, Coastline, GivenCoastline
 from xulam._cells.survey.passes import NoPositions, Positions
 
-MOST_INLAND_AT_SEA = 0.02
+_INLAND_SHARE_AT_SEA = 0.02
 """If more of the positions lie inland, the tracks are taken to be of things that cross land, like storms."""
-MOST_INLAND = 0.5
+_INLAND_SHARE_OF_WRONG_LAND = 0.5
 """If more lie inland, the land that the user asked for cannot be that of these tracks."""
 
 
@@ -24,7 +24,7 @@ MOST_INLAND = 0.5
 class LandRule:
     """Which land cuts the cells."""
 
-    shore: Coastline | None
+    coastline: Coastline | None
     is_default: bool = False
     """If so, the built-in coastline cuts new cells, provided that the tracks are at sea."""
     sample: Callable[[], np.ndarray] | None = None
@@ -45,7 +45,7 @@ class LandRule:
 
     def for_new_cells(self, positions: Positions, domain: object, *, is_cheap: bool) -> "LandRule":
         """The rule with these positions to judge by. Land that was given is checked only if that is cheap."""
-        if len(positions.named) != 2 or not (self.is_default or (self.shore is not None and is_cheap)):
+        if len(positions.named) != 2 or not (self.is_default or (self.coastline is not None and is_cheap)):
             return self
         return replace(self, sample=partial(_sample, positions, parse_domain(domain, positions.geographic)))
 
@@ -55,13 +55,13 @@ class LandRule:
 
     def __call__(self, covering: Covering) -> Covering:
         """The covering in which each connected piece of water in one of these cells is a cell."""
-        if self.shore is None:
+        if self.coastline is None:
             return covering if self.sample is None else _cut_if_at_sea(covering, self.sample)
-        coastal = Coastal.of(covering, self.shore)
+        coastal = Coastal.of(covering, self.coastline)
         if self.sample is not None:
             cells = covering.polygons
-            share = inland_share(self.sample(), self.shore.near(cells), cells, covering.geographic)
-            if share > MOST_INLAND:
+            share = inland_share(self.sample(), self.coastline.near(cells), cells, covering.geographic)
+            if share > _INLAND_SHARE_OF_WRONG_LAND:
                 raise ValueError(
                     f"About {share:.0%} of the positions lie inland, and each would count for the nearest "
                     "water. If the tracks cross land, leave land= out. Otherwise give land= polygons that "
@@ -81,12 +81,12 @@ def _cut_if_at_sea(covering: Covering, sample: Callable[[], np.ndarray]) -> Cove
     # More cells than land can cut are narrower than any isthmus.
     if not covering.has_place or covering.n_cells > MAX_BASE_CELLS:
         return covering
-    cells, shore, domain = covering.polygons, BuiltInCoastline(), covering.domain
-    land = shore.near(cells)
+    cells, coastline, domain = covering.polygons, BuiltInCoastline(), covering.domain
+    land = coastline.near(cells)
     if shapely.intersects(land.polygons, shapely.box(*shapely.total_bounds(cells))).any():
-        if inland_share(sample(), land, cells, geographic=True) > MOST_INLAND_AT_SEA:
+        if inland_share(sample(), land, cells, geographic=True) > _INLAND_SHARE_AT_SEA:
             return covering
     elif domain is None or shapely.get_num_geometries(domain.outline) == 1:
         return covering
-    coastal = Coastal.of(covering, shore)
+    coastal = Coastal.of(covering, coastline)
     return covering if coastal.cuts_nothing else coastal

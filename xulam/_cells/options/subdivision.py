@@ -20,7 +20,7 @@ class Subdivision:
     def of(cls, stream: Stream, land: object, levels: object = None) -> "Subdivision":
         """Check the arguments. No data is read."""
         rule, edges = LandRule.of(land, stream.layout.geographic), parse_levels(levels, stream)
-        if rule.shore is not None and len(stream.layout.position) != 2:
+        if rule.coastline is not None and len(stream.layout.position) != 2:
             raise _no_polygons()
         units = {
             str(name): str(v.attrs["units"]) for name, v in stream.ds.variables.items() if "units" in v.attrs
@@ -38,7 +38,7 @@ class Subdivision:
             raise ValueError(
                 f"These cells depend on {twice[0]!r} already. Leave it out of levels=, or make new cells."
             )
-        if self.land.shore is not None and not plan.has_place:
+        if self.land.coastline is not None and not plan.has_place:
             raise _no_polygons()
         plan, edges = self.land(plan), earlier | self.edges
         return Layered(plan, edges, self.units) if edges else plan

@@ -48,7 +48,7 @@ def _whole_covering(obj: Labelled) -> Covering:
     if obj.sizes["cell"] != n:
         raise ValueError(
             f"This holds {obj.sizes['cell']:,} of the covering's {n:,} cells, and at needs them all to tell "
-            "where a place lies. Blank the others with .where(mask), without drop=True."
+            "where a place lies. Blank the other_ys with .where(mask), without drop=True."
         )
     return any_covering_of(obj["cell"].coords.to_dataset().sortby("cell"))
 
@@ -132,11 +132,11 @@ def _position_in(points: xr.Dataset, obj: Labelled, covering: Covering) -> list[
         if not _has_columns(points):
             points = xr.Dataset({name: ("point", [0], v.attrs) for name, v in points.variables.items()})
         try:
-            (x, *rivals), (y, *others) = position_candidates(points)
+            (x, *other_xs), (y, *other_ys) = position_candidates(points)
         except ValueError:
             pass
         else:
-            if not (rivals or others) and is_geographic(points, x, y) == covering.geographic:
+            if not (other_xs or other_ys) and is_geographic(points, x, y) == covering.geographic:
                 return [x, y, *axes[2:]]
     raise ValueError(
         f"These cells are in {listing(own or axes)}, but the places have "
@@ -173,7 +173,7 @@ def _of_points(obj: Labelled, covering: Covering, points: xr.Dataset) -> xr.Data
     else:
         values = [column.values for column in columns]
         cells = _located(covering, *values)
-        _judge(covering, [column.ravel() for column in values], cells.ravel())
+        _check_points(covering, [column.ravel() for column in values], cells.ravel())
     coords = {name: c.variable for name, c in points.coords.items() if c.ndim and set(c.dims) <= set(sizes)}
     return xr.DataArray(cells, given | coords, tuple(sizes))
 
@@ -203,7 +203,7 @@ def _located(covering: Covering, *columns: np.ndarray) -> np.ndarray:
     return cells.reshape(columns[0].shape)
 
 
-def _judge(covering: Covering, columns: Sequence[np.ndarray], cells: np.ndarray) -> None:
+def _check_points(covering: Covering, columns: Sequence[np.ndarray], cells: np.ndarray) -> None:
     """Refuse latitudes that cannot be, and warn of points that seem swapped."""
     x, y, *further = columns
     if covering.geographic and (beyond := (np.abs(y) > 90) & (np.abs(y) <= 360)).any():

@@ -15,7 +15,8 @@ from xulam._cells.survey.extent import with_area
 from xulam._cells.survey.passes import Positions
 from xulam._cells.survey.summary import EAST, NORTH, SOUTH, WEST, Summary
 
-_MOST_CORNERS = 2000
+_DETAILED_HULL = 2000
+"""A hull with more corners than this is simplified, as when the positions lie on a circle."""
 
 
 @dataclass(frozen=True)
@@ -74,8 +75,7 @@ def _planar_hull(summary: Summary, geographic: bool) -> shapely.Geometry:
     # Collinear positions have a hull with no area, so widen it to get cells that can be drawn.
     if hull.area <= 1e-12 * (east - west) * (north - south):
         hull = hull.buffer(1e-3 * extent, cap_style="square", join_style="mitre")
-    elif len(summary.corners) > _MOST_CORNERS:
-        # Simplify a hull with very many corners, as when the positions lie on a circle.
+    elif len(summary.corners) > _DETAILED_HULL:
         hull = hull.simplify(1e-6 * extent).buffer(2e-6 * extent, join_style="mitre")
     else:
         return hull

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from xulam._cells.kinds.voronoi.lloyd import moments, polish
+from xulam._cells.kinds.voronoi.lloyd import moments, refine_centres
 
 _POINTS_PER_CENTRE = 8
 _CENTRES_PER_FIT = 128
@@ -29,7 +29,7 @@ def fit_centres(points: np.ndarray, weights: np.ndarray, n: int, seed: int, sphe
     if len(means) <= n:
         return means
     centres, labels = _cluster(means, mass, n, seed)
-    return polish(points, weights, centres, labels[groups], sphere)
+    return refine_centres(points, weights, centres, labels[groups], sphere)
 
 
 def _thin(points: np.ndarray, weights: np.ndarray, n: int) -> np.ndarray:

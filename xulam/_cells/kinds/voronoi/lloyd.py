@@ -48,7 +48,7 @@ def _add_moments(
             scatter[k, axis] += weights[p] * (1 - share) * offset * offset
 
 
-def polish(
+def refine_centres(
     points: np.ndarray, weights: np.ndarray, centres: np.ndarray, labels: np.ndarray, sphere: bool
 ) -> np.ndarray:
     """Improve the centres by Lloyd's algorithm.
@@ -73,7 +73,7 @@ class _Fit(NamedTuple):
     neighbours: np.ndarray
     """For each centre, the indexes of the nearest centres, starting with itself."""
     inertia: np.ndarray
-    worth: np.ndarray
+    removal_cost: np.ndarray
     """For each centre, how much the inertia would grow if it were removed."""
 
 
@@ -109,28 +109,28 @@ def _relocated(
     """
     n = len(fit.centres)
     _, means, scatter = moments(points, weights, fit.labels, n)
-    centres, heirs, taken = fit.centres.copy(), np.arange(n), np.zeros(n, bool)
-    spare, wanting = (
-        iter(np.argsort(fit.worth, kind="stable")),
+    centres, merged_into, taken = fit.centres.copy(), np.arange(n), np.zeros(n, bool)
+    spare, scattered = (
+        iter(np.argsort(fit.removal_cost, kind="stable")),
         iter(np.argsort(-scatter.max(axis=1), kind="stable")),
     )
     cut, halves, axis = np.full(n, np.inf), np.arange(n), scatter.argmax(axis=1)
     for _ in range(most):
-        full = next((k for k in wanting if not taken[k]), None)
+        full = next((k for k in scattered if not taken[k]), None)
         if full is None:
             break
         taken[fit.neighbours[full]] = True
         idle = next((k for k in spare if not taken[k]), None)
         # The loss and the gain are both estimated before the neighbouring centres adjust. Adjusting lowers
         # the loss and raises the gain, so the comparison is generous.
-        if idle is None or fit.worth[idle] >= 4 * scatter[full].max():
+        if idle is None or fit.removal_cost[idle] >= 4 * scatter[full].max():
             break
         taken[fit.neighbours[idle]] = True
-        heirs[idle], halves[full], cut[full] = fit.neighbours[idle, 1], idle, means[full, axis[full]]
+        merged_into[idle], halves[full], cut[full] = fit.neighbours[idle, 1], idle, means[full, axis[full]]
     if np.isinf(cut).all():
         return None
     beyond = points[np.arange(len(points)), axis[fit.labels]] > cut[fit.labels]
-    labels = np.where(beyond, halves[fit.labels], heirs[fit.labels])
+    labels = np.where(beyond, halves[fit.labels], merged_into[fit.labels])
     split = np.flatnonzero(np.isfinite(cut))
     changed = np.concatenate([split, halves[split]])
     mass, means, _ = moments(points, weights, labels, n)
@@ -150,7 +150,8 @@ def _assign(
 ) -> None:
     """The assignment step: give each point to the nearest among its current centre and its neighbours.
 
-    Each row of `sums` collects a centre's weighted offsets (three columns), weight, inertia and worth.
+    Each row of `sums` collects a centre's weighted offsets (three columns), weight, inertia and cost of
+    removal.
     """
     for p in range(len(points)):
         x, y, z = points[p, 0], points[p, 1], points[p, 2]

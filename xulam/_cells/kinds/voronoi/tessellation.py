@@ -131,7 +131,7 @@ class Voronoi(Buildable):
         everywhere = (self.geographic, self.seam, -np.inf, -np.inf, np.inf, np.inf)
         return self._index.locate(x, y, everywhere if self.domain is None else self.domain.frame)
 
-    def _settle(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    def _locate_unsure(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return self._centre_tree().query(self._vectors(np.column_stack([x, y])))[1]
 
     def _centre_tree(self) -> "KDTree":
