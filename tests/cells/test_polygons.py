@@ -98,6 +98,39 @@ def test_bad_polygons_are_refused(polygons, error, message):
         cover(polygons)
 
 
+def test_a_cell_that_would_go_the_long_way_round_the_globe_is_refused():
+    polygons = [shapely.box(160, 0, 170, 5), shapely.box(170, 0, -170, 5)]
+    message = "Polygon 1 has an edge from lon -170 to 170.* -170 as 190"
+    with pytest.raises(ValueError, match=message):
+        cover(polygons)
+    with pytest.raises(ValueError, match=message):
+        xulam.from_counts(np.eye(2), lag="1D", polygons=polygons)
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        shapely.box(-180, 80, 180, 90),
+        shapely.box(0, 80, 360, 86),
+        shapely.box(-180, 80, 20, 86),
+        shapely.segmentize(shapely.box(-170, 80, 170, 86), 90),
+        shapely.Polygon([(-100, 90), (0, 80), (100, 90)]),
+    ],
+    ids=["polar cap", "band", "from the dateline", "with corners between", "edge at the pole"],
+)
+def test_a_wide_cell_is_accepted_if_its_way_is_clear(cell):
+    assert cover([cell]).locate([5, 5], [85, 70]).tolist() == [0, OUTSIDE]
+
+
+def test_planar_cells_may_have_edges_of_any_length():
+    assert cover([shapely.box(-170, 0, 170, 5)], geographic=False).locate([0], [1]).tolist() == [0]
+
+
+def test_stored_cells_with_a_long_edge_still_rebuild():
+    stored = result(Polygons(np.array([shapely.box(-170, 0, 170, 5).wkt], object), geographic=True))
+    assert covering_of(stored).locate([0, 175], [1, 1]).tolist() == [0, OUTSIDE]
+
+
 def test_bare_polygons_are_degrees_if_they_can_be():
     assert Polygons.of([shapely.box(-100, -9, 15, 39)]).geographic
     assert not Polygons.of([shapely.box(0, 0, 100, 100)]).geographic

@@ -10,7 +10,7 @@ import shapely
 from xulam._cells.covering import MAX_CELLS, Covering
 from xulam._cells.geometry.crs import geometries_of, is_geopandas, own_geometries
 from xulam._cells.geometry.longitudes import copies, seam_of, turned
-from xulam._cells.geometry.places import check_degrees
+from xulam._cells.geometry.places import check_degrees, check_edges
 from xulam._cells.geometry.shapes import exact_wkt, inner_points, is_polygonal
 from xulam._cells.locate.polygon_index import PolygonIndex
 from xulam._cells.registry import register
@@ -48,7 +48,10 @@ class Polygons(Covering):
                 _check_overlaps(polygons, np.arange(len(polygons)))
             polygons = shapely.force_2d(geometries_of(given, geographic, "polygons"))
         if geographic:
-            _check_on_globe(polygons)
+            check_degrees(shapely.total_bounds(polygons), "The set of polygons")
+            if crs is None or crs.is_geographic:  # In a projection, there is no doubt where an edge runs.
+                _check_long_edges(polygons)
+            _check_overlaps_on_globe(polygons)
         else:
             _check_overlaps(polygons, np.arange(len(polygons)))
         covering = cls(exact_wkt(polygons), geographic, None if geographic or not crs else crs.to_string())
@@ -135,16 +138,21 @@ def _could_be_degrees(polygons: np.ndarray) -> bool:
     if east - west > 360:
         # Cells that reach over the dateline span more than 360 degrees, but still fit together on the globe.
         try:
-            _check_on_globe(polygons)
+            _check_overlaps_on_globe(polygons)
         except ValueError:
             return False
     return True
 
 
-def _check_on_globe(polygons: np.ndarray) -> None:
-    bounds = shapely.total_bounds(polygons)
-    check_degrees(bounds, "The set of polygons")
-    seam = seam_of(bounds[0], bounds[2])
+def _check_long_edges(polygons: np.ndarray) -> None:
+    west, _, east, _ = shapely.bounds(polygons).T
+    for k in np.flatnonzero(east - west > 180):
+        check_edges(polygons[k : k + 1], f"Polygon {k}")
+
+
+def _check_overlaps_on_globe(polygons: np.ndarray) -> None:
+    west, _, east, _ = shapely.total_bounds(polygons)
+    seam = seam_of(west, east)
     _check_overlaps(*copies(polygons, seam, seam + 360))
 
 
