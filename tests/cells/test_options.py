@@ -40,6 +40,10 @@ def test_passes_are_few_and_made_once(kind, domain, expected):
         assert len(passes) == expected
 
 
+def test_there_are_500_cells_if_nothing_sets_their_number():
+    assert cover("voronoi", *scatter((0, 0, 10, 10), 2000), n=None).n_cells == 500
+
+
 def test_crowded_data_costs_one_more_pass():
     positions, passes = watched(*scatter((0, 0, 0.01, 0.01), 2000))
     assert build_covering("voronoi", positions, n=100, domain=BOX).n_cells == 100
@@ -62,6 +66,8 @@ def test_crowded_data_costs_one_more_pass():
         ("voronoi", {"seed": -1}, ValueError, "negative"),
         ("voronoi", {"domain": {"lon": (20, 30), "lat": (5, 6)}}, ValueError, "No position.*span lon 1 to 2"),
         ("squares", {"n": 10, "size": 1}, ValueError, "only one"),
+        ("squares", {"n": 500, "size": 1}, ValueError, "only one"),
+        ([shapely.box(0, 0, 1, 1)], {"n": 500}, ValueError, "n= has no meaning"),
         ("squares", {"size": 0}, ValueError, "not a length"),
         ("squares", {"size": np.nan}, ValueError, "not a length"),
         ("squares", {"size": "1km"}, TypeError, "not one number"),

@@ -10,7 +10,7 @@ from xulam._cells.coordinates import covering_of
 from xulam._cells.covering import MAX_CELLS, Buildable, Covering, Fixed, Recipe
 from xulam._cells.domain import parse_domain
 from xulam._cells.kinds.polygons import Polygons
-from xulam._cells.options.defaults import DEFAULT_N, Default
+from xulam._cells.options.defaults import DEFAULT_N
 from xulam._cells.options.states import parse_space
 from xulam._cells.registry import buildable_kinds, state_kinds
 from xulam._cells.request import Request
@@ -50,7 +50,7 @@ def prepare(
     kind: Cells | Covering,
     positions: Positions,
     *,
-    n: object = DEFAULT_N,
+    n: object = None,
     size: object = None,
     resolution: object = None,
     domain: object = None,
@@ -73,17 +73,16 @@ def prepare(
         "metric": metric == "sphere",
         "scale": scale is not None,
     }
-    chosen_n = None if n is None or isinstance(n, Default) else count
     if named is None:
         covering = _given_cells(kind, positions)
-        if chosen_n != covering.n_cells:
-            _spare_n(chosen_n, "n= has no meaning for cells that are given. Leave it out.")
+        if n is not None and count != covering.n_cells:
+            raise ValueError("n= has no meaning for cells that are given. Leave it out.")
         _refuse_unused(given, "cells that are given", ())
         return Fixed(covering)
     _refuse_unused(given, f"kind={kind!r}", named.options)
     for name in ("size", "resolution"):
-        if given[name]:
-            _spare_n(chosen_n, f"n= and {name}= both set the number of cells. Give only one of them.")
+        if given[name] and n is not None:
+            raise ValueError(f"n= and {name}= both set the number of cells. Give only one of them.")
     side = None if size is None else _length(size)
     if issubclass(named, StateCells):
         space = parse_space(positions, scale, domain)
@@ -114,12 +113,6 @@ def _in_space(
             f"{' or '.join(map(repr, sorted(kinds)))}, or give the further variables as levels=."
         )
     return kinds[named.kind]
-
-
-def _spare_n(n: int | None, problem: str) -> None:
-    """Refuse an ``n`` that would have no effect, unless it is the default."""
-    if n not in (None, DEFAULT_N):
-        raise ValueError(problem)
 
 
 def _refuse_unused(given: dict[str, bool], cells: str, usable: tuple[str, ...]) -> None:

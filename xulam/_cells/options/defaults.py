@@ -2,10 +2,6 @@
 
 from xulam.typing import CoveringKind
 
-
-class Default(int):
-    """A default value. It behaves like any integer, but its type shows that the user did not pass it."""
-
-
 DEFAULT_KIND: CoveringKind = "voronoi"
-DEFAULT_N = Default(500)
+DEFAULT_N = 500
+"""The number of cells if ``n`` is None and nothing else sets it."""

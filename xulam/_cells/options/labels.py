@@ -9,7 +9,6 @@ import xarray as xr
 
 from xulam._arguments import whole_number
 from xulam._cells.covering import MAX_CELLS
-from xulam._cells.options.defaults import Default
 from xulam._positions import MISSING, OUTSIDE
 from xulam._tracks.detection.named_position import declared_position
 from xulam._tracks.detection.variables import check_exists, position_candidates
@@ -50,7 +49,7 @@ def has_position(ds: xr.Dataset, given: Sequence[str] | None) -> bool:
 
 def count_states(labels: da.Array, known: da.Array, n: object, *, is_cell_id: bool) -> int:
     """The number of cells: ``n`` if the user gave it, or else one more than the highest label."""
-    if n is not None and not isinstance(n, Default):
+    if n is not None:
         return whole_number(n, "n", MAX_CELLS)
     cells = da.map_blocks(as_cells, labels, known, MAX_CELLS, meta=np.empty((0,) * labels.ndim, np.int32))
     highest, outside = dask.compute(cells.max(), (cells == OUTSIDE).sum())
