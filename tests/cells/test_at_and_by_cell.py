@@ -213,6 +213,11 @@ def test_a_row_of_a_matrix_lies_on_the_cells(options):
     assert matrix.ulam.at({"cell": [3, 1]}).sel(point=1).values.tolist() == dense[1].tolist()
 
 
+def by_cell_with(**sizes):
+    covered = cover(cloud(("lon", "lat"), 1))
+    return covered.ulam.by_cell(covered.lon.expand_dims(sizes))
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -232,7 +237,9 @@ def test_a_row_of_a_matrix_lies_on_the_cells(options):
         (lambda: VALUES.ulam.at({"cell": 1.5}), "whole numbers"),
         (lambda: VALUES[:2].ulam.at({"lon": 1, "lat": 0}), "without drop=True"),
         (lambda: VALUES.expand_dims("point").ulam.at(list(POINTS)), "Both the values and the places"),
-        (lambda: VALUES.expand_dims(k=10**8 * 2).ulam.at(list(POINTS)), "limit"),
+        (lambda: VALUES.expand_dims(k=10**12).ulam.at(list(POINTS)), "values at once would need"),
+        (lambda: by_cell_with(k=10**12), "further dimensions .* would need"),
+        (lambda: by_cell_with(k=0), "no label is left"),
         (lambda: cloud(("lon", "lat"), 1).ulam.at(VALUES), "Call it on the result"),
         (lambda: cloud(("lon", "lat"), 1).ulam.by_cell("lon"), "Cover the trajectories"),
         (lambda: cover(cloud(("lon", "lat"), 1)).ulam.by_cell("lon", "median"), "how must be"),

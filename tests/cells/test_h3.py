@@ -1,5 +1,6 @@
 import sys
 
+import dask
 import numpy as np
 import pytest
 import shapely
@@ -34,8 +35,13 @@ def test_n_picks_the_nearest_resolution():
 
 
 def test_too_fine_a_resolution_is_refused():
-    with pytest.raises(ValueError, match=r"limit is 1,000,000\. Try resolution=2"):
+    with pytest.raises(ValueError, match=r"limit is 2,000,000\. Try resolution=2"):
         cover("h3", resolution=9, domain=GLOBE)
+
+
+def test_cells_that_do_not_fit_in_memory_are_refused():
+    with dask.config.set({"xulam.memory": "1MB"}), pytest.raises(ValueError, match=r"H3 cells.*of memory"):
+        cover("h3", resolution=2, domain=GLOBE)
 
 
 def test_a_missing_library_names_its_install_command(monkeypatch):

@@ -2,6 +2,7 @@
 
 import pickle
 
+import dask
 import geopandas
 import numpy as np
 import pytest
@@ -11,8 +12,7 @@ from hypothesis import strategies as st
 
 from tests.cells.making import GLOBE, GRIDS, cover, on_globe, region_mask, result, scatter, with_land
 from xulam._cells.coordinates import covering_of, crs_of
-from xulam._cells.kinds import coastal
-from xulam._cells.land import gshhg, shores
+from xulam._cells.land import gshhg
 from xulam._cells.options.land import LandRule
 
 SQUARE = {"x": (0, 10), "y": (0, 10)}
@@ -251,13 +251,13 @@ def test_no_land_leaves_the_cells_alone():
     assert with_land(base, None) is with_land(base, False) is base
 
 
-def test_sizes_past_the_limits_are_refused(monkeypatch):
-    monkeypatch.setattr(coastal, "MAX_BASE_CELLS", 3)
-    with pytest.raises(ValueError, match="limit with land= is 3"):
-        with_land(cover("squares", size=90, domain=GLOBE), True)
-    monkeypatch.setattr(shores, "MAX_CORNERS", 4)
-    with pytest.raises(ValueError, match="5 corners, and the limit is 4"):
-        LandRule.of(WALL, True)
+def test_cells_and_land_that_do_not_fit_in_memory_are_refused():
+    base = cover("squares", size=10, domain=GLOBE)
+    with dask.config.set({"xulam.memory": "100kB"}):
+        with pytest.raises(ValueError, match="Cutting 648 cells by land would need"):
+            with_land(base, True)
+        with pytest.raises(ValueError, match="Land with 4,001 corners would need"):
+            with_land(base, shapely.Point(0, 0).buffer(1, quad_segs=1000))
 
 
 def test_a_missing_coastline_package_is_named(monkeypatch, tmp_path):

@@ -15,8 +15,9 @@ from scipy.sparse import csr_array
 from xulam._cells.geometry.longitudes import shortest_span, wrap_all
 from xulam._cells.geometry.shapes import directed_edges
 from xulam._cells.geometry.surface import mean_height
+from xulam._memory import check_memory
 
-MAX_BOXES = 10_000_000
+_BYTES_PER_BOX = 140
 _SLIVER = 1e-7
 """An overlap below this share of both the polygon and the box is rounding error on a shared edge."""
 
@@ -38,11 +39,12 @@ class Raster:
         west, south, east, north = map(float, shapely.total_bounds(polygons))
         if geographic:
             west, east = _longitudes(polygons, west, east)
-        if (boxes := max((east - west) / size, 1) * max((north - south) / size, 1)) > MAX_BOXES:
-            raise ValueError(
-                f"size={size:g} makes about {boxes:.2g} boxes, and the limit is {MAX_BOXES:,}. Give a larger "
-                "size, in the units of the positions, or select the cells of a smaller area first."
-            )
+        boxes = max((east - west) / size, 1) * max((north - south) / size, 1)
+        check_memory(
+            _BYTES_PER_BOX * boxes,
+            f"A grid of about {boxes:.2g} boxes of size={size:g}",
+            "Give a larger size, in the units of the positions, or select the cells of a smaller area first.",
+        )
         west, columns = _steps(west, east, size, -180 if geographic else 0)
         south, rows = _steps(south, north, size, -90 if geographic else 0)
         if geographic and (columns * size > 360 + 1e-9 or south + rows * size > 90 + 1e-9):

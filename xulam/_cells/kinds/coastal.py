@@ -19,8 +19,9 @@ from xulam._cells.locate.piece_index import PieceIndex
 from xulam._cells.registry import register
 from xulam._cells.request import Record
 from xulam._cells.tables import shared_table
+from xulam._memory import check_memory
 
-MAX_BASE_CELLS = 500_000
+_BYTES_PER_CELL = 2700
 _FAR_DEGREES = 3.0
 """A place is far inland if it is more than a cell's side from its cell, or more than this many degrees."""
 _STEPS_PER_SIDE = 64
@@ -46,11 +47,11 @@ class Coastal(Covering):
         """Cut a covering. If it was cut before, it is cut further, unless that was by the same land."""
         earlier = covering if isinstance(covering, Coastal) else None
         base = earlier.base if earlier else covering
-        if base.n_cells > MAX_BASE_CELLS:
-            raise ValueError(
-                f"There are {base.n_cells:,} cells, and the limit with land= is {MAX_BASE_CELLS:,}. Use a "
-                "smaller domain, or keep land= and use fewer cells."
-            )
+        check_memory(
+            _BYTES_PER_CELL * base.n_cells,
+            f"Cutting {base.n_cells:,} cells by land",
+            "Use a smaller domain, or fewer cells.",
+        )
         land = coastline.near(base.polygons)
         if earlier is None:
             polygons, cells, lengths = cut(base.polygons, land, base.geographic)

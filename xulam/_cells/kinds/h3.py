@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import shapely
 
-from xulam._cells.covering import Buildable, Fixed, Recipe
+from xulam._cells.covering import MAX_CELLS, Buildable, Fixed, Recipe
 from xulam._cells.domain import Domain
 from xulam._cells.geometry import sphere
 from xulam._cells.geometry.longitudes import copies, wrap_all
@@ -22,10 +22,11 @@ from xulam._cells.registry import register
 from xulam._cells.request import Record, Request
 from xulam._cells.tables import shared_table
 from xulam._jit import jit
+from xulam._memory import check_memory
 from xulam._messages import require
 
-MAX_H3_CELLS = 1_000_000
 FINEST = 15
+_BYTES_PER_CELL = 4500
 
 
 class _Cells(NamedTuple):
@@ -62,11 +63,13 @@ class H3(Buildable):
         counts = _expected_counts(domain)
         if resolution is None:
             resolution = int(np.abs(np.log(counts / n)).argmin())
-        if counts[resolution] > MAX_H3_CELLS:
+        cells = f"about {counts[resolution]:.2g} H3 cells over {domain}"
+        advice = f"Try resolution={max((counts < 20_000).sum() - 1, 0)}."
+        if counts[resolution] > MAX_CELLS:
             raise ValueError(
-                f"resolution={resolution} makes about {counts[resolution]:.2g} H3 cells over {domain}, "
-                f"and the limit is {MAX_H3_CELLS:,}. Try resolution={max((counts < 20_000).sum() - 1, 0)}."
+                f"resolution={resolution} makes {cells}, and the limit is {MAX_CELLS:,}. {advice}"
             )
+        check_memory(_BYTES_PER_CELL * counts[resolution], f"Drawing {cells}", advice)
         return cls(domain, resolution)
 
     def parameters(self) -> dict[str, object]:

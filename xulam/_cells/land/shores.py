@@ -15,8 +15,9 @@ from xulam._cells.geometry.shapes import dissolved, is_polygonal, repaired
 from xulam._cells.geometry.sphere import KILOMETRES_PER_DEGREE
 from xulam._cells.land.gshhg import LARGE_LAKE, Resolution, land_polygons
 from xulam._cells.tables import shared_table
+from xulam._memory import check_memory
 
-MAX_CORNERS = 5_000_000
+_BYTES_PER_CORNER = 700
 SMALL_CELLS = 0.75
 """In degrees. Cells with a shorter side get the finer coastline."""
 
@@ -112,11 +113,12 @@ def _checked(given: object) -> np.ndarray:
     if not (usable := shapely.is_geometry(items)).all():
         k = usable.argmin()
         raise TypeError(f"Item {k} of the land is {items[k]!r:.60}, not a polygon. Give shapely polygons.")
-    if (corners := shapely.get_num_coordinates(items).sum()) > MAX_CORNERS:
-        raise ValueError(
-            f"The land has {corners:,} corners, and the limit is {MAX_CORNERS:,}. Clip it to the domain, or "
-            "thin it with shapely.simplify."
-        )
+    corners = int(shapely.get_num_coordinates(items).sum())
+    check_memory(
+        _BYTES_PER_CORNER * corners,
+        f"Land with {corners:,} corners",
+        "Clip it to the domain, or thin it with shapely.simplify.",
+    )
     if not corners:
         raise ValueError("The land is empty. Give at least one polygon, or leave land= out.")
     parts = items[~shapely.is_empty(items)]

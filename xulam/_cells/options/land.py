@@ -9,7 +9,7 @@ import shapely
 
 from xulam._cells.covering import Covering
 from xulam._cells.domain import Domain, parse_domain
-from xulam._cells.kinds.coastal import MAX_BASE_CELLS, Coastal
+from xulam._cells.kinds.coastal import Coastal
 from xulam._cells.land.inland import even_sample, inland_share
 from xulam._cells.land.shores import BuiltInCoastline, Coastline, GivenCoastline
 from xulam._cells.survey.passes import NoPositions, Positions
@@ -18,6 +18,8 @@ _INLAND_SHARE_AT_SEA = 0.02
 """If more of the positions lie inland, the tracks are taken to be of things that cross land, like storms."""
 _INLAND_SHARE_OF_WRONG_LAND = 0.5
 """If more lie inland, the land that the user asked for cannot be that of these tracks."""
+_FINE_COVERING = 500_000
+"""More cells than this are narrower than any isthmus, so land cuts them only if the user asks for it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,8 +80,7 @@ def _sample(positions: Positions, domain: Domain | None) -> np.ndarray:
 
 
 def _cut_if_at_sea(covering: Covering, sample: Callable[[], np.ndarray]) -> Covering:
-    # More cells than land can cut are narrower than any isthmus.
-    if not covering.has_place or covering.n_cells > MAX_BASE_CELLS:
+    if not covering.has_place or covering.n_cells > _FINE_COVERING:
         return covering
     cells, coastline, domain = covering.polygons, BuiltInCoastline(), covering.domain
     land = coastline.near(cells)

@@ -10,12 +10,10 @@ import xarray as xr
 
 from xulam._cells.coordinates import Labelled
 from xulam._cells.values.place_cells import cells_at
+from xulam._memory import check_memory
 from xulam._results.amounts import cell_methods
 from xulam._results.matrices import Array, dense, is_sparse
 from xulam._results.matrix_rows import on_cells
-
-MAX_VALUES = 2**29
-"""The most values in a result that is not lazy, and in one chunk of a result that is."""
 
 
 def at(obj: Labelled, places: object) -> Labelled:
@@ -70,11 +68,12 @@ def _check_size(arrays: list[xr.Variable], cells: xr.Variable) -> None:
         )
         for array in arrays
     ]
-    if (size := places * (max(members) if cells.chunks else sum(members))) > MAX_VALUES:
-        raise ValueError(
-            f"The result would hold {size:,} values at once, and the limit is {MAX_VALUES:,}. Select fewer "
-            "variables, times or places, or give the places as a Dataset in smaller Dask chunks."
-        )
+    size = places * (max(members) if cells.chunks else sum(members))
+    check_memory(
+        16 * size,  # Each value may be held twice, while it is converted to a type that has NaN.
+        f"Looking up {size:,} values at once",
+        "Select fewer variables, times or places, or give the places as a Dataset in smaller Dask chunks.",
+    )
 
 
 def _row_on_cells(

@@ -8,7 +8,8 @@ import xarray as xr
 
 from xulam._cells.coordinates import check_amounts_fit
 from xulam._cells.values.amounts import by_label, numbers_on_cells
-from xulam._results.matrices import DENSE_AT_MOST, dense
+from xulam._memory import check_memory
+from xulam._results.matrices import dense
 
 
 def values_on_cells(counts: xr.Dataset, values: object, name: str) -> xr.DataArray:
@@ -29,11 +30,12 @@ def values_on_cells(counts: xr.Dataset, values: object, name: str) -> xr.DataArr
         raise ValueError(f"{name} must hold numbers, not {values.dtype}.")
     if empty := [dim for dim in values.dims if not values.sizes[dim]]:
         raise ValueError(f"{name} has no label left along {empty[0]}. Check the selection.")
-    if (total := values.size // values.sizes["cell"] * size) > DENSE_AT_MOST:
-        raise ValueError(
-            f"{name} has {total:,} values on these cells, and the limit is {DENSE_AT_MOST:,}. "
-            f"Select fewer along {own[0]}, or add some of them up."
-        )
+    total = values.size // values.sizes["cell"] * size
+    check_memory(
+        24 * total,  # Putting the cells in order takes up to three copies.
+        f"The {total:,} values of {name} on these cells",
+        f"Select fewer along {own[0]}, or add some of them up.",
+    )
     check_amounts_fit(counts, values.isel(dict.fromkeys(own, 0)), f"the counts and {name}")
     for dim in own:
         if dim in counts.dims:

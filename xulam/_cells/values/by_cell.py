@@ -17,7 +17,8 @@ from xulam._tracks.lazy import unpacked
 from xulam._tracks.scan.graph import FAN_IN
 from xulam._tracks.stream import Stream
 
-MAX_MEMBERS = 1000
+_BYTES_PER_MEMBER = 20_000
+"""Each combination of the values' further labels adds at least this much to Dask's graph."""
 _WORDS = {
     "mean": "mean",
     "sum": "sum",
@@ -77,11 +78,15 @@ def _own_dimensions(values: xr.DataArray, stream: Stream) -> dict[str, int]:
     own = {str(dim): size for dim, size in values.sizes.items() if dim not in stream.ds.dims}
     if len(own) == values.ndim:  # These may be labelled by the trajectories' ids, which `aligned` checks.
         return {}
-    if not 0 < math.prod(own.values()) <= MAX_MEMBERS:
+    if not (members := math.prod(own.values())):
         raise ValueError(
-            f"The values have the further dimensions {own}, and by_cell takes from 1 to {MAX_MEMBERS:,} "
-            "combinations of their labels. Select or reduce along them first."
+            f"The values have the further dimensions {own}, so no label is left. Check the selection."
         )
+    check_memory(
+        _BYTES_PER_MEMBER * members,
+        f"Reducing values with the further dimensions {own}",
+        "Select or reduce along them first.",
+    )
     return own
 
 
