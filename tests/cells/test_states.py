@@ -208,7 +208,7 @@ def test_a_point_and_a_range_are_regions():
         ({"scale": {"d": 2}}, "key 'd'"),
         ({"scale": [1, 0, 1]}, "positive"),
         ({"domain": {"a": (900, 901)}}, "No position lies in the domain"),
-        ({"domain": {"x": (0, 1)}}, "variables of these cells"),
+        ({"domain": {"x": (0, 1)}}, "but the variables are"),
         ({"metric": "sphere"}, "metric= has no meaning"),
         ({"n": 1001}, "1,000 distinct positions"),
         ({"n": 20_001}, "20,000"),

@@ -11,7 +11,14 @@ import xarray as xr
 
 from xulam._cells.covering import placeless
 from xulam._cells.domain import Domain, domain_of
-from xulam._cells.geometry.places import Ranges, axis_names, geometry_of, ranges_of
+from xulam._cells.geometry.places import (
+    Ranges,
+    axis_names,
+    geometry_of,
+    lacks_axes,
+    lacks_variables,
+    ranges_of,
+)
 from xulam._cells.geometry.shapes import by_dimension
 from xulam.typing import Flags
 
@@ -123,17 +130,13 @@ def _from_dict(given: Mapping, name: str, axes: Axes) -> Region:
 
 
 def _wrong_keys(given: Mapping, name: str, axes: Axes) -> str:
-    found, further = f"The {name} has the keys {list(given)}", [*map(str, axes.variables)][:12]
+    further = [*map(str, axes.variables)][:12]
     if axes.may_be_partial or not axes.has_map:
-        names = [*dict.fromkeys([*axes.of_map, *further])]
-        example = f"{{{names[-1]!r}: (low, high)}}"
-        return f"{found}, but the variables are {names}. Bound any of them, as in {example}."
-    x, y = axes.of_map
-    further = [key for key in further if key not in (x, y)]
-    return (
-        f"{found}, but the positions are {'longitudes and latitudes' if axes.geographic else 'planar'}, so "
-        f"it needs {x!r} and {y!r}: {{{x!r}: (low, high), {y!r}: (low, high)}}."
-    ) + f" It may also bound the variables {further}." * bool(further)
+        return lacks_variables(given, [*dict.fromkeys([*axes.of_map, *further])], name)
+    further = [key for key in further if key not in axes.of_map]
+    return lacks_axes(given, axes.geographic, name) + f" It may also bound the variables {further}." * bool(
+        further
+    )
 
 
 def cell_set(given: object, name: str) -> Region | None:

@@ -80,11 +80,7 @@ def check_degrees(bounds: Sequence[float], subject: str) -> None:
 def _from_mapping(place: Mapping, geographic: bool, name: str) -> shapely.Geometry:
     x, y = axis_names(geographic)
     if set(place) != {x, y}:
-        raise ValueError(
-            f"The {name} has the keys {list(place)}, but the positions are "
-            f"{'longitudes and latitudes' if geographic else 'planar'}, so it needs {x!r} and {y!r}: "
-            f"{{{x!r}: (low, high), {y!r}: (low, high)}}."
-        )
+        raise ValueError(lacks_axes(place, geographic, name))
     (west, east), (south, north) = interval_of(place, x, name), interval_of(place, y, name)
     if geographic and max(abs(south), abs(north)) > 90:
         swapped = {"lon": place["lat"], "lat": place["lon"]}
@@ -106,14 +102,29 @@ def _from_mapping(place: Mapping, geographic: bool, name: str) -> shapely.Geomet
 def parse_ranges(place: Mapping, names: Sequence[str], geographic: bool, what: str) -> Ranges:
     """Parse a dict that bounds some of the variables. A range of longitudes runs east."""
     if not place or not set(place) <= set(names):
-        raise ValueError(
-            f"The {what} has the keys {list(place)}, but the variables of these cells are {list(names)}. "
-            f"Bound any of them, as in {{{names[-1]!r}: (low, high)}}."
-        )
+        raise ValueError(lacks_variables(place, names, what))
     ranges = ranges_of(place, names[int(geographic) :], what)
     if geographic and names[0] in place:
         return {names[0]: eastward(*interval_of(place, names[0], what), what)} | ranges
     return ranges
+
+
+def lacks_axes(place: Mapping, geographic: bool, name: str) -> str:
+    """The message for a dict that must name both axes of a map."""
+    x, y = axis_names(geographic)
+    return (
+        f"The {name} has the keys {list(place)}, but the positions are "
+        f"{'longitudes and latitudes' if geographic else 'planar'}, so it needs {x!r} and {y!r}: "
+        f"{{{x!r}: (low, high), {y!r}: (low, high)}}."
+    )
+
+
+def lacks_variables(place: Mapping, variables: Sequence[str], name: str) -> str:
+    """The message for a dict that may bound any of some variables."""
+    return (
+        f"The {name} has the keys {list(place)}, but the variables are {list(variables)}. Bound any of them, "
+        f"as in {{{variables[-1]!r}: (low, high)}}."
+    )
 
 
 def ranges_of(place: Mapping, keys: Iterable[str], name: str) -> Ranges:

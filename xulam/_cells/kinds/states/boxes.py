@@ -1,4 +1,7 @@
-"""A regular grid of boxes in any number of variables."""
+"""A regular grid of boxes in any number of variables.
+
+Squares on a map are a kind of their own, since they are clipped to any domain, and locate three times faster.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""Voronoi cells in any number of variables, fitted by k-means to a sample of the positions."""
+"""Voronoi cells in any number of variables, fitted by k-means to a sample of the positions.
+
+Voronoi cells on a map are fitted to a raster of the positions instead, which more variables would make too
+large.
+"""
 
 from dataclasses import dataclass
 from typing import Self
