@@ -3,14 +3,14 @@
 import numpy as np
 import shapely
 
-from xulam._cells.geometry.shapes import areas_only, clip_on_globe
+from xulam._cells.geometry.shapes import clip_on_globe, repaired
 
 GLOBE = shapely.box(-180, -90, 180, 90)
 KILOMETRES_PER_DEGREE = 111.195
 
 # A rotation by a fraction of a millimetre. It moves edges off the poles, because an edge exactly through a
 # pole passes on neither side of it.
-_NUDGE = np.eye(3) + 1e-11 * np.array([[0, 0, 0.83], [0, 0, 0.56], [-0.83, -0.56, 0]])
+_ROTATION = np.eye(3) + 1e-11 * np.array([[0, 0, 0.83], [0, 0, 0.56], [-0.83, -0.56, 0]])
 
 
 def to_vectors(lonlat: np.ndarray) -> np.ndarray:
@@ -41,7 +41,7 @@ def draw(corners: np.ndarray, owners: np.ndarray, tolerance: float) -> np.ndarra
     ends = np.flatnonzero(np.diff(owners, append=-1)) + 1
     firsts = np.concatenate([[0], ends[:-1]])
     closed = np.insert(np.arange(len(owners)), ends, firsts)
-    vectors, lonlat, owners = _densified(corners[closed] @ _NUDGE, owners[closed], tolerance)
+    vectors, lonlat, owners = _densified(corners[closed] @ _ROTATION, owners[closed], tolerance)
     polygons = shapely.polygons(shapely.linearrings(lonlat, indices=owners))
     jumps = (np.abs(np.diff(lonlat[:, 0])) > 180) & (np.diff(owners) == 0)
     for k in np.unique(owners[1:][jumps]):
@@ -50,7 +50,7 @@ def draw(corners: np.ndarray, owners: np.ndarray, tolerance: float) -> np.ndarra
         path = vectors[ring]
         height = np.linalg.norm(np.diff(path, axis=0), axis=1) @ (path[1:, 2] + path[:-1, 2])
         polygons[k] = enclosed(lonlat[ring], north=height > 0)
-    return _valid(polygons)
+    return repaired(polygons)
 
 
 def _densified(vectors: np.ndarray, owners: np.ndarray, tolerance: float) -> tuple[np.ndarray, ...]:
@@ -99,13 +99,7 @@ def enclosed(ring: np.ndarray, north: bool) -> shapely.Geometry:
     if turns[-1]:
         pole = 90 if north else -90
         ring = np.vstack([ring, [ring[-1, 0], pole], [ring[0, 0], pole]])
-    return _valid(np.array([shapely.Polygon(ring)], object))[0]
-
-
-def _valid(polygons: np.ndarray) -> np.ndarray:
-    broken = ~shapely.is_valid(polygons)
-    polygons[broken] = areas_only(shapely.make_valid(polygons[broken]))
-    return polygons
+    return repaired(np.array([shapely.Polygon(ring)], object))[0]
 
 
 def voronoi_cells(centres: np.ndarray, tolerance: float) -> np.ndarray:

@@ -16,11 +16,12 @@ from xulam._cells.land.shores import Coastline, typical_side
 from xulam._cells.locate.dry_cells import DryCells
 from xulam._cells.locate.nearest_polygon import NearestPolygon
 from xulam._cells.locate.piece_index import PieceIndex
-from xulam._cells.memo import TABLES
 from xulam._cells.registry import register
 from xulam._cells.request import Record
+from xulam._cells.tables import shared_table
+from xulam._memory import check_memory
 
-MAX_BASE_CELLS = 500_000
+_BYTES_PER_CELL = 2700
 _FAR_DEGREES = 3.0
 """A place is far inland if it is more than a cell's side from its cell, or more than this many degrees."""
 _STEPS_PER_SIDE = 64
@@ -42,16 +43,16 @@ class Coastal(Covering):
         self.defined_by_centres = True  # type: ignore[misc]
 
     @classmethod
-    def of(cls, covering: Covering, shore: Coastline) -> "Coastal":
+    def of(cls, covering: Covering, coastline: Coastline) -> "Coastal":
         """Cut a covering. If it was cut before, it is cut further, unless that was by the same land."""
         earlier = covering if isinstance(covering, Coastal) else None
         base = earlier.base if earlier else covering
-        if base.n_cells > MAX_BASE_CELLS:
-            raise ValueError(
-                f"There are {base.n_cells:,} cells, and the limit with land= is {MAX_BASE_CELLS:,}. Use a "
-                "smaller domain, or keep land= and use fewer cells."
-            )
-        land = shore.near(base.polygons)
+        check_memory(
+            _BYTES_PER_CELL * base.n_cells,
+            f"Cutting {base.n_cells:,} cells by land",
+            "Use a smaller domain, or fewer cells.",
+        )
+        land = coastline.near(base.polygons)
         if earlier is None:
             polygons, cells, lengths = cut(base.polygons, land, base.geographic)
         elif land.name in earlier.land:
@@ -69,7 +70,7 @@ class Coastal(Covering):
         coastal = cls(
             base, [*(earlier.land if earlier else ()), land.name], exact_wkt(polygons), cells, lengths
         )
-        vars(coastal)["polygons"] = polygons
+        coastal.polygons = polygons
         return coastal
 
     @classmethod
@@ -104,11 +105,11 @@ class Coastal(Covering):
 
     @cached_property
     def polygons(self) -> np.ndarray:
-        return TABLES.get((self.digest, "pieces"), lambda: shapely.from_wkt(self._text))
+        return shared_table((self.digest, "pieces"), lambda: shapely.from_wkt(self._text))
 
     @cached_property
     def _uncut(self) -> np.ndarray:
-        return TABLES.get((self.base.digest, "polygons"), lambda: self.base.polygons)
+        return shared_table((self.base.digest, "polygons"), lambda: self.base.polygons)
 
     @cached_property
     def centres(self) -> np.ndarray:
@@ -134,13 +135,13 @@ class Coastal(Covering):
 
     def on_land(self, points: np.ndarray) -> np.ndarray:
         """Whether each (x, y) lies in the part of a cell that land took away."""
-        hair = 1e-6 * typical_side(self._uncut)
-        was_covered = _distances(self.base, self._uncut, points) <= hair
-        return was_covered & (_distances(self, self.polygons, points) > hair)
+        tolerance = 1e-6 * typical_side(self._uncut)
+        was_covered = _distances(self.base, self._uncut, points) <= tolerance
+        return was_covered & (_distances(self, self.polygons, points) > tolerance)
 
     @cached_property
     def _index(self) -> PieceIndex:
-        return TABLES.get(
+        return shared_table(
             self.digest,
             lambda: PieceIndex(self.polygons, self._base_cells, shapely.bounds(self._uncut), self.geographic),
         )
@@ -153,7 +154,7 @@ class Coastal(Covering):
             bounds = shapely.bounds(np.delete(self._uncut, self._base_cells))
             return DryCells(bounds, self.n_cells, nearest, self.geographic)
 
-        return TABLES.get((self.digest, "dry"), build)
+        return shared_table((self.digest, "dry"), build)
 
     def locate(self, x: ArrayLike, y: ArrayLike) -> np.ndarray:
         return self._labels(np.asarray(x), np.asarray(y))  # The base covering checks shapes and the domain.
@@ -166,7 +167,7 @@ class Coastal(Covering):
         labels = cells.ravel(order)
         self._index.refine(x, y, labels)
         if labels.size and labels.max() >= self.n_cells:
-            self._dry_cells.settle(x, y, labels)
+            self._dry_cells.relabel(x, y, labels)
         return labels.reshape(cells.shape, order=order)
 
 

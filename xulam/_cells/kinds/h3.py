@@ -11,21 +11,22 @@ from typing import NamedTuple, Self
 import numpy as np
 import shapely
 
-from xulam._cells.covering import Buildable, Fixed, Recipe
+from xulam._cells.covering import MAX_CELLS, Buildable, Fixed, Recipe
 from xulam._cells.domain import Domain
 from xulam._cells.geometry import sphere
 from xulam._cells.geometry.longitudes import copies, wrap_all
 from xulam._cells.geometry.shapes import clip_on_globe, prepared
 from xulam._cells.locate.frame import UNSURE, Frame, place, run
 from xulam._cells.locate.polygon_index import PolygonIndex
-from xulam._cells.memo import TABLES
 from xulam._cells.registry import register
 from xulam._cells.request import Record, Request
+from xulam._cells.tables import shared_table
 from xulam._jit import jit
+from xulam._memory import check_memory
 from xulam._messages import require
 
-MAX_H3_CELLS = 1_000_000
 FINEST = 15
+_BYTES_PER_CELL = 4500
 
 
 class _Cells(NamedTuple):
@@ -62,11 +63,13 @@ class H3(Buildable):
         counts = _expected_counts(domain)
         if resolution is None:
             resolution = int(np.abs(np.log(counts / n)).argmin())
-        if counts[resolution] > MAX_H3_CELLS:
+        cells = f"about {counts[resolution]:.2g} H3 cells over {domain}"
+        advice = f"Try resolution={max((counts < 20_000).sum() - 1, 0)}."
+        if counts[resolution] > MAX_CELLS:
             raise ValueError(
-                f"resolution={resolution} makes about {counts[resolution]:.2g} H3 cells over {domain}, "
-                f"and the limit is {MAX_H3_CELLS:,}. Try resolution={max((counts < 20_000).sum() - 1, 0)}."
+                f"resolution={resolution} makes {cells}, and the limit is {MAX_CELLS:,}. {advice}"
             )
+        check_memory(_BYTES_PER_CELL * counts[resolution], f"Drawing {cells}", advice)
         return cls(domain, resolution)
 
     def parameters(self) -> dict[str, object]:
@@ -87,7 +90,7 @@ class H3(Buildable):
 
     @cached_property
     def _cells(self) -> _Cells:
-        return TABLES.get((self.kind, self.domain, self.resolution), self._draw)
+        return shared_table((self.kind, self.domain, self.resolution), self._draw)
 
     def _draw(self) -> _Cells:
         indexes, centres = _near(self.domain, self.resolution)
@@ -101,22 +104,24 @@ class H3(Buildable):
 
     @cached_property
     def _index(self) -> PolygonIndex:
-        return TABLES.get(self.digest, lambda: PolygonIndex(self.polygons, True, doubt=4 * self._tolerance))
+        return shared_table(
+            self.digest, lambda: PolygonIndex(self.polygons, True, margin=4 * self._tolerance)
+        )
 
     def _labels(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         labels = run(_in_frame, x, y, self.domain.frame)
         np.copyto(labels, self._index.locate(x, y), where=labels == UNSURE)
         return labels
 
-    def _settle(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    def _locate_unsure(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         ask, indexes = library().latlng_to_cell, self._cells.indexes
         found = np.array(
             [ask(*at, self.resolution) for at in zip(y.tolist(), x.tolist(), strict=True)], np.int64
         )
         labels = np.searchsorted(indexes, found).clip(max=len(indexes) - 1)
         # These positions are in an H3 cell that only touches the domain, and so is not in the covering.
-        if (grazing := indexes[labels] != found).any():
-            labels[grazing] = super()._settle(x[grazing], y[grazing])
+        if (touching := indexes[labels] != found).any():
+            labels[touching] = super()._locate_unsure(x[touching], y[touching])
         return labels
 
 

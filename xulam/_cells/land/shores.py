@@ -11,17 +11,15 @@ import shapely
 from xulam._cells.geometry.crs import geometries_of, is_geopandas, own_geometries
 from xulam._cells.geometry.longitudes import copies
 from xulam._cells.geometry.places import check_degrees, check_edges
-from xulam._cells.geometry.shapes import areas_only, dissolved, is_polygonal
+from xulam._cells.geometry.shapes import dissolved, is_polygonal, repaired
 from xulam._cells.geometry.sphere import KILOMETRES_PER_DEGREE
 from xulam._cells.land.gshhg import LARGE_LAKE, Resolution, land_polygons
-from xulam._cells.memo import Memo
+from xulam._cells.tables import shared_table
+from xulam._memory import check_memory
 
-MAX_CORNERS = 5_000_000
+_BYTES_PER_CORNER = 700
 SMALL_CELLS = 0.75
 """In degrees. Cells with a shorter side get the finer coastline."""
-
-_UNITED = Memo(4)
-"""The members of a sweep share their land, and most often their bounds too."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,7 @@ class Coastline(ABC):
 
     @abstractmethod
     def near(self, cells: np.ndarray) -> NearLand:
-        """The land that may touch some polygons."""
+        """The land that may touch some polygons. The members of a sweep share it, so it is made once."""
 
 
 class BuiltInCoastline(Coastline):
@@ -49,7 +47,7 @@ class BuiltInCoastline(Coastline):
         resolution: Resolution = "intermediate" if typical_side(cells) < SMALL_CELLS else "low"
         lake, bounds = min(typical_area(cells), LARGE_LAKE), shapely.total_bounds(cells)
         key = resolution, lake, *bounds.tolist()
-        land = _UNITED.get(key, lambda: within(land_polygons(resolution, lake), bounds, True))
+        land = shared_table(key, lambda: within(land_polygons(resolution, lake), bounds, True))
         return NearLand(f"GSHHG, {resolution}", land)
 
 
@@ -66,9 +64,9 @@ class GivenCoastline(Coastline):
     def near(self, cells: np.ndarray) -> NearLand:
         bounds = shapely.total_bounds(cells)
         grid = 1e-9 if self._geographic else float(10 ** np.floor(np.log10(np.abs(bounds).max()) - 11))
-        land = _UNITED.get((self._digest, grid), lambda: dissolved(_rounded(self._polygons, grid), grid))
+        land = shared_table((self._digest, grid), lambda: dissolved(_rounded(self._polygons, grid), grid))
         key = self._digest, self._geographic, *bounds.tolist()
-        near = _UNITED.get(key, lambda: within(land, bounds, self._geographic, grid))
+        near = shared_table(key, lambda: within(land, bounds, self._geographic, grid))
         return NearLand(f"given, {self._digest}", near, grid)
 
 
@@ -91,9 +89,7 @@ def within(land: np.ndarray, bounds: np.ndarray, geographic: bool, grid: float |
     kept = (extents[:, 3] >= south) & (extents[:, 1] <= north)
     if not geographic:
         return land[kept & (extents[:, 2] >= west) & (extents[:, 0] <= east)]
-    moved = copies(land[kept], west, east)[0]
-    broken = ~shapely.is_valid(moved)  # Adding 360 rounds the corners.
-    moved[broken] = areas_only(shapely.make_valid(moved[broken]))
+    moved = repaired(copies(land[kept], west, east)[0])  # Adding 360 rounds the corners.
     return dissolved(moved if grid is None else _rounded(moved, grid), grid)
 
 
@@ -117,11 +113,12 @@ def _checked(given: object) -> np.ndarray:
     if not (usable := shapely.is_geometry(items)).all():
         k = usable.argmin()
         raise TypeError(f"Item {k} of the land is {items[k]!r:.60}, not a polygon. Give shapely polygons.")
-    if (corners := shapely.get_num_coordinates(items).sum()) > MAX_CORNERS:
-        raise ValueError(
-            f"The land has {corners:,} corners, and the limit is {MAX_CORNERS:,}. Clip it to the domain, or "
-            "thin it with shapely.simplify."
-        )
+    corners = int(shapely.get_num_coordinates(items).sum())
+    check_memory(
+        _BYTES_PER_CORNER * corners,
+        f"Land with {corners:,} corners",
+        "Clip it to the domain, or thin it with shapely.simplify.",
+    )
     if not corners:
         raise ValueError("The land is empty. Give at least one polygon, or leave land= out.")
     parts = items[~shapely.is_empty(items)]

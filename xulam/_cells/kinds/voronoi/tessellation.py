@@ -13,9 +13,9 @@ from xulam._cells.geometry.longitudes import wrap_all
 from xulam._cells.geometry.shapes import areas_only, clip, clip_on_globe
 from xulam._cells.kinds.voronoi.fitting import Fit
 from xulam._cells.locate.nearest import NearestCentre
-from xulam._cells.memo import TABLES
 from xulam._cells.registry import register
 from xulam._cells.request import Record, Request
+from xulam._cells.tables import shared_table
 
 if TYPE_CHECKING:
     from scipy.spatial import KDTree
@@ -125,19 +125,19 @@ class Voronoi(Buildable):
             bounds = shapely.from_wkt(self.hull).bounds
             return NearestCentre(self._vectors(self.centres), bounds, self.metric == "sphere")
 
-        return TABLES.get(self.digest, build)
+        return shared_table(self.digest, build)
 
     def _labels(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         everywhere = (self.geographic, self.seam, -np.inf, -np.inf, np.inf, np.inf)
         return self._index.locate(x, y, everywhere if self.domain is None else self.domain.frame)
 
-    def _settle(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    def _locate_unsure(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return self._centre_tree().query(self._vectors(np.column_stack([x, y])))[1]
 
     def _centre_tree(self) -> "KDTree":
         from scipy.spatial import KDTree
 
-        return TABLES.get((self.digest, "tree"), lambda: KDTree(self._vectors(self.centres)))
+        return shared_table((self.digest, "tree"), lambda: KDTree(self._vectors(self.centres)))
 
     @cached_property
     def polygons(self) -> np.ndarray:
