@@ -183,7 +183,7 @@ def test_a_sweep_names_the_member_that_drops_most():
 @pytest.mark.parametrize("name", ON_RAW_TRACKS)
 def test_a_number_of_cells_beside_a_size_is_refused(name):
     with pytest.raises(ValueError, match="only one of them"):
-        call(name, **CELLS, n=501)
+        call(name, **CELLS, n=500)
 
 
 @pytest.mark.parametrize(

@@ -64,7 +64,7 @@ def _coverings(gyre, counts):
         "named": named.ulam.cover("squares", 4, position=("a", "b"), time="clock", trajectory="boat"),
         "hexagons": gyre.ulam.cover("hexagons", 12, domain=BASIN),
         "triangles": gyre.ulam.cover("triangles", n=10, domain=shapely.box(0, 0, 2, 1), where=gyre.y > 0.1),
-        "size and n": gyre.ulam.cover("squares", n=500, size=0.5),
+        "size and n": gyre.ulam.cover("squares", size=0.5),
         "polygons": gyre.ulam.cover(halves),
         "reused": gyre.isel(trajectory=slice(10)).ulam.cover(counts),
     }

@@ -140,7 +140,7 @@ def test_cells_that_are_split_at_the_dateline_give_a_grid_in_one_piece():
 
 
 def test_a_cell_over_the_seam_of_a_global_grid_lands_on_both_ends():
-    array = on_cells([shapely.box(-170, 0, 170, 10), shapely.box(170, 0, 190, 10)], [34.0, 8])
+    array = on_cells([shapely.box(-170, 0, 170, 10).segmentize(90), shapely.box(170, 0, 190, 10)], [34.0, 8])
     assert array.ulam.to_grid(20, conserve=False).lon.values[0] == -170
     np.testing.assert_allclose(array.ulam.to_grid(20, conserve=True), [[5, *[2] * 16, 5]])
 
@@ -186,7 +186,7 @@ def test_datasets_and_further_dimensions_are_gridded_lazily(tmp_path):
         (lambda x: x.ulam.to_grid(0), "positive number"),
         (lambda x: x.ulam.to_grid("1"), "positive number"),
         (lambda x: x.ulam.to_grid(1, conserve="yes"), "True or False"),
-        (lambda x: x.ulam.to_grid(1e-4), "limit is 10,000,000"),
+        (lambda x: x.ulam.to_grid(1e-6), "boxes of size=1e-06 would need"),
         (lambda x: x.ulam.to_grid(7), "divides 180"),
         (lambda x: x.expand_dims(sample=10**5).ulam.to_grid(1), "limit in memory"),
         (lambda x: x.expand_dims(lon=2).ulam.to_grid(1), "Rename"),

@@ -44,7 +44,7 @@ def draw_stitched(tracks: xr.Dataset, options: Options) -> Drawn:
         pad, margin = 0.02 * (east - west), 0.02 * (north - south)
     box = shapely.box(west - pad, south - margin, east + pad, north + margin)
     if layout.geographic:
-        box = box.intersection(shapely.box(west - pad, -90, west - pad + 360, 90))
+        box = box.intersection(shapely.box(west - pad, -90, west - pad + 360, 90)).segmentize(90)
     cell = xr.Dataset(coords=cell_coords(Polygons.of([box], layout.geographic)))
     basemap = Basemap.for_options(cell, options)
     with_durations = "exited" not in tracks and not isinstance(options.ax, Axes)
