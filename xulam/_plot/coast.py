@@ -3,11 +3,11 @@
 import numpy as np
 import shapely
 
-from xulam._cells.geometry.sphere import KILOMETRES_PER_DEGREE
 from xulam._cells.land.gshhg import LARGE_LAKE, Resolution, land_polygons
 from xulam._cells.land.shores import typical_area
 from xulam._messages import warn
 from xulam._plot.outlines import Geometries
+from xulam._units import KILOMETRES_PER_DEGREE
 
 # Each resolution serves maps that are at least this many degrees across.
 _NARROWEST: dict[Resolution, float] = {"crude": 200.0, "low": 20.0, "intermediate": 0.0}

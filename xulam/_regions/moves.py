@@ -5,14 +5,14 @@ import shapely
 import xarray as xr
 from scipy.sparse import csr_array, diags_array
 
-from xulam._cells.geometry.sphere import KILOMETRES_PER_DEGREE, to_vectors
+from xulam._cells.geometry.sphere import to_vectors
 from xulam._linalg.arrays import Labels, Mask, Vector, row_sums
 from xulam._messages import warn
 from xulam._regions.cells import Cells
 from xulam._regions.footprints import Footprints
 from xulam._regions.places import Places
 from xulam._results.matrices import dense
-from xulam._units import is_number
+from xulam._units import KILOMETRES_PER_DEGREE, is_number
 
 _CELLS_AWAY = 3
 

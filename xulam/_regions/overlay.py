@@ -10,10 +10,11 @@ from scipy.sparse import csr_array
 from xulam._cells.covering import Covering
 from xulam._cells.geometry.longitudes import copies
 from xulam._cells.geometry.shapes import by_dimension, clip
-from xulam._cells.geometry.sphere import KILOMETRES_PER_DEGREE, turn
+from xulam._cells.geometry.sphere import turn
 from xulam._cells.geometry.surface import surface_areas
 from xulam._cells.locate.nearest_polygon import NearestPolygon
 from xulam._linalg.arrays import Labels, Mask, Vector
+from xulam._units import KILOMETRES_PER_DEGREE
 
 TOUCHING = 1e-7
 """An overlap below this share of both the cell and the region is treated as rounding error on an edge."""

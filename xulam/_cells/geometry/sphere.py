@@ -6,7 +6,6 @@ import shapely
 from xulam._cells.geometry.shapes import clip_on_globe, repaired
 
 GLOBE = shapely.box(-180, -90, 180, 90)
-KILOMETRES_PER_DEGREE = 111.195
 
 # A rotation by a fraction of a millimetre. It moves edges off the poles, because an edge exactly through a
 # pole passes on neither side of it.

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from xulam._cells.geometry.shapes import directed_edges
-from xulam._cells.geometry.sphere import KILOMETRES_PER_DEGREE
+from xulam._units import KILOMETRES_PER_DEGREE
 
 
 def surface_areas(polygons: np.ndarray, geographic: bool) -> np.ndarray:

@@ -6,9 +6,9 @@ import numpy as np
 import shapely
 
 from xulam._cells.geometry.shapes import areas_only, directed_edges, is_polygonal, prepared
-from xulam._cells.geometry.sphere import KILOMETRES_PER_DEGREE
 from xulam._cells.land.seams import joined_across_seam
 from xulam._cells.land.shores import NearLand
+from xulam._units import KILOMETRES_PER_DEGREE
 
 SLIVER = 1e-9
 """A piece with less than this share of its cell's area is rounding error."""

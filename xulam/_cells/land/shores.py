@@ -12,10 +12,10 @@ from xulam._cells.geometry.crs import geometries_of, is_geopandas, own_geometrie
 from xulam._cells.geometry.longitudes import copies
 from xulam._cells.geometry.places import check_degrees, check_edges
 from xulam._cells.geometry.shapes import dissolved, is_polygonal, repaired
-from xulam._cells.geometry.sphere import KILOMETRES_PER_DEGREE
 from xulam._cells.land.gshhg import LARGE_LAKE, Resolution, land_polygons
 from xulam._cells.tables import shared_table
 from xulam._memory import check_memory
+from xulam._units import KILOMETRES_PER_DEGREE
 
 _BYTES_PER_CORNER = 700
 SMALL_CELLS = 0.75

@@ -49,7 +49,7 @@ def _whole_covering(obj: Labelled) -> Covering:
     if obj.sizes["cell"] != n:
         raise ValueError(
             f"This holds {obj.sizes['cell']:,} of the covering's {n:,} cells, and at needs them all to tell "
-            "where a place lies. Blank the other_ys with .where(mask), without drop=True."
+            "where a place lies. Blank the others with .where(mask), without drop=True."
         )
     return any_covering_of(obj["cell"].coords.to_dataset().sortby("cell"))
 
