@@ -1,5 +1,7 @@
 """Objects to save, made with no help from xulam."""
 
+import hashlib
+
 import cftime
 import numpy as np
 import sparse
@@ -61,3 +63,24 @@ def assert_same(found, expected):
     for name, variable in expected.compute().variables.items():
         assert found[name].dtype == variable.dtype, name
         assert type(found[name].variable.compute().data) is type(variable.data), name
+
+
+def described(obj):
+    """All that an object holds, as JSON: its attributes, and the layout and a hash of each variable."""
+
+    def attributes(attrs):
+        return {key: [type(value).__name__, str(np.asarray(value).tolist())] for key, value in attrs.items()}
+
+    def variable(name, array):
+        values = array.compute().to_numpy()
+        return {
+            "role": "index" if name in obj.xindexes else "coordinate" if name in obj.coords else "data",
+            "sizes": [[dim, size] for dim, size in array.sizes.items()],
+            "dtype": str(array.dtype),
+            "is_sparse": isinstance(array.compute().data, sparse.COO),
+            "attributes": attributes(array.attrs),
+            "sha256": hashlib.sha256(str(values.tolist()).encode()).hexdigest(),
+        }
+
+    variables = {name: variable(name, array) for name, array in obj.variables.items()}
+    return {"attributes": attributes(obj.attrs), "variables": variables}
