@@ -14,7 +14,7 @@ import xarray as xr
 from xulam._chain.estimation import DISCONNECTED
 from xulam._results.amounts import with_cell_methods
 
-_ATTRIBUTE = "xulam_result"
+ATTRIBUTE = "xulam_result"
 
 
 class ResultKind(StrEnum):
@@ -44,15 +44,12 @@ class ResultKind(StrEnum):
     MARKOV_TEST = "markov_test"
 
     def mark(self, result: xr.Dataset) -> xr.Dataset:
-        return with_cell_methods(result).assign_attrs({_ATTRIBUTE: self.value})
+        return with_cell_methods(result).assign_attrs({ATTRIBUTE: self.value})
 
 
 def result_kind(obj: xr.Dataset) -> ResultKind | None:
-    """The kind of a result, or None if the Dataset does not say.
-
-    That happens if it has lost its attributes, or was saved by a release that did not record the kind.
-    """
-    said = str(obj.attrs.get(_ATTRIBUTE))
+    """The kind of a result, or None if the Dataset is no result or has lost its attributes."""
+    said = str(obj.attrs.get(ATTRIBUTE))
     return next((kind for kind in ResultKind if kind.value == said), None)
 
 

@@ -17,7 +17,7 @@ def numbers(value, size=6):
 
 
 def every_kind():
-    """One variable of each kind that format version 1 can hold. The frozen store holds this: only add."""
+    """One variable of each kind that a store can hold. The frozen stores hold this, so never change it."""
     dates = [cftime.Datetime360Day(2001, 2, 30, 1, 2, 3, 4), np.nan, cftime.Datetime360Day(1, 1, 1)]
     matrix = np.zeros((2, 3, 3), dtype=np.int64)
     matrix[0, 1, 2], matrix[1, 0, 0] = 2**62 + 1, 7

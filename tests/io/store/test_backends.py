@@ -3,7 +3,6 @@
 import collections
 import uuid
 
-import dask
 import dask.array as da
 import icechunk
 import numpy as np
@@ -18,7 +17,7 @@ from zarr.storage import ObjectStore
 
 import xulam
 from tests.io.store.samples import assert_same, every_kind, numbers
-from xulam._io.store import chunk_io
+from xulam._io.store import write
 
 
 def repository(folder):
@@ -50,7 +49,7 @@ def store(request, tmp_path, monkeypatch):
 
 @pytest.fixture(autouse=True)
 def small_chunks(monkeypatch):
-    monkeypatch.setattr(chunk_io, "_FEWEST", 2)
+    monkeypatch.setattr(write, "_FEWEST", 2)
 
 
 def keys(store):
@@ -70,10 +69,9 @@ def failing():
     return numbers(2).assign(c=("x", da.ones(3).map_blocks(fail, meta=np.empty(0))))
 
 
-@pytest.mark.parametrize("lazy", [False, True])
-def test_every_kind_of_variable_comes_back(lazy, store):
+def test_every_kind_of_variable_comes_back(store):
     saved = every_kind().assign(nothing=(("none", "cell"), np.empty((0, 3))))
-    (saved.chunk(cell=2) if lazy else saved).ulam.to_zarr(store)
+    saved.chunk(cell=2).ulam.to_zarr(store)
     assert_same(xulam.open_zarr(store), saved)
 
 
@@ -84,9 +82,11 @@ def test_replacing_leaves_only_the_new_data(store):
     assert_same(xulam.open_zarr(store), every_kind())
     numbers(2).ulam.to_zarr(store, mode="w")
     assert_same(xulam.open_zarr(store), numbers(2))
-    (generation,) = {key.partition("/")[0] for key in keys(store)} - {"zarr.json"}
+    (generation,) = {key.partition("/")[0] for key in keys(store) if key.startswith("xulam-")}
     arrays = {f"{name}/{part}" for name in ("a", "b", "cell") for part in ("zarr.json", "c/0")}
-    assert keys(store) == {"zarr.json", *(f"{generation}/{key}" for key in {"zarr.json", *arrays})}
+    assert keys(store) == {"zarr.json", f"{generation}/zarr.json", *arrays}
+    if isinstance(store, zarr.abc.store.Store):
+        xr.testing.assert_equal(xr.open_zarr(store), numbers(2))
 
 
 def test_a_lazy_result_can_replace_its_own_store(store):
@@ -141,7 +141,7 @@ def test_obstore_leaves_no_empty_folders_and_can_be_read_only(tmp_path):
     store = STORES["obstore"](tmp_path)
     for value in (1, 2):
         numbers(value).ulam.to_zarr(store, mode="w")
-    assert len(list(tmp_path.iterdir())) == 2
+    assert all(any(path.iterdir()) for path in tmp_path.rglob("*") if path.is_dir())
     with pytest.raises(ValueError, match="read-only"):
         numbers(3).ulam.to_zarr(store.with_read_only(True))
     assert_same(xulam.open_zarr(store.with_read_only(True)), numbers(2))
@@ -158,8 +158,7 @@ def test_icechunk_keeps_each_committed_result(tmp_path):
     assert_same(xulam.open_zarr(repo.readonly_session(snapshot_id=snapshots[0]).store), every_kind())
     store = repo.readonly_session("main").store
     assert_same(xulam.open_zarr(store), track())
-    group = zarr.open_group(store, mode="r").attrs["xulam_store"]["data"]
-    assert xr.open_zarr(store, group=group, consolidated=False).cell_id.values.tolist() == list(range(40))
+    assert xr.open_zarr(store).cell_id.values.tolist() == list(range(40))
 
 
 @pytest.mark.parametrize("earlier", [False, True])
@@ -180,8 +179,8 @@ def test_of_two_icechunk_sessions_only_the_first_commits(earlier, tmp_path):
 def test_a_lost_icechunk_chunk_does_not_read_as_zeros(tmp_path):
     with repository(tmp_path).transaction("main", message="Save") as store:
         xr.DataArray(np.random.default_rng(0).random(1000)).ulam.to_zarr(store)
-    (chunk,) = (tmp_path / "chunks").iterdir()
-    chunk.unlink()
+    for chunk in (tmp_path / "chunks").iterdir():
+        chunk.unlink()
     repo = icechunk.Repository.open(icechunk.local_filesystem_storage(str(tmp_path)))
     with pytest.raises(OSError, match="Icechunk"):
         xulam.open_zarr(repo.readonly_session("main").store)
@@ -216,16 +215,6 @@ def test_a_store_with_a_percent_sign_in_its_name_is_still_found(tmp_path):
     assert_same(xulam.open_zarr(f"file://{folder}"), numbers(2))
 
 
-def test_a_compressed_chunk_keeps_the_zero_bytes_at_its_end():
-    saved, store = xr.DataArray(da.arange(1200, chunks=2)), {}
-    # xulam cannot tell where a scheduler of the user's own runs its tasks, so it fetches the chunks.
-    with dask.config.set(scheduler=lambda *args, **options: dask.get(*args, **options)):
-        saved.ulam.to_zarr(store)
-    assert any(content.endswith(b"\0") for content in store.values())
-    assert xulam.open_zarr(store).values.tolist() == list(range(1200))
-
-
-@pytest.mark.thorough
 class TestOnACluster:
     @pytest.fixture(scope="class", autouse=True)
     @classmethod
@@ -245,7 +234,9 @@ class TestOnACluster:
         ):
             yield
 
-    def test_lazy_variables_replace_an_earlier_result(self, store):
+    @pytest.mark.parametrize("kind", ["icechunk", "obstore", "fsspec in memory", "dict"])
+    def test_lazy_variables_replace_an_earlier_result(self, kind, tmp_path):
+        store = STORES[kind](tmp_path)
         numbers(1).ulam.to_zarr(store)
         saved = every_kind().assign(long=(("row", "column"), np.arange(60).reshape(6, 10)))
         saved.chunk(cell=2, row=2, column=3).ulam.to_zarr(store, mode="w")

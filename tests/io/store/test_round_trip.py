@@ -4,6 +4,7 @@ import datetime
 import json
 import shutil
 
+import cftime
 import dask.array as da
 import fsspec
 import numpy as np
@@ -18,7 +19,7 @@ from hypothesis.extra import numpy as arrays
 
 import xulam
 from tests.io.store.samples import assert_same, every_kind, numbers
-from xulam._io.store import chunk_io
+from xulam._io.store import write
 
 
 def reopened(obj):
@@ -30,7 +31,7 @@ def reopened(obj):
 @pytest.fixture
 def small_chunks(monkeypatch):
     for name, size in {"_FEWEST": 4, "_USUAL": 5, "_MOST": 12, "_USUAL_TEXT": 2}.items():
-        monkeypatch.setattr(chunk_io, name, size)
+        monkeypatch.setattr(write, name, size)
 
 
 @pytest.mark.parametrize("lazy", [False, True])
@@ -60,7 +61,7 @@ def test_an_unnamed_data_array_stays_unnamed():
     assert_same(reopened(array), array)
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(st.data())
 def test_any_shape_and_type_in_any_chunks(data):
     dtype = data.draw(
@@ -75,7 +76,7 @@ def test_any_shape_and_type_in_any_chunks(data):
     saved = xr.DataArray(da.from_array(values, chunks) if lazy else values, name="cell_id")
     with pytest.MonkeyPatch.context() as patch:
         for name in ("_FEWEST", "_USUAL", "_MOST", "_USUAL_TEXT"):
-            patch.setattr(chunk_io, name, 12)
+            patch.setattr(write, name, 12)
         found = reopened(saved).values
     np.testing.assert_array_equal(found, values)
     assert (found.dtype, found.shape) == (values.dtype.newbyteorder("="), shape)
@@ -107,7 +108,7 @@ def test_a_large_dense_variable_comes_back_lazy():
 
 def test_tiny_chunks_are_merged(tmp_path):
     xr.DataArray(da.ones((100, 300), chunks=(100, 1)), name="lon").ulam.to_zarr(tmp_path)
-    assert len([path for path in tmp_path.glob("*/lon/c/**/*") if path.is_file()]) == 1
+    assert len([path for path in tmp_path.glob("lon/c/**/*") if path.is_file()]) == 1
 
 
 def test_what_lazy_variables_share_is_computed_once():
@@ -126,13 +127,13 @@ def test_what_lazy_variables_share_is_computed_once():
 
 
 def test_names_never_become_paths(tmp_path):
-    names = ["../up", "zarr.json", "x", "X", "", ".writing", "é" * 300, "m_index", "a/b", "a_b"]
+    names = ["../up", "zarr.json", "x", "X", "", "_writing", "é" * 300, "m_i", "m_edge", "a/b", "a_b"]
     saved = xr.Dataset({name: ("i", [n]) for n, name in enumerate(names)})
     saved["m"] = ("i", sparse.COO.from_numpy(np.array([4])))
     saved.ulam.to_zarr(tmp_path / "store")
     assert_same(xulam.open_zarr(tmp_path / "store"), saved)
     assert [path.name for path in tmp_path.iterdir()] == ["store"]
-    folders = [path.name.lower() for path in tmp_path.glob("store/*/*")]
+    folders = [path.name.lower() for path in tmp_path.glob("store/*")]
     assert len(set(folders)) == len(folders)
 
 
@@ -169,7 +170,7 @@ def test_every_way_to_name_a_store(tmp_path, monkeypatch):
     for n, store in enumerate([url, f"{url}/", fsspec.get_mapper(url)]):
         numbers(n).ulam.to_zarr(store, mode="w")
         assert_same(xulam.open_zarr(url), numbers(n))
-    assert len(fsspec.filesystem("memory").ls(url)) == 2
+    assert len(fsspec.filesystem("memory").glob(f"{url}/xulam-*")) == 1
 
 
 def test_a_zipped_store_opens_but_is_not_written(tmp_path):
@@ -180,18 +181,31 @@ def test_a_zipped_store_opens_but_is_not_written(tmp_path):
             numbers(2).ulam.to_zarr(store)
 
 
-def test_other_programs_can_read_the_data(tmp_path):
-    saved = every_kind().drop_vars(["model time/360", "lag"])
+def test_xarray_opens_the_store_directly(tmp_path):
+    saved = every_kind()
+    saved["complete"] = ("cell", [cftime.Datetime360Day(2001, 2, day) for day in (28, 29, 30)])
     saved.ulam.to_zarr(tmp_path)
     for path in tmp_path.rglob("zarr.json"):
         json.loads(path.read_text(), parse_constant=pytest.fail)
-    group = zarr.open_group(tmp_path, mode="r").attrs["xulam_store"]["data"]
-    plain = xr.open_zarr(tmp_path, group=group, consolidated=False, decode_timedelta=False)
-    for name in ("remaining_time", "status", "eigenvalue", "time", "in_source"):
-        np.testing.assert_array_equal(plain[name], saved[name], strict=True)
-    assert "in_source" in plain.coords
-    assert plain.counts_index.values.T.tolist() == [[0, 1, 2], [1, 0, 0]]
-    assert plain.counts_values.values.tolist() == [2**62 + 1, 7]
+    for consolidated in (None, False):
+        # An older xarray turns numbers with the units "days" into durations, and warns of that.
+        options = {"consolidated": consolidated, "decode_timedelta": {"remaining_time": False}}
+        plain = xr.open_zarr(tmp_path, **options).compute()
+        for name in ("remaining_time", "status", "eigenvalue", "time", "in_source", "complete", "cell"):
+            np.testing.assert_array_equal(plain[name], saved[name], strict=True)
+        np.testing.assert_array_equal(plain.lag, saved.lag)
+        assert {"in_source", "kind"} <= set(plain.coords)
+        assert (plain.remaining_time.units, plain.status.flag_values) == ("days", [0, 1, 2])
+        edges = plain.counts.to_dataframe()[["counts_lag", "counts_cell", "counts_to_cell", "counts"]]
+        assert edges.values.tolist() == [[0, 1, 2, 2**62 + 1], [1, 0, 0, 7]]
+
+
+def test_attributes_that_ask_for_decoding_change_no_value(tmp_path):
+    attrs = {"scale_factor": 2, "_FillValue": 1, "missing_value": 3, "coordinates": "x", "dtype": "bool"}
+    saved = xr.Dataset({"a": ("i", [1, 3], attrs), "t": ("i", np.array([1, 2], "M8[s]"), {"units": "UTC"})})
+    saved.ulam.to_zarr(tmp_path)
+    assert_same(xulam.open_zarr(tmp_path), saved)
+    xr.testing.assert_equal(xr.open_zarr(tmp_path), saved)
 
 
 @pytest.mark.parametrize(

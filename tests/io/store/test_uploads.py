@@ -59,7 +59,7 @@ def listening_in(server):
 def test_an_upload_that_ends_late_and_without_its_body_leaves_the_chunk_whole(server):
     with listening_in(server) as (address, heard):
         VALUES.ulam.to_zarr("s3://xulam/late", storage_options=server.options | {"endpoint_url": address})
-    (head,) = re.findall(rb"(?s)PUT \S+/values/c/0 .*?\r\n\r\n", b"".join(heard))
+    (head,) = re.findall(rb"(?s)PUT \S+/xulam-\w+/values/c/0 .*?\r\n\r\n", b"".join(heard))
     with connect(server) as late:
         late.sendall(head)
         assert b"100 Continue" in late.recv(2**16)
@@ -67,6 +67,14 @@ def test_an_upload_that_ends_late_and_without_its_body_leaves_the_chunk_whole(se
         while late.recv(2**16):
             pass
     xr.testing.assert_identical(server.open("late"), VALUES)
+
+
+def test_xarray_opens_a_replaced_store_in_a_bucket(server):
+    server.save(VALUES.rename("earlier"), "direct")
+    server.save(-VALUES, "direct", "w")
+    plain = xr.open_zarr("s3://xulam/direct", storage_options=server.options)
+    xr.testing.assert_equal(plain, (-VALUES).to_dataset())
+    assert len(server.files("direct")) == 4
 
 
 def test_a_server_that_refuses_the_digest_is_asked_once(server, monkeypatch):

@@ -69,6 +69,5 @@ def _decode(value: object) -> object:
         return tuple(_decode(item) for item in value["tuple"])
     if "mapping" in value:
         return decode_attributes(value["mapping"])
-    plain_type = values.zarr_type(value["type"])
-    plain = np.array(value["array"], dtype=object if plain_type == "string" else plain_type)
+    plain = np.array(value["array"], dtype=values.encoded_dtype(value["type"]))
     return values.decode(plain.reshape(value["shape"]), value["type"])[()]

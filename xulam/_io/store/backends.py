@@ -16,7 +16,7 @@ from zarr.buffer import cpu
 from zarr.storage import FsspecStore, LocalStore, MemoryStore, ObjectStore
 
 from xulam._io.secrets import public_name
-from xulam._io.store.location import IcechunkLocation, Location, S3Location
+from xulam._io.store.location import DiskLocation, IcechunkLocation, Location, S3Location
 from xulam._messages import require
 
 
@@ -37,14 +37,17 @@ def locate(store: object, storage_options: dict[str, object] | None, *, writing:
     if isinstance(store, str):
         if not store.removeprefix("file://").strip():
             raise ValueError('The name of the store is empty. Give a path such as "paths.zarr".')
-        return Location(LocalStore(_folder(store), read_only=not writing), public_name(store))
+        return DiskLocation(LocalStore(_folder(store), read_only=not writing), public_name(store))
     if isinstance(store, fsspec.FSMap):
         return _in_store(FsspecStore.from_mapper(store, read_only=not writing), store.root, writing)
     if isinstance(store, MutableMapping):
         memory = MemoryStore(_Buffers(store), read_only=not writing)
         return Location(memory, f"<{type(store).__name__}>", in_this_process=True)
     if isinstance(store, Store):
-        return _in_store(_as_folder(store) or store, str(store), writing)
+        location = _in_store(_as_folder(store) or store, str(store), writing)
+        if location.folder is None:
+            location.connect()
+        return location
     raise TypeError(
         f"A store is a path, a URL, a mapping or a Zarr store, not {type(store).__name__}. "
         'Try "paths.zarr", the .store of an Icechunk session, or zarr.storage.ObjectStore(...) for obstore.'
@@ -78,7 +81,6 @@ def _as_folder(store: Store) -> LocalStore | None:
 
 def _in_store(store: Store, name: str, writing: bool) -> Location:
     name = public_name(name)
-    location: Location
     if _is_a(store, "icechunk", "IcechunkStore"):
         # A store does not notice that its session has been committed, so ask the session too.
         if writing and (store.read_only or store.session.read_only):  # type: ignore[attr-defined]
@@ -86,18 +88,17 @@ def _in_store(store: Store, name: str, writing: bool) -> Location:
                 "This Icechunk session is read-only, or has been committed. "
                 'Write to the store of a new one, from repository.writable_session("main").'
             )
-        location = IcechunkLocation(store, "<Icechunk session>", in_this_process=True)
-    elif writing and (store.read_only or not (store.supports_deletes and store.supports_listing)):
+        return IcechunkLocation(store, "<Icechunk session>", in_this_process=True)
+    if writing and (store.read_only or not (store.supports_deletes and store.supports_listing)):
         raise ValueError(
             f"{name} is read-only, or cannot list and delete, so it cannot be written safely. "
             "Write to a folder or an object store, and copy or zip that afterwards."
         )
-    elif isinstance(store, FsspecStore) and _is_a(store.fs, "s3fs", "S3FileSystem"):
-        location = S3Location(store, name)
-    else:
-        location = Location(store, name, in_this_process=_is_in_this_process(store))
-    location.connect()
-    return location
+    if isinstance(store, LocalStore):
+        return DiskLocation(store, name)
+    if isinstance(store, FsspecStore) and _is_a(store.fs, "s3fs", "S3FileSystem"):
+        return S3Location(store, name)
+    return Location(store, name, in_this_process=_is_in_this_process(store))
 
 
 def _is_in_this_process(store: Store) -> bool:

@@ -1,4 +1,4 @@
-"""Read and write bytes by key, in a folder on a disk or under a prefix in an object store."""
+"""Read, write, copy and delete by key, in a folder on a disk or under a prefix in an object store."""
 
 import base64
 import contextlib
@@ -7,7 +7,7 @@ import hashlib
 import json
 import os
 import uuid
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar, cast
@@ -21,6 +21,7 @@ from xulam._io.secrets import hiding_secrets
 
 T = TypeVar("T")
 Document = dict[str, Any]
+METADATA = "zarr.json"
 
 
 @dataclass(frozen=True)
@@ -33,24 +34,28 @@ class Location:
     in_this_process: bool = False
     """Whether the store would miss what another process writes to its own copy of it."""
 
-    marker: ClassVar[str] = ".writing"
-    """The key, inside a generation, that says that the generation is being written."""
-
-    def connect(self) -> None:
-        self._wait(StorePath.open(self.store, ""))
+    needs_metadata_first: ClassVar[bool] = False
 
     @property
     def folder(self) -> Path | None:
         return self.store.root if isinstance(self.store, LocalStore) else None
 
-    def read(self, key: str) -> bytes | None:
+    def connect(self) -> None:
+        self._wait(StorePath.open(self.store, ""))
+
+    async def get(self, key: str) -> bytes | None:
         if self.folder is not None and not self.folder.is_dir():
             return None
-        buffer = self._wait(self.store.get(key, default_buffer_prototype()))
+        with self._requesting():
+            buffer = await self.store.get(key, default_buffer_prototype())
         return None if buffer is None else buffer.to_bytes()
 
+    async def put(self, key: str, content: bytes) -> None:
+        with self._requesting():
+            await self.store.set(key, cpu.Buffer.from_bytes(content))
+
     def read_json(self, key: str) -> Document | None:
-        content = self.read(key)
+        content = self._wait(self.get(key))
         if content is None:
             return None
         with contextlib.suppress(ValueError):
@@ -58,49 +63,52 @@ class Location:
                 return document
         raise OSError(f"{self.name} is damaged, or is not a Zarr store: {key} is not a JSON object.")
 
-    def write(self, key: str, content: bytes) -> None:
-        self._wait(self.store.set(key, cpu.Buffer.from_bytes(content)))
-
     def write_json(self, key: str, document: Document) -> None:
-        self.write(key, _as_json(document))
+        self._wait(self.put(key, _as_json(document)))
 
-    def create(self, key: str, content: bytes) -> None:
-        """Write a key unless it exists. Some stores look first and then write, which is not atomic."""
-        self._wait(self.store.set_if_not_exists(key, cpu.Buffer.from_bytes(content)))
+    def write_top(self, document: Document, *, overwrite: bool, draft_in: str) -> None:
+        """Write the top ``zarr.json`` in one step.
 
-    def switch(self, key: str, document: Document, *, to: str, overwrite: bool) -> None:
-        """Write a JSON document atomically, after the folder ``to`` that it points to is safely stored.
-
-        Without ``overwrite``, a document that is already there stays, and no error is raised.
+        Without ``overwrite``, one that is already there stays, and no error is raised. Some stores look first
+        and then write, which is not atomic.
         """
-        if self.folder is None:
-            (self.write if overwrite else self.create)(key, _as_json(document))
-            return
-        draft = self.folder / to / f"{uuid.uuid4().hex}.partial"
-        draft.write_bytes(_as_json(document))
-        for path in (*draft.parent.rglob("*"), draft.parent):
-            _flush(path)
-        (os.replace if overwrite else _move_if_absent)(draft, self.folder / key)
-        with contextlib.suppress(OSError):
-            _flush(self.folder)
+        content = _as_json(document)
+        self._wait(self.put(METADATA, content) if overwrite else self._create(METADATA, content))
+
+    async def _create(self, key: str, content: bytes) -> None:
+        await self.store.set_if_not_exists(key, cpu.Buffer.from_bytes(content))
+
+    def copy(self, source: str, target: str) -> None:
+        content = self._wait(self.get(source))
+        if content is None:
+            raise OSError(f"{self.name} has lost {source}.")
+        self._wait(self.put(target, content))
+
+    def flush(self, prefix: str) -> None:
+        """Make what lies under a prefix outlast a power cut. An object store has done that already."""
 
     def entries(self) -> set[str]:
         """Return the names at the top level. An empty name means that the location itself is a file."""
-        if self.folder is not None and self.folder.is_file():
-            return {""}
         names = {name.rstrip("/") for name in self._list(lambda: self.store.list_dir(""))}
         # Cloud web consoles create a folder by writing an empty object with its name. That is not a file.
-        return names - {""} if "" in names and not self.read("") else names
+        return names - {""} if "" in names and not self._wait(self.get("")) else names
 
     def keys_under(self, prefix: str) -> set[str]:
         return {key.lstrip("/") for key in self._list(lambda: self.store.list_prefix(f"{prefix}/"))}
 
-    def delete(self, key: str) -> None:
-        self._wait(self.store.delete(key))
+    def holds(self, name: str) -> bool:
+        """Whether there is a file of this name, or one under it. Some stores leave empty folders behind."""
+        return bool(self.keys_under(name)) or self._wait(self.store.exists(name))
 
-    def delete_folder(self, prefix: str) -> None:
+    def delete_tree(self, path: str) -> None:
+        """Delete a group with all its members."""
+        self.delete_node(path)
+
+    def delete_node(self, path: str) -> None:
+        """Delete an array or an empty group. Its metadata goes first, so that no part of it can be opened."""
+        self._wait(self.store.delete(f"{path}/{METADATA}"))
         self._forget_listings()
-        self._wait(self.store.delete_dir(prefix))
+        self._wait(self.store.delete_dir(path))
 
     def _list(self, listing: Callable[[], AsyncIterator[str]]) -> list[str]:
         async def collect() -> list[str]:
@@ -114,49 +122,89 @@ class Location:
         if isinstance(self.store, FsspecStore):  # fsspec's cached listings miss what Dask workers wrote.
             self.store.fs.invalidate_cache()
 
-    @hiding_secrets()
     def _wait(self, request: Coroutine[object, None, T]) -> T:
-        try:
+        # A store's connections belong to Zarr's event loop, so no other loop can run the request.
+        with self._requesting():
             return sync(request)
-        except OSError:
-            raise
-        except Exception as error:  # Each cloud client has its own exception classes.
-            raise OSError(f"A request to {self.name} failed: {error}") from error
+
+    @contextlib.contextmanager
+    def _requesting(self) -> Iterator[None]:
+        with hiding_secrets():
+            try:
+                yield
+            except OSError:
+                raise
+            except Exception as error:  # Each cloud client has its own exception classes.
+                raise OSError(f"A request to {self.name} failed: {error}") from error
+
+
+class DiskLocation(Location):
+    """A folder on a disk."""
+
+    @property
+    def folder(self) -> Path:
+        return cast(LocalStore, self.store).root
+
+    def write_top(self, document: Document, *, overwrite: bool, draft_in: str) -> None:
+        draft = self.folder / draft_in / f"{uuid.uuid4().hex}.partial"
+        draft.write_bytes(_as_json(document))
+        _flush(draft)
+        (os.replace if overwrite else _move_if_absent)(draft, self.folder / METADATA)
+        _flush(self.folder)
+
+    def copy(self, source: str, target: str) -> None:
+        (self.folder / target).parent.mkdir(parents=True, exist_ok=True)
+        try:
+            os.link(self.folder / source, self.folder / target)
+        except OSError:  # The file system has no hard links, as on a memory stick.
+            super().copy(source, target)
+
+    def flush(self, prefix: str) -> None:
+        for path in (*(self.folder / prefix).rglob("*"), self.folder / prefix):
+            _flush(path)
+
+    def entries(self) -> set[str]:
+        return {""} if self.folder.is_file() else super().entries()
 
 
 class S3Location(Location):
-    """A bucket that is reached through s3fs. Each upload carries its MD5 digest.
+    """A bucket that is reached through s3fs, by the coroutines that fsspec names with an underscore.
 
-    A worker that is cut off may leave an upload open, which the server ends long after another worker has
-    written the same chunk. SeaweedFS then puts an empty object in its place, unless the digest forbids that.
+    Each upload carries its MD5 digest. A worker that is cut off may leave an upload open, which the server
+    ends long after another worker has written the same chunk. SeaweedFS then puts an empty object in its
+    place, unless the digest forbids that.
     """
 
     _without_digest: ClassVar[set[str]] = set()
     """The locations whose server has refused a digest. Some take only the checksum that botocore adds."""
 
-    def write(self, key: str, content: bytes) -> None:
-        if self.name in self._without_digest:
-            return super().write(key, content)
-        store = cast(FsspecStore, self.store)
+    async def put(self, key: str, content: bytes) -> None:
         digest = base64.b64encode(hashlib.md5(content, usedforsecurity=False).digest()).decode()
-        try:
-            self._wait(store.fs._pipe_file(f"{store.path.rstrip('/')}/{key}", content, ContentMD5=digest))
-        except OSError as error:
-            if error.errno not in (errno.EINVAL, errno.ENOSYS):
-                raise
-            super().write(key, content)
+        if self.name in self._without_digest or not await self._upload(key, content, ContentMD5=digest):
+            await super().put(key, content)
             self._without_digest.add(self.name)
 
-    def create(self, key: str, content: bytes) -> None:
-        store = cast(FsspecStore, self.store)
+    async def _create(self, key: str, content: bytes) -> None:
+        with contextlib.suppress(FileExistsError):
+            if not await self._upload(key, content, mode="create"):
+                await super()._create(key, content)
+
+    def copy(self, source: str, target: str) -> None:
+        self._wait(cast(FsspecStore, self.store).fs._cp_file(self._path(source), self._path(target)))
+
+    async def _upload(self, key: str, content: bytes, **options: str) -> bool:
+        """Return False if the server does not support the options."""
         try:
-            self._wait(store.fs._pipe_file(f"{store.path.rstrip('/')}/{key}", content, mode="create"))
-        except FileExistsError:
-            pass
+            with self._requesting():
+                await cast(FsspecStore, self.store).fs._pipe_file(self._path(key), content, **options)
         except OSError as error:
             if error.errno not in (errno.EINVAL, errno.ENOSYS):
                 raise
-            super().create(key, content)  # This server has no conditional writes.
+            return False
+        return True
+
+    def _path(self, key: str) -> str:
+        return f"{cast(FsspecStore, self.store).path.rstrip('/')}/{key}"
 
 
 class IcechunkLocation(Location):
@@ -166,7 +214,7 @@ class IcechunkLocation(Location):
     it is sealed, and the top of the store is not one until it has a pointer. So this class lists all keys.
     """
 
-    marker = ".writing/zarr.json"
+    needs_metadata_first = True
 
     def entries(self) -> set[str]:
         return {key.partition("/")[0] for key in self._list(self.store.list)}
@@ -174,20 +222,23 @@ class IcechunkLocation(Location):
     def keys_under(self, prefix: str) -> set[str]:
         return {key for key in self._list(self.store.list) if key.startswith(f"{prefix}/")}
 
-    def delete_folder(self, prefix: str) -> None:
-        for key in self.keys_under(prefix):
-            if key.endswith("/zarr.json"):  # The chunks of an array go with its metadata.
-                self.delete(key)
+    def delete_tree(self, path: str) -> None:
+        for key in self.keys_under(path):
+            if key.endswith(f"/{METADATA}"):
+                self._wait(self.store.delete(key))
+
+    def delete_node(self, path: str) -> None:
+        self._wait(self.store.delete(f"{path}/{METADATA}"))  # The chunks of an array go with its metadata.
 
 
 def _as_json(document: Document) -> bytes:
-    return json.dumps(document, indent=1, allow_nan=False).encode()
+    return json.dumps(document, allow_nan=False).encode()
 
 
 def _move_if_absent(draft: Path, path: Path) -> None:
     try:
         os.link(draft, path)
-    except OSError:  # The name is taken, or the file system has no hard links, as on a memory stick.
+    except OSError:  # The name is taken, or the file system has no hard links.
         if not path.exists():
             os.replace(draft, path)
     draft.unlink(missing_ok=True)

@@ -3,21 +3,32 @@
 import contextlib
 import math
 import re
-from collections.abc import Hashable, Iterable, Sequence, Set
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import dask.array as da
 import numpy as np
 import xarray as xr
+import zarr
 from dask.base import tokenize
 
 from xulam._io.secrets import hiding_secrets
+from xulam._io.store import format_1, values
 from xulam._io.store.attributes import decode_attributes
 from xulam._io.store.backends import locate
-from xulam._io.store.chunk_io import Index, StoredArray, lost
-from xulam._io.store.generations import CONTENTS, METADATA, is_generation, read_contents, read_pointer
-from xulam._io.store.location import Document, Location
+from xulam._io.store.generations import (
+    CONTENTS,
+    Pointer,
+    is_copy,
+    is_generation,
+    read_contents,
+    read_pointer,
+)
+from xulam._io.store.groups import SavedGroup, lost
+from xulam._io.store.location import METADATA, Document, Location
 from xulam.typing import Store
 
 _LARGEST_LOADED = 2**24
@@ -70,8 +81,8 @@ def open_zarr(store: Store, *, storage_options: dict[str, object] | None = None)
     along the trajectories and observations in a result of ``cover``, and any dense variable with more
     than ``2**24`` elements. If one of their chunks is damaged, the error is raised when it is computed.
 
-    ``xarray.open_zarr`` shows no variables in a store that ``.ulam.to_zarr`` wrote, because the arrays
-    are in a subgroup. ``docs/storage.md`` describes the format.
+    ``xarray.open_zarr`` opens the same store, but it cannot detect a missing chunk, and it shows a sparse
+    matrix as a list of edges. ``docs/storage.md`` describes the format.
 
     This function also opens a result that xarray's own ``to_zarr`` saved. In such a store, a missing
     chunk cannot be detected, and is read as the fill value. xarray's ``to_zarr`` fails on a sparse matrix and
@@ -107,96 +118,130 @@ def _open(location: Location) -> xr.Dataset | xr.DataArray:
     pointer = read_pointer(location)
     if pointer is None:
         return _open_plain(location)
+    if is_copy(location, pointer):
+        raise OSError(
+            f"{location.name} is incomplete: it has no folder {pointer.generation}. If you copied the store, "
+            "copy all of it again. If xarray's own to_zarr wrote it, open it with xarray.open_zarr."
+        )
     while True:
         try:
-            return _open_generation(location, pointer["data"])
+            return _Saved(location, pointer).open()
         except OSError:
-            # A writer may have replaced the store, and cleaned up, since the pointer was read.
+            # A writer may have replaced the store, or moved its arrays, since the pointer was read.
             opened, pointer = pointer, read_pointer(location)
             if pointer is None or pointer == opened:
                 raise
-        except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
-            raise OSError(
-                f"{location.name} is damaged: its description does not fit its data ({error!r}). "
-                "Restore it from a copy, or compute the result again."
-            ) from error
 
 
-def _open_generation(location: Location, generation: str) -> xr.Dataset | xr.DataArray:
-    contents = read_contents(location, generation)
-    if contents is None:
-        raise lost(location, f"{generation}/{METADATA}")
-    entries = contents["variables"]
-    names = [contents.get("name")] + [entry["name"] for entry in entries]
-    observed = {dim for entry in entries if entry["name"] == "cell_id" for dim in entry["dimensions"]}
-    read = partial(_variable, location, generation, observed if "cell_id" in names else set())
-    with ThreadPoolExecutor(8) as pool:
-        variables = dict(zip(names[1:], pool.map(read, entries), strict=True))
-    coordinates = {entry["name"]: variables[entry["name"]] for entry in entries if entry["role"] != "data"}
-    data = {name: variable for name, variable in variables.items() if name not in coordinates}
-    dataset = xr.Dataset(data, xr.Coordinates(coordinates, indexes={}))
-    for entry in entries:
-        if entry["role"] == "index" and len(entry["dimensions"]) == 1:
-            dataset = dataset.set_xindex(entry["name"])
-    if contents["object"] == "Dataset":
-        return dataset.assign_attrs(decode_attributes(contents["attributes"]))
-    (key,) = data
-    array = dataset[key]
-    array.name = contents["name"]
-    return array
+def stays_lazy(entry: Document, entries: list[Document]) -> bool:
+    """Whether a variable may be too large to load. Those along the observations of covered tracks may be."""
+    observed = {dim for other in entries if other["name"] == "cell_id" for dim in other["dimensions"]}
+    size = math.prod(entry["shape"])
+    is_large = size > _LARGEST_LOADED or (size > 0 and not observed.isdisjoint(entry["dimensions"]))
+    return is_large and entry["role"] != "index" and "edges" not in entry
 
 
-def _stays_lazy(dims: Iterable[Hashable], shape: Sequence[int], observed: Set[Hashable]) -> bool:
-    size = math.prod(shape)
-    return size > _LARGEST_LOADED or (size > 0 and not observed.isdisjoint(dims))
+@dataclass(frozen=True)
+class _Saved:
+    """The result that a pointer names."""
 
+    location: Location
+    pointer: Pointer
 
-def _variable(location: Location, generation: str, observed: set[str], entry: Document) -> xr.Variable:
-    def open_array(path: str, stored_type: Document) -> StoredArray:
-        if not re.fullmatch(r"\w+", path, flags=re.A):
-            raise ValueError(f"{path!r} is not the name of an array")
-        return StoredArray.open(location, f"{generation}/{path}", stored_type, entry["name"])
+    def open(self) -> xr.Dataset | xr.DataArray:
+        with self._checking("its description"):
+            contents = read_contents(self.location, self.pointer.generation)
+            if contents is None:
+                raise lost(self.location, f"{self.pointer.generation}/{METADATA}")
+            entries = contents["variables"]
+            with ThreadPoolExecutor(8) as pool:
+                found = pool.map(self._variable, entries, [stays_lazy(entry, entries) for entry in entries])
+                variables = {entry["name"]: variable for entry, variable in zip(entries, found, strict=True)}
+            coords = {e["name"]: variables.pop(e["name"]) for e in entries if e["role"] != "data"}
+            dataset = xr.Dataset(variables, xr.Coordinates(coords, indexes={}))
+            for entry in entries:
+                if entry["role"] == "index" and len(entry["dimensions"]) == 1:
+                    dataset = dataset.set_xindex(entry["name"])
+            if contents["object"] == "DataArray":
+                (array,) = dataset.data_vars.values()
+                array.name = contents["name"]
+                return array
+            dataset.attrs = decode_attributes(contents["attributes"])
+        return format_1.migrated(dataset) if self.pointer.version == 1 else dataset
 
-    if edges := entry.get("edges"):
+    def _variable(self, entry: Document, is_lazy: bool) -> xr.Variable:
+        if "edges" in entry:
+            data = self._sparse(entry)
+        else:
+            data = (self._lazy if is_lazy else self._load)(entry["path"], entry["type"])
+        if list(data.shape) != entry["shape"]:
+            raise ValueError(f"{entry['name']} has the shape {data.shape}")
+        encoding = decode_attributes(entry["encoding"])
+        if "dtype" in encoding:
+            encoding["dtype"] = np.dtype(entry["encoding"]["dtype"])
+        attributes = decode_attributes(entry["attributes"])
+        return xr.Variable(entry["dimensions"], data, attributes, encoding, fastpath=True)
+
+    def _sparse(self, entry: Document) -> Any:
         import sparse
 
-        index = _load(open_array(edges["index"], {"kind": "number", "dtype": "int64"}))
-        numbers = _load(open_array(edges["values"], entry["type"]))
+        edges = entry["edges"]
+        numbers = self._load(edges["values"], entry["type"])
+        load = partial(self._load, stored={"kind": "number", "dtype": "int64"})
+        if self.pointer.version == 1:
+            positions = format_1.edge_positions(edges, load)
+        else:
+            positions = np.empty((len(entry["shape"]), numbers.size), np.int64)
+            for along, path in zip(positions, edges["positions"], strict=True):
+                along[:] = load(path)
         elsewhere = decode_attributes(edges)["elsewhere"]
-        data = sparse.COO(index, numbers, shape=tuple(entry["shape"]), fill_value=elsewhere)
-    else:
-        array = open_array(entry["path"], entry["type"])
-        lazy = entry["role"] != "index" and _stays_lazy(entry["dimensions"], entry["shape"], observed)
-        data = _lazy(array) if lazy else _load(array)
-    if list(data.shape) != entry["shape"]:
-        raise ValueError(f"{entry['name']} has the shape {data.shape}")
-    encoding = decode_attributes(entry["encoding"])
-    if "dtype" in encoding:
-        encoding["dtype"] = np.dtype(entry["encoding"]["dtype"])
-    attributes = decode_attributes(entry["attributes"])
-    return xr.Variable(entry["dimensions"], data, attributes, encoding, fastpath=True)
+        return sparse.COO(positions, numbers, shape=tuple(entry["shape"]), fill_value=elsewhere)
 
+    def _array(self, path: str) -> zarr.Array:
+        if not re.fullmatch(r"\w+", path, flags=re.A):
+            raise ValueError(f"{path!r} is not the name of an array")
+        prefix = "" if self.pointer.is_at_top else f"{self.pointer.generation}/"
+        return zarr.Array.open(SavedGroup(self.location, f"{prefix}{path}/"))
 
-def _load(array: StoredArray) -> np.ndarray:
-    whole = np.empty(array.shape, array.dtype)
-    for index in array.indices():
-        whole[array.region(index)] = array.read_chunk(index)
-    return whole
+    def _load(self, path: str, stored: Document) -> np.ndarray:
+        return values.decode(np.asarray(self._array(path)[...]), stored)
 
+    def _lazy(self, path: str, stored: Document) -> da.Array:
+        array = self._array(path)
+        # A generation never changes, so the store and the path are enough to identify the values for Dask.
+        token = tokenize(str(self.location.store), self.pointer.generation, self.pointer.is_at_top)
+        return da.map_blocks(
+            partial(self._read_chunk, array, path, stored),
+            chunks=da.core.normalize_chunks(array.chunks, array.shape),
+            meta=np.empty((0,) * array.ndim, stored["dtype"]),
+            name=f"open-{path}-{token}",
+        )
 
-def _lazy(array: StoredArray) -> da.Array:
-    # A generation never changes, so the store and the path are enough to identify the values for Dask.
-    token = tokenize(str(array.location.store), array.path)
-    return da.map_blocks(
-        partial(_read_block, array),
-        chunks=da.core.normalize_chunks(array.chunk_shape, array.shape),
-        meta=np.empty((0,) * len(array.shape), array.dtype),
-        name=f"open-{array.path.partition('/')[2]}-{token}",
-    )
+    def _read_chunk(
+        self, array: zarr.Array, path: str, stored: Document, block_id: tuple[int, ...] = ()
+    ) -> np.ndarray:
+        with self._checking(f"a chunk of {path}"):
+            return values.decode(np.asarray(array.blocks[tuple(block_id)]), stored)
 
+    @contextlib.contextmanager
+    def _checking(self, part: str) -> Iterator[None]:
+        """Report damage, and make sure that what was read belongs to this result and not to a later one."""
+        try:
+            yield
+        except (AttributeError, IndexError, KeyError, RuntimeError, TypeError, ValueError) as error:
+            self._check_current(part)
+            raise OSError(
+                f"{self.location.name} is damaged: {part} or its data is corrupt ({error!r}). "
+                "Restore it from a copy, or compute the result again."
+            ) from error
+        self._check_current(part)
 
-def _read_block(array: StoredArray, block_id: Index = ()) -> np.ndarray:
-    return array.read_chunk(tuple(block_id))
+    def _check_current(self, part: str) -> None:
+        # A writer changes the pointer before it touches the arrays at the top.
+        if self.pointer.is_at_top and read_pointer(self.location) != self.pointer:
+            raise OSError(
+                f"{self.location.name} was replaced since you opened it, so {part} is gone. Open it again."
+            )
 
 
 def _open_plain(location: Location) -> xr.Dataset | xr.DataArray:
@@ -211,13 +256,16 @@ def _open_plain(location: Location) -> xr.Dataset | xr.DataArray:
         raise ValueError(f"{location.name} is the inside of a xulam store. Open the folder that holds it.")
     if group.get("node_type", "group") != "group":
         raise ValueError(f"{location.name} is a bare Zarr array, not a result. Open the folder above it.")
-    consolidated = bool(group.get("consolidated_metadata") or location.read(".zmetadata"))
+    consolidated = bool(group.get("consolidated_metadata") or location.read_json(".zmetadata"))
     dataset = xr.open_zarr(location.store, consolidated=consolidated)
-    observed = set(dataset["cell_id"].dims) if "cell_id" in dataset else set()
-    for name, variable in dataset.variables.items():
+    entries: list[Document] = [
+        {"name": name, "dimensions": variable.dims, "shape": variable.shape, "role": "data"}
+        for name, variable in dataset.variables.items()
+    ]
+    for entry, (name, variable) in zip(entries, dataset.variables.items(), strict=True):
         if {"cell", "to_cell"} <= set(variable.dims):
             _check_written(location, str(name))
-        if name not in dataset.xindexes and not _stays_lazy(variable.dims, variable.shape, observed):
+        if name not in dataset.xindexes and not stays_lazy(entry, entries):
             variable.load()
             if variable.dtype.kind == "T":  # shapely and netCDF do not accept NumPy's StringDType.
                 variable.data = variable.data.astype(object)

@@ -1,4 +1,8 @@
-"""Convert the values of a variable to one of Zarr's plain types (booleans, numbers, UTF-8 text), and back."""
+"""Convert the values of a variable to one of Zarr's plain types (booleans, numbers, UTF-8 text), and back.
+
+xarray's own conversions are not exact. It turns missing text into an empty string, fails on a missing date of
+a model calendar and on nanoseconds that span three centuries, and does not bring back the unit of a date.
+"""
 
 import datetime
 from collections.abc import Iterator
@@ -43,20 +47,23 @@ def describe_type(dtype: np.dtype, samples: Iterator[np.ndarray], name: str) -> 
     raise _unstorable(name, f"{type(first).__name__} objects")
 
 
-def zarr_type(stored: Document) -> str:
-    return {"number": stored["dtype"], "time": "int64", "calendar": "int64"}.get(stored["kind"], "string")
+def encoded_dtype(stored: Document) -> np.dtype:
+    return np.dtype(
+        {"number": stored["dtype"], "time": "int64", "calendar": "int64"}.get(stored["kind"], "T")
+    )
 
 
-def cf_attributes(stored: Document) -> Document:
+def cf_attributes(stored: Document, encoded: object) -> Document:
     """Return the CF attributes that other programs need in order to read the stored integers as times."""
     if stored["kind"] == "calendar":
-        return {"units": _CALENDAR_UNITS, "calendar": stored["calendar"]}
+        # xarray fails on such dates if one is missing. CF reads "after" like "since", but xarray does not.
+        is_complete = isinstance(encoded, np.ndarray) and not (encoded == NO_TIME).any()
+        units = _CALENDAR_UNITS if is_complete else _CALENDAR_UNITS.replace("since", "after")
+        return {"units": units, "calendar": stored["calendar"]}
     if stored["kind"] != "time":
         return {}
     dtype: np.dtype = np.dtype(stored["dtype"])
-    units = _TIME_UNITS.get(np.datetime_data(dtype)[0])
-    if units is None:
-        return {}
+    units = _TIME_UNITS[np.datetime_data(dtype)[0]]
     if dtype.kind == "m":
         return {"units": units, "dtype": dtype.name}
     return {"units": f"{units} since 1970-01-01", "calendar": "proleptic_gregorian"}
@@ -78,8 +85,8 @@ def encode(values: np.ndarray, stored: Document, name: str) -> np.ndarray:
         encoded = np.full(objects.shape, NO_TIME)
         encoded[present] = _microseconds(objects[present], stored, name)
     else:
-        encoded = np.full(objects.shape, None)
-        encoded[:] = [_text(v, kind, name) if ok else NO_TEXT for v, ok in zip(objects, present, strict=True)]
+        texts = [_text(v, kind, name) if ok else NO_TEXT for v, ok in zip(objects, present, strict=True)]
+        encoded = np.array(texts, "T")
     return encoded.reshape(values.shape)
 
 

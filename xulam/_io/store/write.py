@@ -1,25 +1,32 @@
 """Write a Dataset or a DataArray as a new generation of a store."""
 
+import contextlib
+import json
+import math
 import re
-from collections.abc import Hashable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+import uuid
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, TypeAlias
+from itertools import product
+from typing import TYPE_CHECKING, Any, TypeAlias
 
+import dask
 import dask.array as da
+import dask.local
+import dask.threaded
 import numpy as np
 import xarray as xr
+from zarr.codecs import Crc32cCodec, ZstdCodec
 
 from xulam._io.secrets import hiding_secrets
 from xulam._io.store import values
 from xulam._io.store.attributes import encode_attributes
 from xulam._io.store.backends import locate
-from xulam._io.store.chunk_io import StoredArray, array_metadata, choose_chunks
-from xulam._io.store.generations import CONTENTS, METADATA, check_writable, write_generation
-from xulam._io.store.lazy_writes import LazyWrite, write_lazily
-from xulam._io.store.location import Document, Location
-from xulam._results.matrices import is_sparse
+from xulam._io.store.generations import POINTER, Written, check_writable, write_generation
+from xulam._io.store.groups import NewGroup
+from xulam._io.store.location import METADATA, Document, Location
+from xulam._io.store.read import stays_lazy
+from xulam._results.matrices import dense, is_sparse
 
 if TYPE_CHECKING:
     from sparse import SparseArray
@@ -29,7 +36,10 @@ Data: TypeAlias = "np.ndarray | da.Array | SparseArray"
 # These parts of the encoding are saved because they say how the original file stored its times. xulam needs
 # that to estimate their rounding error and to recognise padding.
 _KEPT_ENCODING = ("units", "calendar", "_FillValue", "missing_value", "scale_factor", "add_offset")
-_EDGE_INDEX = {"kind": "number", "dtype": "int64"}
+# With these attributes, other programs would decode values that are decoded already.
+_DECODING = {"_FillValue", "missing_value", "scale_factor", "add_offset", "coordinates", "dtype", POINTER}
+# Chunk sizes are counted in elements, not in bytes, so that the variables of one Dataset get the same chunks.
+_FEWEST, _USUAL, _MOST, _USUAL_TEXT = 2**19, 2**21, 2**24, 2**16
 
 
 def check_store(store: str, *, overwrite: bool) -> None:
@@ -51,24 +61,23 @@ def to_zarr(
 
 
 def _write(obj: xr.Dataset | xr.DataArray, location: Location, *, overwrite: bool) -> None:
-    variables = dict(obj.coords.variables)
     contents: Document
     if isinstance(obj, xr.DataArray):
         name = None if obj.name is None else _text(obj.name)
-        key = _unused(name or "values", {*map(str, obj.coords), *map(str, obj.dims)})
-        variables[key] = obj.variable
+        dataset = obj.to_dataset(name=_unused(name or "values", {*map(str, obj.coords), *map(str, obj.dims)}))
         contents = {"object": "DataArray", "name": name, "attributes": {}}
     else:
-        variables = dict(obj.variables)
+        dataset = obj
         contents = {"object": "Dataset", "attributes": encode_attributes(obj.attrs, "the Dataset")}
     # Describe every variable first, so that most errors are raised before anything is written to the store.
-    data = {name: _data(variable) for name, variable in variables.items()}
-    entries = [_entry(obj, name, variable, data[name]) for name, variable in variables.items()]
-    contents["variables"] = entries
-    write_generation(location, partial(_fill, location, contents, list(data.values())), overwrite=overwrite)
+    data = {name: _data(variable) for name, variable in dataset.variables.items()}
+    entries = [_entry(dataset, name, variable, data[name]) for name, variable in dataset.variables.items()]
+    arrays = _name_arrays(entries, list(data.values()))
+    fill = partial(_fill, location, dataset, contents | {"variables": entries}, list(data.values()))
+    write_generation(location, arrays, fill, overwrite=overwrite)
 
 
-def _entry(obj: xr.Dataset | xr.DataArray, name: Hashable, variable: xr.Variable, data: Data) -> Document:
+def _entry(obj: xr.Dataset, name: Hashable, variable: xr.Variable, data: Data) -> Document:
     name = _text(name)
     if isinstance(obj.xindexes.get(name), xr.indexes.PandasMultiIndex):
         raise TypeError(
@@ -115,99 +124,155 @@ def _samples(data: Data) -> Iterator[np.ndarray]:
         yield np.asarray(block)
 
 
-def _fill(
-    location: Location, contents: Document, data: list[Data], generation: str
-) -> tuple[Document, set[str]]:
-    entries = contents["variables"]
-    group = _Group(location, generation, entries)
-    matrices = []
-    for entry, array in zip(entries, data, strict=True):
-        if is_sparse(array):
-            matrices.append((entry, array))
-        else:
-            attributes = _plain(entry["attributes"]) | values.cf_attributes(entry["type"])
-            entry["path"] = group.add(entry["name"], array, entry["dimensions"], entry["type"], attributes)
-    group.write_metadata()
-    computed = write_lazily(group.lazy_writes, [array for _, array in matrices])
-    for (entry, _), matrix in zip(matrices, computed, strict=True):
-        entry["edges"] = _add_edges(group, entry, matrix)
-    group.write_metadata()
-    group.write_chunks_in_memory()
-    coordinates = [entry["path"] for entry in entries if entry["role"] == "coordinate" and "path" in entry]
-    attributes = _plain(contents["attributes"]) | {CONTENTS: contents}
-    return attributes | ({"coordinates": " ".join(coordinates)} if coordinates else {}), group.keys
+def _name_arrays(entries: list[Document], data: list[Data]) -> set[str]:
+    """Give each entry the names of its arrays, which are safe as paths, and return all of those names."""
+    dims = {dim for entry in entries for dim in entry["dimensions"]}
+    arrays: set[str] = set()
 
-
-def _plain(attributes: Document) -> Document:
-    """Select the attributes whose values are text. Other programs need these to label an array."""
-    return {key: text for key, text in attributes.items() if isinstance(text, str) and key[:1] != "_"}
-
-
-def _add_edges(group: "_Group", entry: Document, matrix: Data) -> Document:
-    import sparse
-
-    matrix, name = sparse.as_coo(matrix), entry["name"]
-    edge, axis = (_unused(f"{name}_{word}", group.dims) for word in ("edge", "axis"))
-    index = matrix.coords.astype(np.int64, copy=False)
-    return {
-        "index": group.add(f"{name}_index", index, [axis, edge], _EDGE_INDEX, {"axes": entry["dimensions"]}),
-        "values": group.add(
-            f"{name}_values", matrix.data, [edge], entry["type"], _plain(entry["attributes"])
-        ),
-        **encode_attributes({"elsewhere": matrix.fill_value}, repr(name)),
-    }
-
-
-@dataclass
-class _Group:
-    """The arrays of one generation, and the writes that have not been done yet."""
-
-    location: Location
-    generation: str
-    entries: list[Document]
-    keys: set[str] = field(default_factory=set)
-    lazy_writes: list[LazyWrite] = field(default_factory=list)
-    _paths: set[str] = field(default_factory=set)
-    _metadata_writes: list[partial[None]] = field(default_factory=list)
-    _chunk_writes: list[partial[None]] = field(default_factory=list)
-
-    @property
-    def dims(self) -> set[str]:
-        return {dim for entry in self.entries for dim in entry["dimensions"]}
-
-    def add(self, name: str, data: Data, dims: Sequence[str], stored_type: Document, attrs: Document) -> str:
-        path = _unused(re.sub(r"^(?![A-Za-z])", "v", re.sub(r"\W", "_", name, flags=re.A))[:100], self._paths)
-        self._paths.add(path)
-        text = values.zarr_type(stored_type) == "string"
-        chunks = choose_chunks(data.shape, data.chunks if isinstance(data, da.Array) else None, text=text)
-        metadata = array_metadata(data.shape, chunks, dims, stored_type)
-        array = StoredArray(metadata, stored_type, name, self.location, f"{self.generation}/{path}")
-        key = f"{array.path}/{METADATA}"
-        self.keys |= {key, *map(array.key, array.indices())}
-        self._metadata_writes.append(
-            partial(self.location.write_json, key, {**metadata, "attributes": attrs})
-        )
-        if not isinstance(data, da.Array):
-            blocks = ((index, data[array.region(index)]) for index in array.indices())
-            self._chunk_writes += [partial(array.write_chunk, index, block) for index, block in blocks]
-        elif data.size:
-            self.lazy_writes.append(LazyWrite(array, data))
+    def add(name: str, is_dimension: bool = False) -> str:
+        safe = re.sub(r"^(?![A-Za-z])", "v", re.sub(r"\W", "_", name, flags=re.A))[:100]
+        arrays.add(path := _unused(safe, arrays if is_dimension else arrays | dims))
         return path
 
-    def write_metadata(self) -> None:
-        """Create the arrays that were added. Icechunk accepts a chunk only once its array exists."""
-        _run_and_clear(self._metadata_writes)
+    for entry, array in zip(entries, data, strict=True):
+        entry["path"] = add(entry["name"], entry["name"] in entry["dimensions"] and not is_sparse(array))
+    for entry, array in zip(entries, data, strict=True):
+        if is_sparse(array):
+            path = entry.pop("path")
+            entry["edges"] = {"values": path, "positions": [add(f"{path}_{d}") for d in entry["dimensions"]]}
+    return arrays
 
-    def write_chunks_in_memory(self) -> None:
-        """Write the arrays that are in memory directly, without sending them through a cluster."""
-        _run_and_clear(self._chunk_writes)
+
+def _fill(
+    location: Location, dataset: xr.Dataset, contents: Document, data: list[Data], generation: str
+) -> Written:
+    entries = contents["variables"]
+    data = _with_sparse_computed(entries, data)
+    # Workers would write to their own copies of such a store, so this process fetches their chunks.
+    writes_here = location.in_this_process and not _tasks_run_here()
+    plain = _plain_dataset(dataset, entries, data)
+    if writes_here:
+        plain = _fetched_by_chunk(plain)
+    group = NewGroup(location, f"{generation}/")
+    writes = plain.to_zarr(group, zarr_format=3, consolidated=False, write_empty_chunks=True, compute=False)
+    if plain.__dask_graph__():
+        writes.compute(scheduler="threads" if writes_here else None)
+    arrays = {str(name): json.loads(group.metadata[f"{name}/{METADATA}"]) for name in plain.variables}
+    chunks = {key for name, variable in plain.variables.items() for key in _chunk_keys(str(name), variable)}
+    return Written(json.loads(group.metadata[METADATA])["attributes"], arrays, chunks, contents)
 
 
-def _run_and_clear(writes: list[partial[None]]) -> None:
-    pool = ThreadPoolExecutor(8)
-    try:
-        for write in [pool.submit(write) for write in writes]:
-            write.result()
-    finally:
-        pool.shutdown(cancel_futures=True)
-    writes.clear()
+def _with_sparse_computed(entries: list[Document], data: list[Data]) -> list[Data]:
+    """Gather the sparse matrices, and with them the small variables, so that shared tasks run only once."""
+    if not any(isinstance(array, da.Array) and is_sparse(array) for array in data):
+        return data
+    wanted = {i: data[i] for i, entry in enumerate(entries) if not stays_lazy(entry, entries)}
+    (computed,) = dask.compute(wanted)
+    return [_with_its_fill_value(computed.get(i, array), array) for i, array in enumerate(data)]
+
+
+def _with_its_fill_value(computed: Any, original: Data) -> Data:
+    """Restore the fill value of a COO array, which Dask's distributed scheduler resets to 0 in transit."""
+    import sparse
+
+    if not isinstance(computed, sparse.COO) or computed.fill_value != 0:
+        return computed
+    fill_value = getattr(da.utils.meta_from_array(original), "fill_value", 0)
+    if fill_value == 0:
+        return computed
+    return sparse.COO(computed.coords, computed.data, shape=computed.shape, fill_value=fill_value)
+
+
+def _plain_dataset(dataset: xr.Dataset, entries: list[Document], data: list[Data]) -> xr.Dataset:
+    """Return the Dataset that xarray writes, and that other programs will see."""
+    variables: dict[str, xr.Variable] = {}
+    coordinates: set[str] = set()
+    taken = {*map(str, dataset.dims), *map(str, dataset.variables)}
+    for entry, array in zip(entries, data, strict=True):
+        attrs = _plain_attributes(dataset.variables[entry["name"]].attrs.items())
+        path, dims = entry.get("path", ""), entry["dimensions"]
+        if edges := entry.get("edges"):
+            import sparse
+
+            matrix, path = sparse.as_coo(array), edges["values"]
+            edges |= encode_attributes({"elsewhere": matrix.fill_value}, repr(entry["name"]))
+            array, dims = matrix.data, [_unused(f"{path}_edge", taken)]
+            axes = zip(edges["positions"], entry["dimensions"], matrix.coords, matrix.shape, strict=True)
+            for name, dim, along, size in axes:
+                labels = {"long_name": f"position along {dim}", "dimension": dim, "dimension_size": int(size)}
+                variables[name] = _encoded(dims, along, {"kind": "number", "dtype": "int64"}, name, labels)
+                coordinates.add(name)
+        variables[path] = _encoded(dims, array, entry["type"], entry["name"], attrs)
+        coordinates |= set() if entry["role"] == "data" else {path}
+    coords = {name: variables.pop(name) for name in list(variables) if name in coordinates}
+    return xr.Dataset(variables, xr.Coordinates(coords, indexes={}), _plain_attributes(dataset.attrs.items()))
+
+
+def _plain_attributes(attributes: Iterable[tuple[Any, object]]) -> Document:
+    """Select the attributes that strict JSON can hold. They are for other programs."""
+    plain = {}
+    for key, value in attributes:
+        if key not in _DECODING and not key.startswith("_"):
+            value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+            with contextlib.suppress(TypeError, ValueError):
+                plain[key] = json.loads(json.dumps(value, allow_nan=False))
+    return plain
+
+
+def _encoded(dims: Sequence[str], data: Data, stored: Document, name: str, attrs: Document) -> xr.Variable:
+    dtype = values.encoded_dtype(stored)
+    chunks = _chunk_shape(data, is_text=dtype.kind == "T")
+    encode = partial(_encode_block, stored, name)
+    if isinstance(data, da.Array) and data.size:
+        data = data.map_blocks(encode, meta=np.empty((0,) * data.ndim, dtype))
+        data = data.rechunk(chunks, method="tasks") if data.ndim else data
+    else:
+        data = encode(data if data.size else np.empty(data.shape, data.dtype))
+    # The codecs are named, so that the format does not change when a Zarr release changes its defaults.
+    encoding = {"chunks": chunks, "compressors": (ZstdCodec(level=1), Crc32cCodec()), "_FillValue": None}
+    return xr.Variable(dims, data, attrs | values.cf_attributes(stored, data), encoding)
+
+
+def _encode_block(stored: Document, name: str, block: Data) -> np.ndarray:
+    is_objects = stored["dtype"] == "object"
+    return values.encode(np.asarray(block, dtype=object) if is_objects else dense(block), stored, name)
+
+
+def _chunk_shape(data: Data, *, is_text: bool) -> tuple[int, ...]:
+    """Choose a regular chunk shape that is neither tiny nor huge, and close to Dask's if there is one."""
+    if isinstance(data, da.Array):
+        sizes, most = [max(*chunks, 1) for chunks in data.chunks], _MOST
+        for axis in reversed(range(data.ndim)):
+            factor = -(-_FEWEST // math.prod(sizes))
+            sizes[axis] = max(min(sizes[axis] * factor, data.shape[axis]), 1)
+    else:
+        sizes, most = [max(n, 1) for n in data.shape], _USUAL_TEXT if is_text else _USUAL
+    for axis in range(data.ndim):
+        while math.prod(sizes) > most and sizes[axis] > 1:
+            sizes[axis] = -(-sizes[axis] // 2)
+    return tuple(sizes)
+
+
+def _chunk_keys(name: str, variable: xr.Variable) -> Iterator[str]:
+    axes = zip(variable.shape, variable.encoding["chunks"], strict=True)
+    for index in product(*(range(-(-n // size)) for n, size in axes)):
+        yield "/".join([name, "c", *map(str, index)])
+
+
+def _tasks_run_here() -> bool:
+    return dask.base.get_scheduler() in (None, dask.threaded.get, dask.local.get_sync)
+
+
+def _fetched_by_chunk(plain: xr.Dataset) -> xr.Dataset:
+    """Compute a Dataset on the cluster, and return one whose tasks each fetch a chunk from there."""
+    held, scheduler = plain.persist(), dask.base.get_scheduler()
+
+    def fetch(array: da.Array, block_id: tuple[int, ...] = ()) -> np.ndarray:
+        return np.asarray(array.blocks[tuple(block_id)].compute(scheduler=scheduler))
+
+    for variable in held.variables.values():
+        if isinstance(array := variable.data, da.Array):
+            meta = np.empty((0,) * array.ndim, array.dtype)
+            name = f"fetch-{uuid.uuid4().hex}"
+            variable.data = da.map_blocks(partial(fetch, array), chunks=array.chunks, meta=meta, name=name)
+    return held
