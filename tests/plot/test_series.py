@@ -23,7 +23,8 @@ def sweep():
         "lag": np.array([1, 5], "m8[D]").astype("m8[ns]"),
         "seed": [0, 1, 2],
     }
-    return xr.Dataset({"transition_time": (dims, time, DAYS), "n_occupied": (dims, occupied)}, coords)
+    variables = {"transition_time": (dims, time, DAYS), "n_occupied": (dims, occupied)}
+    return xr.Dataset(variables, coords, {"xulam_result": "sweep"})
 
 
 def test_each_kind_is_a_curve_through_the_median_of_its_seeds(sweep):

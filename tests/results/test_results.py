@@ -4,7 +4,6 @@ import matplotlib.pyplot as plt
 import pytest
 import xarray as xr
 
-import xulam
 from tests.arguments.test_shared_options import CELLS, call, gyre
 from xulam._results import names
 from xulam._results.kinds import ResultKind
@@ -17,13 +16,15 @@ def labels_drawn(result):
     return labels
 
 
-@pytest.mark.parametrize("kind", [kind.value for kind in ResultKind])
 @pytest.mark.thorough
-def test_a_result_names_its_call_and_draws_the_same_without(kind, tmp_path):
-    result = call(kind, **({"lag": ["5D", "10D"]} if kind == "sweep" else {}))
-    result.ulam.to_zarr(tmp_path / "result.zarr")
-    assert xulam.open_zarr(tmp_path / "result.zarr").attrs["xulam_result"] == kind
-    assert labels_drawn(result) == labels_drawn(result.drop_attrs(deep=False))
+@pytest.mark.parametrize("kind", [kind.value for kind in ResultKind])
+def test_a_result_names_its_call(kind):
+    assert call(kind).attrs["xulam_result"] == kind
+
+
+def test_a_dataset_that_only_has_the_names_of_a_result_is_not_drawn_as_one():
+    with pytest.raises(ValueError, match="name a variable"):
+        call("tpt").drop_attrs(deep=False).ulam.plot()
 
 
 def test_a_variable_that_a_user_adds_does_not_change_the_figure():

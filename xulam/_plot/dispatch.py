@@ -38,16 +38,15 @@ def plot(obj: xr.Dataset | xr.DataArray, variable: Hashable | None, options: Opt
         if not isinstance(variable, Hashable) or variable not in obj.variables:
             raise ValueError(f"There is no variable {variable!r} to plot. Choose from {list(obj.data_vars)}.")
         return _draw_variable(obj[variable], obj, options)
-    # Try the kind that the result records first. An older stored result records no kind, and a result may
-    # have lost some variables, so then take the first figure whose variables are all present.
-    for kind in filter(None, (result_kind(obj), *_FIGURES)):
+    if kind := result_kind(obj):
         names, draw = _FIGURES[kind]
         if all(name in obj.variables for name in names):
             return draw(obj, options)
     if len(obj.data_vars) == 1:
         return _draw_variable(next(iter(obj.data_vars.values())), obj, options)
     raise ValueError(
-        "This Dataset is not a result that has a figure of its own. Run an analysis such as tpt first, "
+        "This Dataset is not a result that has a figure of its own, or it has lost some of its variables or "
+        "attributes. Run an analysis such as tpt first, "
         f'or name a variable, as in .ulam.plot("name"). It holds {list(obj.data_vars)}.'
     )
 
