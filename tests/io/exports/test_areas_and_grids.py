@@ -188,7 +188,7 @@ def test_datasets_and_further_dimensions_are_gridded_lazily(tmp_path):
         (lambda x: x.ulam.to_grid(1, conserve="yes"), "True or False"),
         (lambda x: x.ulam.to_grid(1e-4), "limit is 10,000,000"),
         (lambda x: x.ulam.to_grid(7), "divides 180"),
-        (lambda x: x.expand_dims(sample=10**5).ulam.to_grid(1), "limit in memory"),
+        (lambda x: x.expand_dims(sample=10**9).ulam.to_grid(1), "values would need about"),
         (lambda x: x.expand_dims(lon=2).ulam.to_grid(1), "Rename"),
         (lambda x: x.expand_dims(to_cell=2).ulam.to_grid(1), "Take a row"),
         (lambda x: x.astype(str).ulam.to_grid(1), "real numbers"),

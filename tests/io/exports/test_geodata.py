@@ -10,7 +10,6 @@ import shapely
 import xarray as xr
 
 import xulam
-from xulam._io.exports import geodata
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chain drops", "ignore:All-NaN slice")
 MATRIX = [[2, 2, 0, 0, 0], [1, 2, 2, 0, 0], [0, 1, 1, 2, 0], [1, 0, 0, 3, 1], [0, 0, 0, 0, 4]]
@@ -138,12 +137,6 @@ def test_what_has_no_polygons_is_refused(method, paths):
             getattr(obj.ulam, method)()
 
 
-def test_too_many_rows_are_refused_before_they_are_made(paths):
-    huge = paths.status.expand_dims(sample=geodata.MAX_ROWS // 5 + 1)
-    with pytest.raises(ValueError, match="50,000,005 rows"):
-        huge.ulam.to_geopandas()
-
-
 @pytest.mark.parametrize("library", ["geopandas", "xvec"])
 def test_a_missing_library_names_the_extra(library, paths, monkeypatch):
     monkeypatch.setitem(sys.modules, library, None)
@@ -154,7 +147,8 @@ def test_a_missing_library_names_the_extra(library, paths, monkeypatch):
 def test_a_table_that_would_not_fit_is_refused_with_its_memory():
     exits = counts_on(strip()).exits.expand_dims(member=9_000_000)
     wide = xr.Dataset({f"v{k}": exits for k in range(40)})
-    with pytest.raises(ValueError, match=r"45,000,000 rows would need about 4\d\.?\d? GB"):
+    message = r"45,000,000 rows would need about 4\d\.?\d? GB"
+    with dask.config.set({"xulam.memory": "16GB"}), pytest.raises(ValueError, match=message):
         wide.ulam.to_geopandas()
     with dask.config.set({"xulam.memory": "10kB"}), pytest.raises(ValueError, match="50 rows would need"):
         wide.isel(member=slice(10)).ulam.to_geopandas()

@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
 
-MAX_ROWS = 50_000_000
 _GEOMETRY = "geometry"
 # These coordinates are left out of a table, because its geometry column and its CRS replace them.
 _REPLACED = ["polygon", "line", "likeliest_line", "covering"]
@@ -119,14 +118,9 @@ def _table(dataset: xr.Dataset, dim: str) -> xr.Dataset:
         )
     table = dataset[[*names, dim]].drop_vars(_REPLACED, errors="ignore")
     rows = int(np.prod(list(table.sizes.values()), dtype=float))
-    if rows > MAX_ROWS:
-        raise ValueError(
-            f"The dimensions {dict(table.sizes)} make {rows:,} rows, more than the limit of {MAX_ROWS:,}. "
-            "Select or reduce some of them first, or use to_xvec, which keeps them apart."
-        )
     # The Dataset stays in memory, and the table is copied once. Each row also points to its geometry.
     row = 8 + sum(each.dtype.itemsize * 2 for name, each in table.variables.items() if name not in table.dims)
-    advice = "Select fewer variables or rows, or use to_xvec."
+    advice = "Select fewer variables or rows, or use to_xvec, which keeps the dimensions apart."
     check_memory(table.nbytes + rows * row, f"A table of {rows:,} rows", advice)
     return table.compute().as_numpy()
 

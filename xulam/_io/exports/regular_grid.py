@@ -12,6 +12,7 @@ from scipy.sparse import csr_array, vstack
 from xulam._cells.area import on_globe, outlines_of
 from xulam._cells.coordinates import Labelled, layer_names, state_values, wkt_of
 from xulam._cells.geometry.box_overlaps import Raster, box_overlaps
+from xulam._memory import check_memory
 from xulam._results.amounts import cell_methods, is_amount
 from xulam._results.matrices import Array, dense
 from xulam._results.matrix_rows import on_cells
@@ -19,7 +20,6 @@ from xulam._results.names import refuse_clash
 from xulam._tracks.lazy import graph_node
 from xulam._units import is_number
 
-MAX_VALUES = 2**28
 _LON_LAT = {
     "lon": {"standard_name": "longitude", "units": "degrees_east", "axis": "X"},
     "lat": {"standard_name": "latitude", "units": "degrees_north", "axis": "Y"},
@@ -125,11 +125,12 @@ def _layers(obj: Labelled) -> tuple[dict[Hashable, xr.Variable], np.ndarray]:
 
 def _check_size(arrays: list[xr.Variable], boxes: int) -> None:
     members = [array.size // array.sizes["cell"] for array in arrays if array.chunks is None]
-    if (size := boxes * max(sum(members), 1)) > MAX_VALUES:
-        raise ValueError(
-            f"The grid would hold {size:,} values, and the limit in memory is {MAX_VALUES:,}. Give a larger "
-            "size, select fewer variables, times or layers, or make the result lazy with .chunk first."
-        )
+    size = boxes * max(sum(members), 1)
+    advice = (
+        "Give a larger size, select fewer variables, times or layers, or make the result lazy with .chunk."
+    )
+    # A mean needs the sums, the areas and their quotient at once, each as float64.
+    check_memory(3 * 8 * size, f"A grid of {size:,} values", advice)
 
 
 def _weights(
