@@ -1,29 +1,23 @@
-"""What a release offers and what its program returns, as JSON.
+"""Keep what a release promised: the pages of its manual that hold code, its signatures and its flags.
 
-To pin release N, write program_N.py, check out that release, and run ``python -m tests.releases.keep N``.
+Check out the release, and run ``python tests/releases/keep.py NAME``. A kept release is never changed.
 """
 
-import gzip
-import importlib
 import inspect
 import json
 import re
+import shutil
 import subprocess
 import sys
-import tempfile
-import warnings
 from pathlib import Path
 
-import numpy as np
 import xarray as xr
 
 import xulam
 
-HERE = Path(__file__).parent
 
-
-def public_calls():
-    """Every public function and method, by the name under which a user finds it."""
+def signatures():
+    """For each public call, the name and the kind of each parameter, and whether it must be given."""
     owners = {
         "xulam": xulam,
         "xulam.datasets": xulam.datasets,
@@ -31,21 +25,12 @@ def public_calls():
         "DataArray.ulam": xr.DataArray.ulam,
     }
     return {
-        f"{prefix}.{name}": getattr(owner, name)
+        f"{prefix}.{name}": [
+            [p.name, p.kind.name, p.default is p.empty] for p in inspect.signature(call).parameters.values()
+        ]
         for prefix, owner in owners.items()
         for name in dir(owner)
-        if not name.startswith("_") and inspect.isfunction(getattr(owner, name))
-    }
-
-
-def signatures():
-    """For each call, the name, the kind and the default of each parameter, in order."""
-    return {
-        name: [
-            [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
-            for p in inspect.signature(call).parameters.values()
-        ]
-        for name, call in public_calls().items()
+        if not name.startswith("_") and inspect.isfunction(call := getattr(owner, name))
     }
 
 
@@ -54,47 +39,10 @@ def flags():
     return sorted(set(re.findall(r"--[a-z][a-z-]*", text)))
 
 
-def results(release, folder):
-    with warnings.catch_warnings(action="ignore", category=xulam.XulamWarning):
-        found = importlib.import_module(f"tests.releases.program_{release}").run(folder)
-    return {name: _described(result) for name, result in found.items()}
-
-
-def _described(result):
-    """Each variable of a result, with all that a program could rely on."""
-    if isinstance(result, str):
-        return {"lines": result.splitlines()}
-    if not isinstance(result, xr.Dataset):
-        result = xr.DataArray(result).to_dataset(name="value")
-    result = result.compute().as_numpy()
-    return {
-        name: {
-            "dims": list(variable.dims),
-            "is_coordinate": name in result.coords,
-            "kind": variable.dtype.kind.replace("U", "O").replace("T", "O"),
-            "units": variable.attrs.get("units"),
-            "values": _plain(variable.values),
-        }
-        for name, variable in result.variables.items()
-    }
-
-
-def _plain(values):
-    if values.dtype.kind in "Mm":
-        values = values.astype(f"{values.dtype.kind}8[s]").astype(np.int64)
-    return values.tolist()
-
-
-def kept(release):
-    return json.loads(gzip.decompress((HERE / f"release_{release}.json.gz").read_bytes()))
-
-
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        record = {
-            "signatures": signatures(),
-            "flags": flags(),
-            "results": results(sys.argv[1], Path(scratch)),
-        }
-    with (HERE / f"release_{sys.argv[1]}.json.gz").open("xb") as file:  # A pin is never written twice.
-        file.write(gzip.compress(json.dumps(record).encode(), mtime=0))
+    root, folder = Path(xulam.__file__).parents[1], Path(__file__).with_name(sys.argv[1])
+    folder.mkdir()
+    for page in (root / "README.md", *root.glob("docs/*.md")):
+        if "```python" in page.read_text("utf-8"):
+            shutil.copyfile(page, folder / page.name)
+    (folder / "interface.json").write_text(json.dumps({"signatures": signatures(), "flags": flags()}) + "\n")
