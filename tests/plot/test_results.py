@@ -227,6 +227,7 @@ ANALYSES = {
 
 @pytest.mark.parametrize("name", ANALYSES)
 @pytest.mark.thorough
+@pytest.mark.filterwarnings("ignore:.*reaches cells from which no pair starts")
 def test_an_extra_dimension_is_refused_or_gets_panels(counts, name):
     result = ANALYSES[name](counts.expand_dims(depth=["top", "deep"]))
     with pytest.raises(ValueError, match='col="depth"'):
