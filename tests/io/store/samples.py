@@ -1,5 +1,7 @@
 """Objects to save, made with no help from xulam."""
 
+import hashlib
+
 import cftime
 import numpy as np
 import sparse
@@ -15,7 +17,7 @@ def numbers(value, size=6):
 
 
 def every_kind():
-    """One variable of each kind that format version 1 can hold. The frozen store holds this: only add."""
+    """One variable of each kind that a store can hold. The frozen stores hold this, so never change it."""
     dates = [cftime.Datetime360Day(2001, 2, 30, 1, 2, 3, 4), np.nan, cftime.Datetime360Day(1, 1, 1)]
     matrix = np.zeros((2, 3, 3), dtype=np.int64)
     matrix[0, 1, 2], matrix[1, 0, 0] = 2**62 + 1, 7
@@ -61,3 +63,24 @@ def assert_same(found, expected):
     for name, variable in expected.compute().variables.items():
         assert found[name].dtype == variable.dtype, name
         assert type(found[name].variable.compute().data) is type(variable.data), name
+
+
+def described(obj):
+    """All that an object holds, as JSON: its attributes, and the layout and a hash of each variable."""
+
+    def attributes(attrs):
+        return {key: [type(value).__name__, str(np.asarray(value).tolist())] for key, value in attrs.items()}
+
+    def variable(name, array):
+        values = array.compute().to_numpy()
+        return {
+            "role": "index" if name in obj.xindexes else "coordinate" if name in obj.coords else "data",
+            "sizes": [[dim, size] for dim, size in array.sizes.items()],
+            "dtype": str(array.dtype),
+            "is_sparse": isinstance(array.compute().data, sparse.COO),
+            "attributes": attributes(array.attrs),
+            "sha256": hashlib.sha256(str(values.tolist()).encode()).hexdigest(),
+        }
+
+    variables = {name: variable(name, array) for name, array in obj.variables.items()}
+    return {"attributes": attributes(obj.attrs), "variables": variables}
