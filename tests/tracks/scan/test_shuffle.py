@@ -13,8 +13,8 @@ from dask.sizeof import sizeof
 from tests.tracks.scan import faults, walks
 from xulam._tracks.scan import assembly
 from xulam._tracks.scan.block import Block
-from xulam._tracks.scan.keyed import deal, gathered
-from xulam._tracks.scan.shuffle import peers
+from xulam._tracks.scan.keyed import gathered, partition
+from xulam._tracks.scan.shuffle.cluster import as_row
 from xulam._tracks.scan.shuffle.spill import pieces_for, spilled
 
 
@@ -44,9 +44,11 @@ def block_of(keys, time):
 def test_even_and_uneven_times_both_arrive_as_they_were(dtype):
     even = block_of([5, 9] * 4 + [9] * 4, dtype([7, 1, 5, 1, 3, 1, 1, 1, 1, 1, 1, 1]))
     uneven = block_of([9, 5] * 4, dtype([2, 0, 3, 1, 4, 2, 6, 3]))
-    deals = [deal(even, 0, 1), deal(uneven, 1, 1)]
-    assert ["time" in dealt.columns for dealt in deals] == [dtype == np.float64, True]
-    block, offsets = gathered(pieces_for([spilled(dealt) for dealt in reversed(deals)], 0), dtype)
+    partitions = [partition(even, 0, 1), partition(uneven, 1, 1)]
+    assert ["time" in partitioned.columns for partitioned in partitions] == [dtype == np.float64, True]
+    block, offsets = gathered(
+        pieces_for([spilled(partitioned) for partitioned in reversed(partitions)], 0), dtype
+    )
     assert offsets.tolist() == [0, 8, 20]
     assert block["time"].tolist() == [7, 5, 3, 1, 0, 1, 2, 3] + [1] * 8 + [2, 3, 4, 6]
 
@@ -64,26 +66,28 @@ def test_no_file_is_left_after_an_error(table, scratch):
 
 
 def test_a_file_outlives_its_handle_if_another_process_may_read_it(scratch):
-    copy = pickle.loads(pickle.dumps(spilled(deal(block_of([1, 2], [3, 4]), 0, 1))))
+    copy = pickle.loads(pickle.dumps(spilled(partition(block_of([1, 2], [3, 4]), 0, 1))))
     assert copy.piece(0).block["time"].tolist() == [3, 4]
     os.remove(*scratch.iterdir())
     with pytest.raises(RuntimeError, match="create the Client first"):
         copy.piece(0)
 
 
-def test_dask_sees_the_size_of_what_it_sends(monkeypatch):
-    monkeypatch.setattr(peers, "_is_on_worker", lambda: True)
-    row = peers.as_row(deal(block_of(np.arange(10_000), np.arange(10_000)), 0, 2), 2)
+def test_dask_sees_the_size_of_what_it_sends():
+    row = as_row(partition(block_of(np.arange(10_000), np.arange(10_000)), 0, 2), 2)
     assert sizeof(row[:, :1].copy()) + sizeof(row[:, 1:].copy()) >= 10_000 * (8 + 4)
 
 
+@pytest.mark.parametrize("method", ["tasks", "p2p"])
 @pytest.mark.parametrize("chunk", [25_000, -1])
-def test_a_cluster_shuffles_between_its_workers(chunk, client, few):
-    counts = walks.count(walks.as_table(few).chunk(row=chunk))
-    assert any("p2p" in name for name in counts.counts.data.dask.layers)
+def test_a_cluster_shuffles_by_either_of_dasks_methods(chunk, method, client, few):
+    with dask.config.set({"array.rechunk.method": method}):
+        counts = walks.count(walks.as_table(few).chunk(row=chunk))
     walks.assert_counted(counts.compute(), few)
-    # The same lazy counts can be computed when the cluster is gone.
-    walks.assert_counted(counts.compute(scheduler="threads"), few)
+
+
+def test_counts_that_were_asked_for_on_a_cluster_can_be_computed_without_it(client, few, table):
+    walks.assert_counted(walks.count(table).compute(scheduler="threads"), few)
 
 
 def test_counts_that_were_asked_for_before_the_client_existed(client, few, table):
@@ -92,10 +96,12 @@ def test_counts_that_were_asked_for_before_the_client_existed(client, few, table
     walks.assert_counted(counts.compute(), few)
 
 
-@pytest.mark.thorough
-def test_a_worker_that_dies_with_its_pieces_changes_no_count(client, few, table, tmp_path):
+@pytest.mark.parametrize("method", ["tasks", "p2p"])
+def test_a_worker_that_dies_with_its_pieces_changes_no_count(method, client, few, table, tmp_path):
+    with dask.config.set({"array.rechunk.method": method}):
+        lazy = walks.count(table)
     with faults.after_first(client, "count-pairs", faults.die, tmp_path):
-        counts = walks.count(table).compute()
+        counts = lazy.compute()
     walks.assert_counted(counts, few)
 
 

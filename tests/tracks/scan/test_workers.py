@@ -18,13 +18,14 @@ def opened(path):
     return xr.open_zarr(path, consolidated=False)
 
 
-@pytest.mark.thorough
-def test_a_killed_worker_changes_no_count(client, on_disk, tracks, tmp_path):
+def test_a_killed_worker_changes_no_count(client, tracks, tmp_path, monkeypatch):
+    monkeypatch.setattr(assembly, "BLOCK", 1)
+    few = tracks.isel(trajectory=slice(2000))
     before = set(client.run(os.getpid).values())
     with faults.after_first(client, "count-pairs", faults.die, tmp_path):
-        counts = walks.count(opened(on_disk)).compute()
+        counts = walks.count(few.chunk(trajectory=250)).compute()
     assert len(before - set(client.run(os.getpid).values())) == 1
-    walks.assert_counted(counts, tracks)
+    walks.assert_counted(counts, few)
 
 
 def test_workers_need_no_import_by_the_user(client, modules_of_new_workers, on_disk, tracks):

@@ -15,7 +15,7 @@ from xulam._tracks.scan.block import ROW_WEIGHTS, Block
 from xulam._tracks.scan.columns import Columns, ScanInput
 from xulam._tracks.scan.graph import Graph
 from xulam._tracks.scan.kernel import Kernel, Result
-from xulam._tracks.scan.keyed import deal, deal_rows, run_bucket
+from xulam._tracks.scan.keyed import partition, partition_rows, run_bucket
 from xulam._tracks.scan.ragged import run_ragged
 from xulam._tracks.scan.runner import Partial, Runner
 from xulam._tracks.scan.shuffle.pieces import Piece
@@ -111,14 +111,16 @@ def row_buckets(graph: Graph, prepared: Callable[[int, Task], Task]) -> list[Tas
     """Shuffle the slabs of an array into buckets of whole rows. ``prepared`` may change each slab first."""
     heights, widths = graph.chunks
     height = math.ceil(_bucket_size(graph) / sum(widths))
-    deals: list[Task] = []
+    partitions: list[Task] = []
     buckets = 0
     for band, slabs in bands(graph):
         for span in slabs:
-            slab = prepared(len(deals), graph.block(band, span))
-            deals.append(Task(None, deal_rows, slab, len(deals), sum(heights[: band.start]), buckets, height))
+            slab = prepared(len(partitions), graph.block(band, span))
+            partitions.append(
+                Task(None, partition_rows, slab, len(partitions), sum(heights[: band.start]), buckets, height)
+            )
         buckets += math.ceil(sum(heights[band.start : band.stop]) / height)
-    return graph.shuffle(deals, buckets)
+    return graph.shuffle(partitions, buckets)
 
 
 def keyed_spans(graph: Graph) -> list[range]:
@@ -134,11 +136,13 @@ def keyed_buckets(graph: Graph, blocks: Sequence[Task]) -> list[Task]:
     if graph.size <= BUCKET:
         return [Task(None, _one_bucket, *blocks)]
     buckets = math.ceil(graph.size / _bucket_size(graph))
-    return graph.shuffle([Task(None, deal, block, i, buckets) for i, block in enumerate(blocks)], buckets)
+    return graph.shuffle(
+        [Task(None, partition, block, i, buckets) for i, block in enumerate(blocks)], buckets
+    )
 
 
 def _one_bucket(block: Block) -> list[Piece]:
-    return pieces_for([deal(block, 0, 1)], 0)
+    return pieces_for([partition(block, 0, 1)], 0)
 
 
 def _scan_ragged(columns: Columns, offsets: Delayed, runner: Runner[Result]) -> Delayed:

@@ -20,7 +20,7 @@ from xulam._tracks.scan.block import assemble
 from xulam._tracks.scan.columns import Columns
 from xulam._tracks.scan.kernel import Result
 from xulam._tracks.scan.runner import Partial, Runner
-from xulam._tracks.scan.shuffle import peers
+from xulam._tracks.scan.shuffle import cluster
 from xulam._tracks.scan.shuffle.spill import pieces_for, spilled
 
 FAN_IN = 8
@@ -62,22 +62,23 @@ class Graph(Generic[Result]):
             None, assemble, List(*(List(*map(TaskRef, row)) for row in keys)), self._kernel.time_dtype
         )
 
-    def shuffle(self, deals: Sequence[Task], buckets: int) -> list[Task]:
-        """For each bucket, a nested task that gives the pieces that the `deals` tasks assign to it."""
-        if not peers.has_cluster():
-            files = List(*(self.task("deal-by-trajectory", spilled, deal) for deal in deals))
-            everything = self.task("shuffle-barrier", list, files)
-            return [Task(None, pieces_for, everything, bucket) for bucket in range(buckets)]
+    def shuffle(self, blocks: Sequence[Task], buckets: int) -> list[Task]:
+        """For each bucket, a nested task that gives its pieces. Each of `blocks` gives a PartitionedBlock."""
+        if cluster.has_cluster():
+            return self._shuffle_on_cluster(blocks, buckets)
+        files = List(*(self.task("partition-by-trajectory", spilled, block) for block in blocks))
+        everything = self.task("shuffle-barrier", list, files)
+        return [Task(None, pieces_for, everything, bucket) for bucket in range(buckets)]
+
+    def _shuffle_on_cluster(self, blocks: Sequence[Task], buckets: int) -> list[Task]:
         self._token = tokenize(self._token, "cluster")
-        # Dask uses another method for a matrix that has a single row or column.
-        blocks, width = [*deals, None][: max(len(deals), 2)], max(buckets, 2)
-        name = self._name("deal-by-trajectory")
-        for i, deal in enumerate(blocks):
-            self._tasks[name, i, 0] = Task((name, i, 0), peers.as_row, deal, width)
-        chunks, meta = ((1,) * len(blocks), (width,)), np.empty((0, 0), object)
-        columns = peers.in_columns(da.Array(self._layer("deal-by-trajectory"), name, chunks, meta=meta))
+        name = self._name("partition-by-trajectory")
+        for i, block in enumerate(blocks):
+            self._tasks[name, i, 0] = Task((name, i, 0), cluster.as_row, block, buckets)
+        chunks, meta = ((1,) * len(blocks), (buckets,)), np.empty((0, 0), object)
+        columns = da.Array(self._layer("partition-by-trajectory"), name, chunks, meta=meta).rechunk((-1, 1))
         self._inputs = [columns, *self._shared]
-        return [Task(None, peers.from_column, TaskRef((columns.name, 0, i)), i) for i in range(width)]
+        return [Task(None, cluster.from_column, TaskRef((columns.name, 0, i))) for i in range(buckets)]
 
     def total(self, partials: Sequence[TaskRef]) -> Delayed:
         """Add up the partial results in a tree reduction, and check that no observation was lost."""

@@ -1,26 +1,33 @@
 """Scan layouts in which the observations of different trajectories are mixed in any order.
 
-Each block is grouped by trajectory, and then hash-partitioned ("dealt") into buckets by the trajectory's id.
+Each block is grouped by trajectory, and then hash-partitioned into buckets by the trajectory's id.
 Moving the bytes is most of the cost, so as few as possible are moved. An id is sent once for each trajectory
 in a block. So is a weight, and so are times that are evenly spaced, as in the output of a model. If the
 positions must be sent anyway, their cells are found afterwards. That is also quicker, since consecutive
 positions then lie close together.
 """
 
+from typing import Protocol
+
 import numpy as np
 import pandas as pd
 
-from xulam._cells.covering import Covering
 from xulam._positions import MISSING
 from xulam._tracks.identity import NO_ID
 from xulam._tracks.scan.block import Block
 from xulam._tracks.scan.kernel import Result
+from xulam._tracks.scan.regrouping import copy_runs, even_steps, fill_steps, per_code, sorting_order
 from xulam._tracks.scan.runner import Partial, Runner
-from xulam._tracks.scan.shuffle.pieces import Dealt, Piece
-from xulam._tracks.scan.shuffle.regrouping import copy_runs, even_steps, fill_steps, per_code, sorting_order
+from xulam._tracks.scan.shuffle.pieces import PartitionedBlock, Piece
 
 _SHORTEST_RUN = 4
 """With fewer observations of each trajectory in a block, a first time and a step save too little."""
+
+
+class Locator(Protocol):
+    """What the scan needs of a covering."""
+
+    def cells_of(self, x: np.ndarray, y: np.ndarray) -> np.ndarray: ...
 
 
 def _codes(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -36,7 +43,7 @@ def _codes(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return codes.view(np.uint64), distinct
 
 
-def deal(block: Block, number: int, buckets: int) -> Dealt:
+def partition(block: Block, number: int, buckets: int) -> PartitionedBlock:
     """Sort a block into buckets by a hash of the key, so that each trajectory goes to only one bucket.
 
     The sorting order is found once. Each column is then read in the order of the keys and not of the buckets,
@@ -63,7 +70,7 @@ def deal(block: Block, number: int, buckets: int) -> Dealt:
     for name, out in columns.items():
         copy_runs(block[name], lengths, places, out, order)
     cuts = _offsets(np.bincount(bucket, minlength=buckets))
-    return Dealt(
+    return PartitionedBlock(
         number,
         {name: values[by_bucket] for name, values in per_key.items()},
         dict(columns),
@@ -75,11 +82,13 @@ def _offsets(lengths: np.ndarray) -> np.ndarray:
     return np.cumsum(np.append(0, lengths))
 
 
-def deal_rows(slab: Block, number: int, first_row: int, first_bucket: int, height: int) -> Dealt:
+def partition_rows(
+    slab: Block, number: int, first_row: int, first_bucket: int, height: int
+) -> PartitionedBlock:
     """Split a slab of an array into buckets of `height` rows. The key of a trajectory is its row."""
     rows, width = slab.cells.shape
     keys, cuts = first_row + np.arange(rows, dtype=np.uint64), np.array([*range(0, rows, height), rows])
-    return Dealt(
+    return PartitionedBlock(
         number,
         {"keys": keys, "lengths": np.full(rows, width)},
         dict(slab.map(np.ravel).columns),
@@ -88,14 +97,14 @@ def deal_rows(slab: Block, number: int, first_row: int, first_bucket: int, heigh
     )
 
 
-def run_bucket(pieces: list[Piece], covering: Covering | None, runner: Runner[Result]) -> Partial[Result]:
+def run_bucket(pieces: list[Piece], covering: Locator | None, runner: Runner[Result]) -> Partial[Result]:
     if not pieces:
         return runner.add([])
     return runner.run(*gathered(pieces, runner.kernel.time_dtype, covering))
 
 
 def gathered(
-    pieces: list[Piece], time_dtype: type, covering: Covering | None = None
+    pieces: list[Piece], time_dtype: type, covering: Locator | None = None
 ) -> tuple[Block, np.ndarray]:
     """Join pieces that together hold whole trajectories. Returns the block, and where each track starts.
 

@@ -11,10 +11,11 @@ from xulam._tracks.scan.block import Block
 from xulam._tracks.scan.kernel import Result
 from xulam._tracks.scan.runner import Fragment, Partial, Runner
 
-MAX_RAGGED_TRAJECTORY = 500_000_000
+MAX_RAGGED_TRAJECTORY = 2_000_000_000
+"""The kernels number the observations of a track with 32-bit integers."""
 _BYTES_AN_OBSERVATION = 70
 """The measured peak while a row is joined from its chunks and counted."""
-_ADVICE = "Give that track as a Dataset of its own, with no row sizes."
+_ADVICE = "Split that track into shorter ones."
 
 
 def run_ragged(block: Block, start: int, offsets: np.ndarray, runner: Runner[Result]) -> Partial[Result]:

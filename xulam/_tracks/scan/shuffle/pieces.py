@@ -27,7 +27,7 @@ class Sliceable(Protocol):
 
 
 @dataclass(frozen=True)
-class Dealt:
+class PartitionedBlock:
     """The pieces of one block, one after the other. The arrays are in memory or in a file."""
 
     number: int

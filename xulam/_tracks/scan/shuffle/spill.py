@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 import dask
 import numpy as np
 
-from xulam._tracks.scan.shuffle.pieces import Dealt, Piece, Sliceable
+from xulam._tracks.scan.shuffle.pieces import PartitionedBlock, Piece, Sliceable
 
 
 class _File:
@@ -61,7 +61,7 @@ class _InFile:
         return values
 
 
-def spilled(dealt: Dealt) -> Dealt:
+def spilled(partitioned: PartitionedBlock) -> PartitionedBlock:
     """The same pieces, in a file."""
     target = _File()
 
@@ -72,16 +72,16 @@ def spilled(dealt: Dealt) -> Dealt:
 
     try:
         with open(target.path, "r+b") as file:
-            per_key = {name: write(values) for name, values in dealt.per_key.items()}
-            columns = {name: write(values) for name, values in dealt.columns.items()}
+            per_key = {name: write(values) for name, values in partitioned.per_key.items()}
+            columns = {name: write(values) for name, values in partitioned.columns.items()}
     except OSError as error:
         raise OSError(
             f"Could not write to {os.path.dirname(target.path)} ({error}). Bringing the tracks together "
             "takes 10 to 30 bytes there for each observation. Choose a larger disk with "
             'dask.config.set({"temporary-directory": folder}).'
         ) from error
-    return replace(dealt, per_key=dict(per_key), columns=dict(columns))
+    return replace(partitioned, per_key=dict(per_key), columns=dict(columns))
 
 
-def pieces_for(deals: Sequence[Dealt], bucket: int) -> list[Piece]:
-    return [piece for dealt in deals if (piece := dealt.piece(bucket)) is not None]
+def pieces_for(blocks: Sequence[PartitionedBlock], bucket: int) -> list[Piece]:
+    return [piece for block in blocks if (piece := block.piece(bucket)) is not None]
