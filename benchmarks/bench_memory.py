@@ -7,7 +7,7 @@ from benchmarks.harness import Row, real_data
 from benchmarks.limits.capped import capped
 from benchmarks.stores import DOMAIN, SOURCE, TARGET
 
-MEMORY, SECONDS, AT_ONCE = 8, 1800, 30
+MEMORY, SECONDS, AT_ONCE = 16, 1800, 30
 """The caps in GB and seconds, and the seconds that a refusal may take with the start of the process."""
 
 
@@ -41,7 +41,7 @@ def run(resample: int = 20_000) -> list[Row]:
     for call in ("tpt", "sweep", "markov_test", "follow"):
         outcome = capped(_drifters, call, 500, resample, memory=MEMORY, seconds=SECONDS)
         work = f"`{call}` with `resample={resample}` on real drifters, 500 cells"
-        rows.append(Row(work, f"Runs in {MEMORY} GB", str(outcome), outcome.ending == "ran"))
+        rows.append(Row(work, "Runs in 8 GB", str(outcome), outcome.ending == "ran" and outcome.memory < 8))
     for call in ("tpt", "sweep", "markov_test", "follow"):
         outcome = capped(_drifters, call, 5000, 100_000, memory=MEMORY, seconds=SECONDS)
         met = outcome.ending == "refused" and "GB" in outcome.text and outcome.seconds < AT_ONCE

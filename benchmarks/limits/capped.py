@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from multiprocessing import get_context
 from multiprocessing.connection import Connection
 
+import dask
 import psutil
 
 from benchmarks.harness import peak_memory
@@ -28,8 +29,9 @@ class Outcome:
         return f"{self.ending.capitalize()} at {self.memory:.2f} GB after {self.seconds:.0f} s{said}"
 
 
-def _report(pipe: Connection, job: Callable[..., str | None], *arguments: object) -> None:
+def _report(pipe: Connection, memory: float, job: Callable[..., str | None], *arguments: object) -> None:
     warnings.simplefilter("ignore")
+    dask.config.set({"xulam.memory": f"{memory}GB"})
     try:
         ending, text = "ran", job(*arguments) or ""
     except ValueError as error:
@@ -40,10 +42,10 @@ def _report(pipe: Connection, job: Callable[..., str | None], *arguments: object
 
 
 def capped(job: Callable[..., str | None], *arguments: object, memory: float, seconds: float) -> Outcome:
-    """The cap on memory, in GB, is on the pages in use, as on a machine of that size."""
+    """The cap on memory, in GB, is on the pages in use, and xulam is told that it has that much."""
     context = get_context("spawn")
     ours, theirs = context.Pipe(duplex=False)
-    child = context.Process(target=_report, args=(theirs, job, *arguments))
+    child = context.Process(target=_report, args=(theirs, memory, job, *arguments))
     child.start()
     watched, start, peak, used = psutil.Process(child.pid), time.monotonic(), 0.0, 0.0
     try:

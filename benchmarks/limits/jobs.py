@@ -171,7 +171,7 @@ def rows(n: int) -> None:
     assert counts.counts.data.nnz > resample
 
 
-@limit(16 * 10**9 // 70, "links between cells times replicates, which take the 16 GB")
+@limit(16 * 10**9 // 70, "links between cells times replicates, which take 16 GB")
 def links(n: int) -> None:
     covered = _covered(500)
     resample = n // np.count_nonzero(covered.ulam.transitions("5D").counts.values)
@@ -191,7 +191,7 @@ def from_counts(n: int) -> None:
     assert xulam.from_counts(_ring(n), lag=1, sparse=True).counts.data.nnz == 2 * n
 
 
-@limit(16 * 10**9 // 70, "observations in one row of a ragged array, which take the 16 GB")
+@limit(16 * 10**9 // 70, "observations in one row of a ragged array, which take 16 GB")
 def ragged_row(n: int) -> None:
     steps = da.arange(n, chunks=2**20)
     x, y = ((middle + 0.4 * da.sin(steps / 50 + middle)).astype(np.float32) for middle in (1, 0.5))
@@ -295,7 +295,7 @@ def files(n: int) -> None:
         assert xulam.open_trajectories(f"{folder}/*.csv").lon.size == 20 * n
 
 
-@limit(16 * 10**9 // 7, "bytes in a text file, which take the 16 GB")
+@limit(16 * 10**9 // 7, "bytes in a text file, which take 16 GB")
 def text_file(n: int) -> None:
     times = pd.date_range("2020-01-01", periods=1000, freq="6h")
     track = "".join(f"ID,{time},{-30 - k / 997:.5f},{10 + k / 991:.5f}\n" for k, time in enumerate(times))

@@ -1,9 +1,7 @@
 """Counts with many replicates are made in small steps, or are refused with the memory that they need."""
 
-import subprocess
-import sys
-
 import dask
+import distributed.system
 import numpy as np
 import pytest
 import xarray as xr
@@ -15,6 +13,7 @@ from xulam._chain import members
 from xulam._chain.counting import tally, unpack
 from xulam._chain.member import Member
 from xulam._chain.result_sizes import PER_MEMBER, bytes_a_member
+from xulam._memory import check_memory
 from xulam._results import matrices
 from xulam._tracks.scan import assembly
 
@@ -29,11 +28,6 @@ def memory(limit):
 def covered():
     ds = xulam.datasets.double_gyre(60, 120).chunk(trajectory=20)
     return ds.ulam.cover("squares", size=0.25, domain={"x": (0, 1.75), "y": (0, 1)})
-
-
-def links(covered, lag):
-    cells = covered.cell_id.values
-    return len(set(zip(cells[:, :-lag].flat, cells[:, lag:].flat, strict=True)))
 
 
 @pytest.mark.parametrize("sparse", [False, True])
@@ -63,30 +57,20 @@ def test_narrow_sums_widen_before_they_overflow(monkeypatch):
     assert tally.add([part, part]).values.tolist() == [[2**32 - 2, 2], [4, 6]]
 
 
-def test_too_many_replicates_are_refused_by_the_call_with_their_memory(covered):
-    need = links(covered, 5) * 100_000 * 70 / 1e9
-    with memory("100MB"), pytest.raises(ValueError, match=rf"about {need:.3g} GB .* limit is 0\.1 GB"):
+def test_a_count_that_plainly_cannot_fit_is_refused_by_the_call(covered):
+    # Each of 28 cells has its exits, entries and absorbed exits in each replicate, at 8 bytes each.
+    with memory("10MB"), pytest.raises(ValueError, match=r"2,800,000 rows .* 0\.0672 GB .* is 0\.01 GB"):
         covered.ulam.transitions("5D", resample=100_000)
 
 
-def test_the_estimate_counts_the_links_of_all_lags(covered):
-    total = sum(links(covered, lag) for lag in (1, 9, 30))
-    with memory(total * 70_000 - 1), pytest.raises(ValueError, match=f"Counting {total:,} links"):
-        covered.ulam.transitions(["30D", "1D", "9D"], resample=1000, sparse=True)
-    with memory(total * 70_000):
-        assert (
-            covered.ulam.transitions(["30D", "1D", "9D"], resample=1000, sparse=True).sizes["sample"] == 1000
-        )
-
-
-def test_a_request_that_surely_fits_stays_lazy(covered):
+def test_a_large_request_stays_lazy(covered):
     started = []
-    with Callback(start=started.append):
+    with memory("100MB"), Callback(start=started.append):
         covered.ulam.transitions("5D", resample=100_000)
     assert not started
 
 
-def test_the_tasks_refuse_what_the_call_did_not_foresee(covered, monkeypatch):
+def test_the_tasks_refuse_what_only_the_data_can_tell(covered, monkeypatch):
     lazy = covered.ulam.transitions("5D", resample=50, sparse=True)
     with memory("10kB"), pytest.raises(ValueError, match=r"A result of [\d,]+ counts would need"):
         lazy.compute()
@@ -94,11 +78,6 @@ def test_the_tasks_refuse_what_the_call_did_not_foresee(covered, monkeypatch):
     monkeypatch.setattr(assembly, "BLOCK", 300)
     with memory("10kB"), pytest.raises(ValueError, match=r"Adding up [\d,]+ counts would need"):
         covered.ulam.transitions("5D", resample=2).compute()
-
-
-def test_too_many_rows_are_refused_with_their_memory(covered):
-    with pytest.raises(ValueError, match=r"2,800,000,000 rows .* 67 GB"):
-        covered.ulam.transitions([f"{k + 1}D" for k in range(1000)], resample=100_000)
 
 
 @pytest.mark.parametrize("analysis", ["tpt", "durations"])
@@ -147,21 +126,20 @@ def test_by_cell_refuses_a_result_that_would_not_fit():
         covered.ulam.by_cell(covered.x.expand_dims(member=1000))
 
 
-@pytest.mark.parametrize("limit", ["much", None, -1, [1]])
+@pytest.mark.parametrize("limit", ["much", -1, [1]])
 def test_a_bad_setting_is_named(covered, limit):
     with memory(limit), pytest.raises(ValueError, match=r"xulam\.memory must be an amount"):
         covered.ulam.transitions("5D")
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux enforces a cap on the address space.")
-def test_a_cap_on_the_process_lowers_the_limit():
-    code = """
-import resource
-from xulam._memory import memory_limit
-resource.setrlimit(resource.RLIMIT_AS, (8 * 10**9, 8 * 10**9))
-print(memory_limit())
-"""
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["8000000000"]
+def test_the_limit_is_the_memory_of_the_machine_unless_it_is_set(monkeypatch):
+    monkeypatch.setattr(distributed.system, "MEMORY_LIMIT", 4 * 10**9)
+    with memory(None):
+        check_memory(3.9e9, "This", "Do less.")
+        with pytest.raises(ValueError, match=r'about 70 GB .* limit is 4 GB\. Do less\..*"71GB"'):
+            check_memory(70e9, "This", "Do less.")
+    with memory("71GB"):
+        check_memory(70e9, "This", "Do less.")
 
 
 def test_a_ragged_row_that_would_not_fit_is_refused_with_its_memory(monkeypatch):

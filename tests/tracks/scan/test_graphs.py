@@ -65,7 +65,7 @@ def test_the_covering_is_in_the_graph_once(layout):
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_tasks_grow_in_step_with_the_chunks(layout, client):
     # For fewer chunks of a table, Dask prefers a task for each pair of a block and a bucket.
-    few, many = (len(tasks(lazy_tracks(layout, chunks))) for chunks in (200, 400))
+    few, many = (len(tasks(lazy_tracks(layout, chunks))) for chunks in (32, 64))
     assert many <= 1.1 * 2 * few
 
 
