@@ -54,17 +54,15 @@ def test_chunks_of_one_column(in_slabs, client, tracks, tmp_path, monkeypatch):
     walks.assert_counted(walks.count(opened(tmp_path / "columns")).compute(), few)
 
 
-def test_an_absent_input_chunk_shows_as_missing_and_warns(client, tracks, tmp_path):
+def test_an_absent_input_chunk_is_refused(client, tracks, tmp_path):
     layout = {name: {"chunks": (500, tracks.sizes["obs"])} for name in "xy"}
     few = tracks.isel(trajectory=slice(1000))
     few.assign_coords(time=few.time.broadcast_like(few.x)).to_zarr(
         tmp_path / "holed", encoding=layout, consolidated=False
     )
     (tmp_path / "holed/x/c/1/0").unlink()
-    counts = walks.count(opened(tmp_path / "holed")).compute()
-    assert counts.observations.sel(fate="missing") == few.x.size // 2
-    with pytest.warns(xulam.XulamWarning, match="50%"):
-        counts.ulam.tpt(**walks.ENDS)
+    with pytest.raises(OSError, match="lost a chunk"):
+        walks.count(opened(tmp_path / "holed")).compute()
 
 
 def test_a_sweep_equals_the_one_made_without_a_cluster(client, tracks):
