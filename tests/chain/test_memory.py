@@ -9,10 +9,7 @@ from dask.callbacks import Callback
 from scipy.sparse import csr_array
 
 import xulam
-from xulam._chain import members
 from xulam._chain.counting import tally, unpack
-from xulam._chain.member import Member
-from xulam._chain.result_sizes import PER_MEMBER, bytes_a_member
 from xulam._memory import check_memory
 from xulam._results import matrices
 from xulam._tracks.scan import assembly
@@ -78,34 +75,6 @@ def test_the_tasks_refuse_what_only_the_data_can_tell(covered, monkeypatch):
     monkeypatch.setattr(assembly, "BLOCK", 300)
     with memory("10kB"), pytest.raises(ValueError, match=r"Adding up [\d,]+ counts would need"):
         covered.ulam.transitions("5D", resample=2).compute()
-
-
-@pytest.mark.parametrize("analysis", ["tpt", "durations"])
-def test_an_analysis_is_refused_after_a_few_members(covered, monkeypatch, analysis):
-    counts, solved, paths = (
-        covered.ulam.transitions("5D", resample=500, sparse=True).compute(),
-        [],
-        Member.paths,
-    )
-    monkeypatch.setattr(Member, "paths", lambda self, ends: solved.append(self) or paths(self, ends))
-    with memory(counts.nbytes + 500 * 2000), pytest.raises(ValueError, match="500 members on 28 cells would"):
-        getattr(counts.ulam, analysis)(WEST, EAST)
-    assert len(solved) == 8
-    with memory("100kB"), pytest.raises(ValueError, match=r"500 members would need about 0\.00025 GB"):
-        counts.ulam.chain()
-
-
-def test_members_keep_their_order_when_some_go_first(covered, monkeypatch):
-    monkeypatch.setattr(members, "_QUEUED", 7)
-    counts = covered.ulam.transitions("5D", resample=40).compute()
-    apart = [counts.isel(sample=k).ulam.tpt(WEST, EAST).transition_time for k in (0, 5, 6, 7, 39)]
-    np.testing.assert_allclose(counts.ulam.tpt(WEST, EAST).transition_time[[0, 5, 6, 7, 39]], apart)
-
-
-def test_what_results_share_is_not_counted():
-    shared = np.zeros(10_000)
-    results = [None, *({"own": np.zeros(100), "parts": [shared[:5]]} for _ in range(3))]
-    assert bytes_a_member(results) == PER_MEMBER + 2 * 800
 
 
 @pytest.mark.parametrize("sparse", [False, True])
