@@ -118,7 +118,7 @@ def test_nothing_of_the_size_of_the_data_returns_to_the_client(client, on_disk, 
         sizes.clear()
         covered = ds.ulam.cover(n=12)
         covered.ulam.transitions("3D").ulam.tpt(**walks.ENDS)
-        covered.ulam.to_zarr(tmp_path / "covered")
+        covered.ulam.to_zarr(tmp_path / "covered", mode="w")
         return sum(sizes)
 
     monkeypatch.setattr(client, "gather", measured)
