@@ -18,13 +18,14 @@ def opened(path):
     return xr.open_zarr(path, consolidated=False)
 
 
-@pytest.mark.thorough
-def test_a_killed_worker_changes_no_count(client, on_disk, tracks, tmp_path):
+def test_a_killed_worker_changes_no_count(client, tracks, tmp_path, monkeypatch):
+    monkeypatch.setattr(assembly, "BLOCK", 1)
+    few = tracks.isel(trajectory=slice(2000))
     before = set(client.run(os.getpid).values())
     with faults.after_first(client, "count-pairs", faults.die, tmp_path):
-        counts = walks.count(opened(on_disk)).compute()
+        counts = walks.count(few.chunk(trajectory=250)).compute()
     assert len(before - set(client.run(os.getpid).values())) == 1
-    walks.assert_counted(counts, tracks)
+    walks.assert_counted(counts, few)
 
 
 def test_workers_need_no_import_by_the_user(client, modules_of_new_workers, on_disk, tracks):
@@ -53,17 +54,15 @@ def test_chunks_of_one_column(in_slabs, client, tracks, tmp_path, monkeypatch):
     walks.assert_counted(walks.count(opened(tmp_path / "columns")).compute(), few)
 
 
-def test_an_absent_input_chunk_shows_as_missing_and_warns(client, tracks, tmp_path):
+def test_an_absent_input_chunk_is_refused(client, tracks, tmp_path):
     layout = {name: {"chunks": (500, tracks.sizes["obs"])} for name in "xy"}
     few = tracks.isel(trajectory=slice(1000))
     few.assign_coords(time=few.time.broadcast_like(few.x)).to_zarr(
         tmp_path / "holed", encoding=layout, consolidated=False
     )
     (tmp_path / "holed/x/c/1/0").unlink()
-    counts = walks.count(opened(tmp_path / "holed")).compute()
-    assert counts.observations.sel(fate="missing") == few.x.size // 2
-    with pytest.warns(xulam.XulamWarning, match="50%"):
-        counts.ulam.tpt(**walks.ENDS)
+    with pytest.raises(OSError, match="lost a chunk"):
+        walks.count(opened(tmp_path / "holed")).compute()
 
 
 def test_a_sweep_equals_the_one_made_without_a_cluster(client, tracks):
@@ -119,7 +118,7 @@ def test_nothing_of_the_size_of_the_data_returns_to_the_client(client, on_disk, 
         sizes.clear()
         covered = ds.ulam.cover(n=12)
         covered.ulam.transitions("3D").ulam.tpt(**walks.ENDS)
-        covered.ulam.to_zarr(tmp_path / "covered")
+        covered.ulam.to_zarr(tmp_path / "covered", mode="w")
         return sum(sizes)
 
     monkeypatch.setattr(client, "gather", measured)
