@@ -13,7 +13,7 @@ import xulam
 from benchmarks.bench_solve import gyre_counts
 from benchmarks.global_counts import global_counts
 from benchmarks.harness import Row, in_turn, ratio_row, real_data, seconds
-from xulam._chain.members import Members
+from xulam._chain.ensemble import ChainEnsemble
 from xulam._linalg.aggregation import Level
 from xulam._linalg.arrays import Vector, submatrix
 from xulam._linalg.costs import cycle_time, frontal_cost
@@ -68,7 +68,9 @@ def chains() -> Iterator[tuple[str, xr.Dataset]]:
 
 def _system(counts: xr.Dataset) -> tuple[csr_array, Vector]:
     """The paths that stop in the best sampled cell, as in the solve for a stationary density."""
-    (found,) = Members(counts, reinjection=None, component=None).map(lambda member: {"chain": member.chain})
+    (found,) = ChainEnsemble(counts, reinjection=None, component=None).map(
+        lambda member: {"chain": member.chain}
+    )
     chain = found["chain"]
     inside = np.arange(len(chain.totals)) != np.argmax(chain.totals)
     return submatrix(chain.matrix, inside), (chain.exit + chain.matrix @ ~inside)[inside]

@@ -11,7 +11,6 @@ import pytest
 
 from tests.cli.test_command import JOB, RING
 from tests.jit.test_compiling import ASK, add_caller, set_callee
-from xulam._jit import SHORTCUTS
 
 ROOT = Path(__file__).parents[1]
 COUNT = """
@@ -73,7 +72,7 @@ def test_an_upgrade_never_runs_the_old_compiled_code(tmp_path):
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", environment], check=True)
     (site,) = environment.rglob("site-packages")
     project = (ROOT / "pyproject.toml").read_text()
-    files = 1 if SHORTCUTS else 2  # With the shortcuts, the callee is saved only inside its caller.
+    files = 2  # The caller and the callee each have an index.
     for version, (factor, offset) in enumerate([(2, 1), (3, 5)], start=1):
         (source / "pyproject.toml").write_text(re.sub("(?m)^version = .*", f'version = "{version}"', project))
         set_callee(source / "xulam", factor, offset)

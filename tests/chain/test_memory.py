@@ -67,14 +67,23 @@ def test_a_large_request_stays_lazy(covered):
     assert not started
 
 
-def test_the_tasks_refuse_what_only_the_data_can_tell(covered, monkeypatch):
-    lazy = covered.ulam.transitions("5D", resample=50, sparse=True)
-    with memory("10kB"), pytest.raises(ValueError, match=r"A result of [\d,]+ counts would need"):
-        lazy.compute()
+def test_too_many_replicates_are_refused_as_soon_as_the_links_are_known(covered):
+    cells = covered.cell_id.values
+    links = len(set(zip(cells[:, :-5].flat, cells[:, 5:].flat, strict=True)))
+    with memory("100MB"), pytest.raises(ValueError, match=f"{links} links between cells in each of 100,000"):
+        covered.ulam.transitions("5D", resample=100_000).compute()
+
+
+def test_a_result_that_would_not_fit_is_refused(covered):
+    with memory("200kB"), pytest.raises(ValueError, match=r"A result of [\d,]+ counts would need"):
+        covered.ulam.transitions("5D", resample=50, sparse=True).compute()
+
+
+def test_a_sum_that_would_not_fit_is_refused(monkeypatch):
     monkeypatch.setattr(tally, "AT_ONCE", 300)
-    monkeypatch.setattr(assembly, "BLOCK", 300)
-    with memory("10kB"), pytest.raises(ValueError, match=r"Adding up [\d,]+ counts would need"):
-        covered.ulam.transitions("5D", resample=2).compute()
+    part = tally.Tally(np.arange(1000), np.ones((1000, 3), int), np.zeros((1, 1), int))
+    with memory("10kB"), pytest.raises(ValueError, match="Adding up 3,000 counts would need"):
+        tally.add([part, part])
 
 
 @pytest.mark.parametrize("sparse", [False, True])

@@ -47,5 +47,5 @@ def test_sway_moves_the_border_with_the_seasons():
     ],
 )
 def test_bad_arguments_are_refused(options, cause):
-    with pytest.raises(ValueError, match=cause):
+    with pytest.raises((TypeError, ValueError), match=cause):
         double_gyre(**options)

@@ -128,5 +128,5 @@ def test_a_test_that_would_not_fit_is_refused_with_its_memory():
     covered, regions = covered_of(simulate(50, 10)), [{"cell": [0]}] * 10
     with pytest.raises(ValueError, match=r"1,000 steps and 10 regions .* about 163 GB"):
         covered.ulam.markov_test(1, 1000, regions, resample=100_000)
-    with dask.config.set({"xulam.memory": "12MB"}), pytest.raises(ValueError, match="links between cells"):
+    with dask.config.set({"xulam.memory": "5MB"}), pytest.raises(ValueError, match="would need about"):
         covered.ulam.markov_test(1, 2, HALVES, resample=100_000)

@@ -74,28 +74,8 @@ class ExportMethods:
         With ``mode="w"``, the old result stays complete until the new one is complete, so you need room for
         both during the write.
 
-        The store is in the Zarr 3 format, and the data lies in a group inside it. For that reason, open it
-        with ``xulam.open_zarr`` and not with ``xarray.open_zarr``. The manual's page on saving gives the
-        format.
-
-        **The order of a write.** Each write makes a new group, called a generation, and needs no rename:
-
-        1. Put the mark ``.writing`` in the generation, and write its arrays. In Icechunk the mark is an
-           empty group.
-        2. List the arrays, to check that every chunk arrived.
-        3. Seal the generation by writing its ``zarr.json``, and check that the mark is still there.
-        4. Write the pointer at the top of the store. On a disk, the generation is flushed first. Without
-           ``mode="w"``, write it only if there is none.
-        5. Remove the mark, and delete the generations that the old pointer named. From any other
-           generation, remove the mark, and then delete it if it is not sealed or was sealed more than a day
-           ago. A younger one may belong to a write that is about to finish.
-
-        If two writes overlap, the store holds one of them whole, and the slower one may raise ``OSError``.
-        Without ``mode="w"`` it always does on a disk with hard links, with obstore, and on S3 with
-        conditional writes. Elsewhere, two writes that finish at the same moment may both succeed.
-        Icechunk refuses the second commit. If old data cannot be deleted, the result is still saved, with a
-        warning. Files that you put at the top of the store stay. An object store must show a write to every
-        later read and listing, as S3, Google Cloud Storage and Azure do.
+        The store is Zarr 3, and ``xarray.open_zarr`` opens it too. The manual's page on saving gives the
+        format, and says what happens when writes fail or overlap.
 
         You may save a lazily opened result over its own store, with ``mode="w"``. Open the store again
         afterwards, because Dask arrays from the old data raise ``OSError``.

@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 
 from xulam._arguments import whole_number
-from xulam._chain.member import Member
-from xulam._chain.members import Members
+from xulam._chain.ensemble import ChainEnsemble
 from xulam._chain.numerics import almost_invariant
 from xulam._chain.numerics.spectrum import check_modes
+from xulam._chain.process import ChainProcess
 from xulam._process.ensemble import Found
 from xulam._results.kinds import ResultKind
 from xulam.typing import Component, Reinjection
@@ -19,11 +19,11 @@ def basins(
     counts: xr.Dataset, k: int, *, reinjection: Reinjection | None, component: Component | None
 ) -> xr.Dataset:
     k = whole_number(k, "k", MOST_BASINS)
-    members = Members(counts, reinjection=reinjection, component=component)
+    members = ChainEnsemble(counts, reinjection=reinjection, component=component)
     check_modes(k, members.n_cells, "basins")
     members.check_size((2, k, members.n_cells), "Ask for fewer basins, or select fewer members.")
 
-    def analyse(member: Member) -> Found:
+    def analyse(member: ChainProcess) -> Found:
         chain = member.chain
         found = almost_invariant.basins(chain, k)
         member.report.spectrum_error = found.error

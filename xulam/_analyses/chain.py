@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from xulam._chain.member import Member
-from xulam._chain.members import Members
+from xulam._chain.ensemble import ChainEnsemble
+from xulam._chain.process import ChainProcess
 from xulam._linalg.errors import Unsolvable
 from xulam._messages import warn
 from xulam._process.ensemble import Found
@@ -14,7 +14,7 @@ from xulam.typing import Component, Reinjection
 
 
 def chain(counts: xr.Dataset, *, reinjection: Reinjection | None, component: Component | None) -> xr.Dataset:
-    members = Members(counts, reinjection=reinjection, component=component)
+    members = ChainEnsemble(counts, reinjection=reinjection, component=component)
     results = members.map(_describe)
     if reasons := [result["reason"] for result in results if result and "reason" in result]:
         where = f" in {len(reasons)} of {members.size} members" if members.size > 1 else ""
@@ -36,7 +36,7 @@ def chain(counts: xr.Dataset, *, reinjection: Reinjection | None, component: Com
     )
 
 
-def _describe(member: Member) -> Found:
+def _describe(member: ChainProcess) -> Found:
     chain = member.chain
     found: Found = {"probability": chain.between_all_cells(chain.matrix)}
     try:

@@ -6,9 +6,9 @@ import xarray as xr
 
 from xulam._chain.counts.variables import check_layout
 from xulam._chain.ends import Ends
-from xulam._chain.member import Member
-from xulam._chain.members import Members
+from xulam._chain.ensemble import ChainEnsemble
 from xulam._chain.numerics.committors import effective_current, reactive_current
+from xulam._chain.process import ChainProcess
 from xulam._process.ensemble import Found
 from xulam._results.kinds import ResultKind
 from xulam.typing import Component, Region, Reinjection
@@ -25,7 +25,7 @@ def currents(
 ) -> xr.Dataset:
     check_layout(counts)
     ends = Ends.resolve(counts, source, target, avoid)
-    members = Members(counts, reinjection=reinjection, component=component, needs=ends.needs)
+    members = ChainEnsemble(counts, reinjection=reinjection, component=component, needs=ends.needs)
     results = members.map(partial(_currents, ends=ends))
     variables = {
         name: members.matrices(results, name, name.replace("_", " "), members.rate_units)
@@ -34,7 +34,7 @@ def currents(
     return members.dataset(ResultKind.CURRENTS, {**variables, "status": members.status()}, ends.coords())
 
 
-def _currents(member: Member, ends: Ends) -> Found:
+def _currents(member: ChainProcess, ends: Ends) -> Found:
     current = reactive_current(member.paths(ends)) / member.lag
     return {
         "reactive_current": member.chain.between_all_cells(current),

@@ -8,10 +8,10 @@ from xulam._arguments import whole_number
 from xulam._cells.coordinates import centres_of, is_geographic
 from xulam._chain.counts.variables import check_layout
 from xulam._chain.ends import Ends
-from xulam._chain.member import Member
-from xulam._chain.members import Members
+from xulam._chain.ensemble import ChainEnsemble
 from xulam._chain.numerics.committors import effective_current, reactive_current
 from xulam._chain.numerics.routes import dominant_routes, likeliest_route
+from xulam._chain.process import ChainProcess
 from xulam._linalg.arrays import Labels, Vector
 from xulam._process.ensemble import Found
 from xulam._results.kinds import ResultKind
@@ -34,7 +34,7 @@ def pathways(
     check_layout(counts)
     n = whole_number(n, "n", MOST_PATHWAYS)
     ends = Ends.resolve(counts, source, target, avoid)
-    members = Members(counts, reinjection=reinjection, component=component, needs=ends.needs)
+    members = ChainEnsemble(counts, reinjection=reinjection, component=component, needs=ends.needs)
     results = members.map(lambda member: _routes(member, ends, n))
     solved = [result for result in results if result is not None]
     count = max(len(result["routes"]) for result in solved)
@@ -72,7 +72,7 @@ def pathways(
     return members.dataset(ResultKind.PATHWAYS, {**cells, **variables, "status": members.status()}, coords)
 
 
-def _routes(member: Member, ends: Ends, n: int) -> Found:
+def _routes(member: ChainProcess, ends: Ends, n: int) -> Found:
     chain = member.chain
     paths = member.paths(ends)
     routes = dominant_routes(effective_current(reactive_current(paths)), paths.source, paths.target, n)

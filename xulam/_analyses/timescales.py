@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 
 from xulam._arguments import whole_number
-from xulam._chain.member import Member
-from xulam._chain.members import Members
+from xulam._chain.ensemble import ChainEnsemble
 from xulam._chain.numerics.spectrum import check_modes, implied_steps, period_steps, slowest_modes
+from xulam._chain.process import ChainProcess
 from xulam._process.ensemble import Found
 from xulam._results.kinds import ResultKind
 from xulam.typing import Component, Reinjection
@@ -18,10 +18,10 @@ def timescales(
     counts: xr.Dataset, k: int, *, reinjection: Reinjection | None, component: Component | None
 ) -> xr.Dataset:
     k = whole_number(k, "k", MOST_MODES)
-    members = Members(counts, reinjection=reinjection, component=component)
+    members = ChainEnsemble(counts, reinjection=reinjection, component=component)
     check_modes(k, members.n_cells, "modes")
 
-    def analyse(member: Member) -> Found:
+    def analyse(member: ChainProcess) -> Found:
         modes = slowest_modes(member.chain, k)
         eigenvalues, member.report.spectrum_error = modes.eigenvalues, modes.error
         return {

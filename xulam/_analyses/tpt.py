@@ -8,14 +8,14 @@ import xarray as xr
 
 from xulam._cells.bearings import Directions, directions_of
 from xulam._chain.ends import Ends
+from xulam._chain.ensemble import ChainEnsemble
 from xulam._chain.estimation import NEEDED
-from xulam._chain.member import Member
-from xulam._chain.members import Members
 from xulam._chain.model import ChainModel
 from xulam._chain.numerics.committors import current_vectors, effective_current, reactive_current
 from xulam._chain.numerics.recursions import TimedPaths
 from xulam._chain.options import ChainOptions
-from xulam._chain.seasons.members import SeasonalMembers
+from xulam._chain.process import ChainProcess
+from xulam._chain.seasons.process import SeasonalEnsemble
 from xulam._chain.timed_paths import paths_within_horizon, periodic_paths
 from xulam._linalg.arrays import Labels
 from xulam._models import ModelOptions
@@ -54,12 +54,12 @@ def tpt(
         density = CellDensity(model.cells, "stationary" if initial is None else initial, "initial")
         return _within_horizon(model, ends, density, model.span(horizon, "horizon"), stride, towards)
     members = model.members(NEEDED, ends.needs)
-    if isinstance(members, SeasonalMembers):
+    if isinstance(members, SeasonalEnsemble):
         return _periodic(members, ends, stride, towards)
     return _labelled(members, members.map(lambda member: _steady(member, ends, towards)), None, ends.coords())
 
 
-def _steady(member: Member, ends: Ends, towards: Directions | None) -> Found:
+def _steady(member: ChainProcess, ends: Ends, towards: Directions | None) -> Found:
     chain, lag, paths = member.chain, member.lag, member.paths(ends)
     per_cell = {
         "forward_committor": paths.forward,
@@ -76,7 +76,7 @@ def _steady(member: Member, ends: Ends, towards: Directions | None) -> Found:
 
 
 def _periodic(
-    members: SeasonalMembers, ends: Ends, every: float | None, towards: Directions | None
+    members: SeasonalEnsemble, ends: Ends, every: float | None, towards: Directions | None
 ) -> xr.Dataset:
     steps = {
         lag: members.seasons.check_period(lag, members.n_cells) for lag in np.unique(members.lags).tolist()
@@ -84,7 +84,7 @@ def _periodic(
     kept = {lag: kept_steps(lag, count - 1, every) for lag, count in steps.items()}
     timeline = _timeline(members, "phase", kept, towards)
 
-    def analyse(member: Member) -> Found:
+    def analyse(member: ChainProcess) -> Found:
         paths = periodic_paths(member, ends, kept[member.lag], towards)
         return _in_time(member, paths, kept[member.lag]) | {"stationary_density": paths.density}
 
@@ -112,7 +112,7 @@ def _within_horizon(
     kept = {lag: np.union1d(kept_steps(lag, count, every), count) for lag, count in steps.items()}
     timeline = _timeline(members, "elapsed", kept, towards)
 
-    def analyse(member: Member) -> Found:
+    def analyse(member: ChainProcess) -> Found:
         paths = paths_within_horizon(member, ends, initial, kept[member.lag], towards)
         return _in_time(member, paths, kept[member.lag]) | {"density": paths.density}
 
@@ -120,13 +120,15 @@ def _within_horizon(
     return _labelled(members, members.map(analyse), timeline, coords | ends.coords() | initial.coords())
 
 
-def _timeline(members: Members, dim: str, kept: dict[float, Labels], towards: Directions | None) -> Timeline:
+def _timeline(
+    members: ChainEnsemble, dim: str, kept: dict[float, Labels], towards: Directions | None
+) -> Timeline:
     timeline = Timeline(members, dim, kept)
     timeline.check_size(2 * (7 if towards else 5))  # Each map is held twice while it is labelled.
     return timeline
 
 
-def _in_time(member: Member, paths: TimedPaths, kept: Labels) -> Found:
+def _in_time(member: ChainProcess, paths: TimedPaths, kept: Labels) -> Found:
     lag = member.lag
     found = {
         "active": member.chain.active,
@@ -145,7 +147,7 @@ def _in_time(member: Member, paths: TimedPaths, kept: Labels) -> Found:
 
 
 def _labelled(
-    members: Members, results: Results, timeline: Timeline | None, coords: dict[str, xr.Variable]
+    members: ChainEnsemble, results: Results, timeline: Timeline | None, coords: dict[str, xr.Variable]
 ) -> xr.Dataset:
     time, rate = members.time_units, members.rate_units
     described = {

@@ -8,11 +8,11 @@ import xarray as xr
 from xulam._chain.components import Needs
 from xulam._chain.counts.variables import check_layout
 from xulam._chain.ends import Ends
+from xulam._chain.ensemble import ChainEnsemble
 from xulam._chain.estimation import NEEDED
-from xulam._chain.members import Members
 from xulam._chain.numerics.committors import check_apart
 from xulam._chain.options import ChainOptions
-from xulam._chain.seasons.members import SeasonalMembers
+from xulam._chain.seasons.process import SeasonalEnsemble
 from xulam._chain.seasons.schedule import Seasons
 from xulam._process.model import Model, Question
 from xulam._regions.cells import Cells
@@ -59,7 +59,7 @@ class ChainModel(Model):
             self.counts, cycle=self._cycle, start=date, reinjection=self.reinjection, component=self.component
         )
 
-    def ensemble(self, question: Question) -> Members:
+    def ensemble(self, question: Question) -> ChainEnsemble:
         """A question about the long run keeps the cells that it needs. One about a release keeps them all."""
         source, target, avoid = question.source, question.target, question.avoid
         if question.stay is not None:
@@ -70,11 +70,11 @@ class ChainModel(Model):
             check_apart(np.zeros_like(target.mask), target.mask, avoid.mask)
         return self.members("all", Needs(released=question.released))
 
-    def members(self, default: str, needs: Needs) -> Members:
+    def members(self, default: str, needs: Needs) -> ChainEnsemble:
         """The chains, with the component ``default`` if the user chose none."""
         options = ChainOptions.resolve(
             self.counts, self.reinjection, self.component, default=default, needs=needs
         )
         if self._seasons is None:
-            return Members(self.counts, options=options)
-        return SeasonalMembers(self.counts, options, self._seasons)
+            return ChainEnsemble(self.counts, options=options)
+        return SeasonalEnsemble(self.counts, options, self._seasons)

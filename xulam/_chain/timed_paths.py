@@ -6,14 +6,14 @@ import numpy as np
 
 from xulam._cells.bearings import Directions
 from xulam._chain.ends import Ends
-from xulam._chain.member import Member
 from xulam._chain.numerics.periodic import periodic_boundary, periodic_density
 from xulam._chain.numerics.recursions import TimedPaths, sweep, within_horizon
+from xulam._chain.process import ChainProcess
 from xulam._linalg.arrays import Labels
 from xulam._process.densities import CellDensity
 
 
-def periodic_paths(member: Member, ends: Ends, kept: Labels, towards: Directions | None) -> TimedPaths:
+def periodic_paths(member: ChainProcess, ends: Ends, kept: Labels, towards: Directions | None) -> TimedPaths:
     """The paths at the steps ``kept`` of one period, once the chain has run for a long time."""
     problem = member.recurring(ends)
     paths = sweep(problem, periodic_boundary(problem), problem.cycle.period, kept, towards)
@@ -23,7 +23,7 @@ def periodic_paths(member: Member, ends: Ends, kept: Labels, towards: Directions
 
 
 def paths_within_horizon(
-    member: Member, ends: Ends, initial: CellDensity, kept: Labels, towards: Directions | None
+    member: ChainProcess, ends: Ends, initial: CellDensity, kept: Labels, towards: Directions | None
 ) -> TimedPaths:
     """The paths that start from a density at step 0, and arrive by the last of the steps ``kept``."""
     steps = int(kept[-1])

@@ -17,11 +17,11 @@ from xulam._chain.counting.tally import Tally
 from xulam._chain.counting.unpack import split_outside
 from xulam._chain.counts.transitions import label_counts
 from xulam._chain.ends import Ends
+from xulam._chain.ensemble import ChainEnsemble
 from xulam._chain.estimation import Counts
-from xulam._chain.member import Member
-from xulam._chain.members import Members
 from xulam._chain.numerics.adjoint import Shares, count_gradient, holds_the_border, leverage, may_reshape
 from xulam._chain.options import ChainOptions
+from xulam._chain.process import ChainProcess
 from xulam._linalg.arrays import Labels, Vector, rows_of, with_values
 from xulam._linalg.errors import Unsolvable
 from xulam._messages import warn
@@ -83,7 +83,7 @@ def influence(
     )
     lazy = tally_pairs(tracks.scan_input(None), rules)
     counts, tally = dask.compute(label_counts(lazy, rules, stream), lazy)
-    members = Members(counts, reinjection=reinjection, component=component, needs=ends.needs)
+    members = ChainEnsemble(counts, reinjection=reinjection, component=component, needs=ends.needs)
     labels = stream.labels()
     shares = _shares(tally, rules, labels.index)
     (found,) = results = members.map(lambda member: _solve(member, shares, ends, members.options, n_exact))
@@ -136,7 +136,7 @@ def _shares(tally: Tally, rules: Rules, identities: pd.Index) -> Shares:
     return Shares(keys // rules.side - 1, keys % rules.side - 1, pairs)
 
 
-def _solve(member: Member, shares: Shares, ends: Ends, options: ChainOptions, n_exact: int) -> Found:
+def _solve(member: ChainProcess, shares: Shares, ends: Ends, options: ChainOptions, n_exact: int) -> Found:
     chain = member.chain
     paths = member.paths(ends)
     active = chain.status == ACTIVE

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from xulam._chain.counting.memory import QuietCounter, with_lags
-from xulam._chain.counting.rules import Rules
+from xulam._chain.counting.counter import QuietCounter
+from xulam._chain.counting.rules import Rules, with_lags
 from xulam._chain.counting.tally import Tally
 from xulam._chain.counting.unpack import replicates
 from xulam._chain.estimation import Counts

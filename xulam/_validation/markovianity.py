@@ -18,16 +18,15 @@ from xulam._arguments import as_list, is_list, whole_number
 from xulam._cells.covered_tracks import Tracks
 from xulam._chain.components import Selection
 from xulam._chain.counting.counter import tally_pairs
-from xulam._chain.counting.memory import check_count, with_lags
 from xulam._chain.counting.options import bootstrap, make_pairing, one_lag
-from xulam._chain.counting.rules import Pairing, Rules
+from xulam._chain.counting.rules import Pairing, Rules, with_lags
 from xulam._chain.counting.unpack import FATES, replicates
 from xulam._chain.counts.transitions import check_rows, label_counts
+from xulam._chain.ensemble import ChainEnsemble
 from xulam._chain.estimation import Counts
-from xulam._chain.member import Member
-from xulam._chain.members import Members
 from xulam._chain.numerics.almost_invariant import basins
 from xulam._chain.numerics.chapman_kolmogorov import observe, predict
+from xulam._chain.process import ChainProcess
 from xulam._linalg.arrays import Mask
 from xulam._linalg.errors import Unsolvable
 from xulam._memory import check_memory
@@ -37,7 +36,6 @@ from xulam._regions.cells import Cells
 from xulam._regions.footprints import CellRegion
 from xulam._regions.places import parse_places, region_coords
 from xulam._results.kinds import ResultKind
-from xulam._results.matrices import use_sparse
 from xulam._tracks.clock import Clock
 from xulam._tracks.options import TrackOptions
 from xulam._tracks.scan.columns import ScanInput
@@ -75,11 +73,11 @@ def markov_test(
         bootstrap=bootstrap(resample, seed),
     )
     scan_input = tracks.scan_input(None)
-    _check_size(scan_input, rules, len(steps), len(named or range(DEFAULT_REGIONS)))
+    _check_size(rules, len(steps), len(named or range(DEFAULT_REGIONS)))
     first = with_lags(rules, [0])
     lazy = tally_pairs(scan_input, first)
     counts, tally = dask.compute(label_counts(lazy, first, stream), lazy)
-    members = Members(counts, reinjection=reinjection, component=component)
+    members = ChainEnsemble(counts, reinjection=reinjection, component=component)
     named = named or _slow_regions(members)
     masks = np.array(list(named.values()))
     whole: Callable[[int], Counts]
@@ -97,7 +95,7 @@ def markov_test(
         if (step := place + len(steps) - len(multiples)) >= 0 and (active := actives[sample]).any():
             starts[sample, step, active], observed[sample, step] = observe(later, selections[sample], masks)
 
-    def analyse(member: Member) -> bool:
+    def analyse(member: ChainProcess) -> bool:
         i = member.index
         predict(member.chain, whole(i), starts[i][:, actives[i]], steps, masks, predicted[i])
         return True
@@ -144,11 +142,9 @@ def _multiplied(one: Pairing, multiples: list[int], clock: Clock) -> Pairing:
     )
 
 
-def _check_size(scan_input: ScanInput, rules: Rules, steps: int, regions: int) -> None:
+def _check_size(rules: Rules, steps: int, regions: int) -> None:
     samples, n_cells = max(rules.bootstrap.samples, 1), rules.side - 1
     check_rows((samples, n_cells))
-    check_count(scan_input, with_lags(rules, [0]), sparse=use_sparse((samples, n_cells, n_cells)))
-    check_count(scan_input, rules, one_lag_at_a_time=True)
     kept = 8 * samples * steps * (n_cells + 2 * regions**2)
     check_memory(
         kept + 34 * regions * n_cells,  # A member moves a dense map of each region, with some copies.
@@ -158,14 +154,14 @@ def _check_size(scan_input: ScanInput, rules: Rules, steps: int, regions: int) -
     )
 
 
-def _selection(member: Member) -> Selection:
-    """No cell is active if the member has no chain. `Members.map` finds that again, and reports it."""
+def _selection(member: ChainProcess) -> Selection:
+    """No cell is active if the member has no chain. `ChainEnsemble.map` finds that again, and reports it."""
     with contextlib.suppress(Unsolvable):
         return member.chain.selection
     return Selection(np.zeros(len(member.status), bool))
 
 
-def _joined_to_outside(members: Members, index: int) -> Counts:
+def _joined_to_outside(members: ChainEnsemble, index: int) -> Counts:
     """A member's counts, with the outside added as a last cell.
 
     This is valid only if no trajectory is absorbed, so that every exit leads to the outside.
@@ -194,7 +190,7 @@ def _steps(steps: int | Sequence[int]) -> list[int]:
     return sorted({whole_number(step, "steps", MOST_STEPS) for step in given})
 
 
-def _slow_regions(members: Members) -> dict[Hashable, Mask]:
+def _slow_regions(members: ChainEnsemble) -> dict[Hashable, Mask]:
     """The default regions: the basins of the chain, on which memory effects show most clearly.
 
     The bootstrap replicates are pooled first, so that they all use the same regions.

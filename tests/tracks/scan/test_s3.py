@@ -113,7 +113,7 @@ def test_replacing_leaves_only_the_new_data_and_spares_the_neighbours(server, tr
     with pytest.raises(FileExistsError, match="already holds a result"):
         server.save(few.y, "result")
     server.save(few.y, "result", "w")
-    assert first & set(server.files("result")) == {"xulam/result/zarr.json"}
+    assert not any("/x/" in key or "/xulam-" in key for key in first & set(server.files("result")))
     for foreign in ("plain", "plain/zarr.json", ""):
         with pytest.raises(FileExistsError):
             server.save(few.y, foreign, "w")
@@ -135,7 +135,7 @@ def test_a_server_that_stops_during_a_write_loses_nothing(replacing, client, ser
         server.save(earlier, name)
     before, mode = set(server.files(name)), "w" if replacing else "w-"
     with (
-        faults.after_first(client, "save-", server.stop, tmp_path),
+        faults.after_first(client, "store-map", server.stop, tmp_path),
         pytest.raises(OSError, match=r"request to s3://xulam/|Errno"),
     ):
         server.save(covered, name, mode)

@@ -13,7 +13,8 @@ from xulam._chain.counting.digits import DIGITS, in_digits, mark_classes, rounde
 from xulam._chain.counting.edges import add_resampled, add_weighted, sum_runs
 from xulam._chain.counting.pairs import TOO_COARSE, pair_up
 from xulam._chain.counting.rules import Pairing, Rules
-from xulam._chain.counting.tally import Tally, add, no_gaps, nothing
+from xulam._chain.counting.tally import FEWER, Tally, add, no_gaps, nothing
+from xulam._memory import check_memory
 from xulam._messages import warn
 from xulam._tracks.cleaning.census import MOTIONLESS, Census
 from xulam._tracks.cleaning.usable import ABSORBED_AT_END, ABSORBED_HERE, Track
@@ -25,6 +26,8 @@ from xulam._tracks.scan.resampling import FEWEST_TRAJECTORIES
 from xulam._tracks.scan.weighting import NO_WEIGHT, effective_number, track_weights
 
 _RUNS_AT_ONCE = 2**25
+_BYTES_A_SUM = 20
+"""A scan holds several partial sums of each count at once."""
 
 
 def tally_pairs(scan_input: ScanInput, rules: Rules, groups: da.Array | None = None) -> Delayed:
@@ -67,6 +70,13 @@ class PairCounter(Kernel[Tally]):
         census.warn()
         if self.rules.weighted:
             total = _with_weights(total, self.rules)
+        return replace(total, census=census)
+
+
+class QuietCounter(PairCounter):
+    """Counts without the warnings about the tracks, for a pass that is not the only one."""
+
+    def finish(self, total: Tally, census: Census) -> Tally:
         return replace(total, census=census)
 
 
@@ -170,11 +180,17 @@ def _scratch(offsets: np.ndarray, pairing: Pairing) -> tuple[Track, np.ndarray, 
     return track, np.zeros(room, np.int32), np.empty(room, np.int32), stretch
 
 
+def _zero_sums(edges: int, rules: Rules) -> np.ndarray:
+    each = f" in each of {rules.bootstrap.samples:,} replicates" if rules.bootstrap.samples else ""
+    check_memory(_BYTES_A_SUM * edges * rules.width, f"Counting {edges:,} links between cells{each}", FEWER)
+    return np.zeros((edges, rules.width), np.int64)
+
+
 def _plain_sums(
     runs: np.ndarray, run_ends: np.ndarray, identities: np.ndarray, rules: Rules
 ) -> tuple[np.ndarray, np.ndarray]:
     keys, counts = sum_runs(runs)
-    values = np.zeros((keys.size, rules.width), np.int64)
+    values = _zero_sums(keys.size, rules)
     values[:, 0] = counts
     if len(runs) and rules.bootstrap.samples:
         edges = np.searchsorted(keys, runs[:, 0])
@@ -189,7 +205,7 @@ def _weighted_sums(
     classes, factors = in_digits(weights)
     mark_classes(runs, run_ends, classes)
     keys, _ = sum_runs(runs)
-    values = np.zeros((keys.size, 1 + DIGITS, 1 + rules.bootstrap.samples), np.int64)
+    values = _zero_sums(keys.size, rules).reshape(keys.size, 1 + DIGITS, 1 + rules.bootstrap.samples)
     add_weighted(runs, run_ends, keys, factors, identities, rules.bootstrap.seed, values)
     return keys, values.reshape(keys.size, rules.width)
 

@@ -1,7 +1,7 @@
 """The rules that decide which observations form a pair. All times are in ticks of the time axis."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -66,3 +66,10 @@ class Rules:
     def dtype(self) -> type:
         """The type of the finished counts."""
         return np.float64 if self.weighted else np.int64
+
+
+def with_lags(rules: Rules, places: list[int]) -> Rules:
+    """The same rules for only some of the lags."""
+    pairing = rules.pairing
+    lags, tolerances = (tuple(values[i] for i in places) for values in (pairing.lags, pairing.tolerances))
+    return replace(rules, pairing=replace(pairing, lags=lags, tolerances=tolerances))

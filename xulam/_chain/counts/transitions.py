@@ -20,13 +20,12 @@ from xulam._cells.coordinates import cells_of
 from xulam._cells.covered_tracks import Tracks
 from xulam._chain.counting import unpack
 from xulam._chain.counting.counter import tally_pairs
-from xulam._chain.counting.memory import check_count
 from xulam._chain.counting.options import bootstrap, make_pairing
 from xulam._chain.counting.rules import Rules
-from xulam._chain.counting.tally import Tally
+from xulam._chain.counting.tally import FEWER, Tally
 from xulam._chain.counts.variables import counts_dataset
 from xulam._memory import check_memory
-from xulam._results.matrices import Array, is_sparse, use_sparse
+from xulam._results.matrices import Array, use_sparse
 from xulam._results.names import COUNTS, refuse_clash
 from xulam._tracks.clock import Clock
 from xulam._tracks.groups import Groups, make_groups
@@ -63,19 +62,13 @@ def transitions(
     scan_input = tracks.scan_input(None)
     column = grouping.column if grouping else None
     tally = tally_pairs(scan_input, rules, column)
-    counts = label_counts(tally, rules, stream, several_lags=is_list(lag), grouping=grouping, sparse=sparse)
-    check_count(scan_input, rules, column, sparse=is_sparse(counts["counts"].data))
-    return counts
+    return label_counts(tally, rules, stream, several_lags=is_list(lag), grouping=grouping, sparse=sparse)
 
 
 def check_rows(shape: Sequence[int]) -> None:
     """Refuse too many cells in all members together. Each has its exits, entries and absorbed exits."""
     rows = math.prod(shape)
-    check_memory(
-        24 * rows,
-        f"The {rows:,} rows of counts for these cells, lags, groups and samples",
-        "Count fewer at a time.",
-    )
+    check_memory(24 * rows, f"Counting in {rows:,} rows of cells, lags, groups and samples", FEWER)
 
 
 def label_counts(

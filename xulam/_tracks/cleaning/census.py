@@ -44,7 +44,7 @@ class Census:
     other_flags: int = 0
     """Of the trajectories that are ``absorbed`` as a whole, those that are stored backward, and the rest."""
     halves: int = 0
-    """The observations that have a time and are not excluded, but have only one of x and y."""
+    """The observations that are not excluded, and that have only one of x and y, as does a neighbour."""
     usable: int = 0
     """The observations that have a cell and a time."""
     repeats: int = 0
@@ -67,7 +67,7 @@ class Census:
         """Refuse tracks that cannot be read as they are. ``stored_chunk`` is that of the `Screen`."""
         if stored_chunk and self.halves >= max(stored_chunk / 10, FEWEST_CONFLICTS):
             raise OSError(
-                f"{self.halves:,} observations have a time and only one of the two positions, so the Zarr "
+                f"Runs of {self.halves:,} observations have only one of the two positions, so the Zarr "
                 "store seems to have lost a chunk, which xarray reads as NaN. Copy or write it again. If "
                 "those values really are missing, leave them out with where=, true where both positions are "
                 "known."
@@ -171,7 +171,9 @@ def _count_faults(
             timed = is_time(time[np.uint64(i)])
             usable = timed and cells[np.uint64(i)] != MISSING
             is_half = timed and halves.size > 0 and halves[np.uint64(i)]
-            halved += is_half and not (gone or flag & (EXCLUDED | REJECTED) != 0)
+            if is_half and not (gone or flag & (EXCLUDED | REJECTED) != 0):
+                # A chunk reaches along a track or across tracks, while damaged fixes are scattered.
+                halved += (i > a and halves[i - 1]) or (i >= b - a and halves[i - (b - a)])
             is_due = first <= i < stop or is_half
             lacking += is_due and not (usable or gone or flag & (EXCLUDED | REJECTED) != 0)
             rejected += flag & REJECTED != 0

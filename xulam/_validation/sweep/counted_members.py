@@ -14,14 +14,14 @@ from xulam._cells.covered_tracks import Tracks
 from xulam._cells.covering import Covering
 from xulam._chain.counting import unpack
 from xulam._chain.counting.counter import tally_pairs
-from xulam._chain.counting.memory import check_count, with_lags
-from xulam._chain.counting.rules import Rules
+from xulam._chain.counting.rules import Rules, with_lags
 from xulam._chain.counting.tally import Tally
+from xulam._chain.counts.transitions import check_rows
 from xulam._chain.ends import Ends
 from xulam._chain.estimation import Counts
-from xulam._chain.member import Member
 from xulam._chain.numerics.walk import median_steps
 from xulam._chain.options import ChainOptions
+from xulam._chain.process import ChainProcess
 from xulam._chain.warnings import ChainReport, warn_of_chains, warn_of_tallies, why_no_pairs
 from xulam._linalg.errors import Unsolvable
 from xulam._messages import warn
@@ -95,7 +95,7 @@ class Counted(Method):
         if not usable:
             return values
         finest = max((covering for _, covering in usable), key=lambda covering: covering.n_cells)
-        check_count(*self._request([finest]), one_lag_at_a_time=True)
+        check_rows((self.inner["sample"].size, finest.n_cells))
         layers = min(_LAYERS_A_READ, _ROWS_A_READ // finest.n_cells)
         lags_a_read = max(1, layers // self.inner["sample"].size)
         step = max(1, min(_COVERINGS_A_READ, lags_a_read // self.inner["lag"].size))
@@ -188,7 +188,7 @@ def solve_member(
             "failure": setup.failure,
         }
         if setup.options is not None:
-            member = Member([counts], step, setup.options, why_empty, sample)
+            member = ChainProcess([counts], step, setup.options, why_empty, sample)
             try:
                 found.update(_answers(member, setup.ends, plain))
             except Unsolvable as error:
@@ -199,7 +199,7 @@ def solve_member(
     return outcome
 
 
-def _answers(member: Member, ends: Ends | None, plain: Counts | None) -> Iterator[tuple[str, float]]:
+def _answers(member: ChainProcess, ends: Ends | None, plain: Counts | None) -> Iterator[tuple[str, float]]:
     """Yield one value at a time, so that a member that fails keeps the diagnostics that came before.
 
     If the member's counts are weighted, ``plain`` has the numbers of the same pairs.

@@ -39,6 +39,8 @@ def read_zarr(source: Source, hints: Hints) -> xr.Dataset:
         ) from error
     except (ValueError, KeyError, TypeError, RuntimeError) as error:
         raise damaged(source.name, error) from error
+    if "xulam_store" in ds.attrs:
+        raise ValueError(f"{source.name} holds a result of xulam. Open it with xulam.open_zarr.")
     if not ds.variables:
         raise ValueError(
             f"{source.name} holds no arrays at its top level. Give the path of the group that does; "

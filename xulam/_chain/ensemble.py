@@ -14,8 +14,8 @@ from xulam._chain.counts.loss_record import has_loss, read_loss
 from xulam._chain.counts.variables import check_layout, check_values
 from xulam._chain.estimation import Counts
 from xulam._chain.losses import Loss
-from xulam._chain.member import Member
 from xulam._chain.options import ChainOptions
+from xulam._chain.process import ChainProcess
 from xulam._chain.warnings import ChainReport, warn_of_chains, warn_of_tallies, why_no_pairs
 from xulam._linalg.arrays import Mask
 from xulam._process.ensemble import Ensemble, Results
@@ -26,7 +26,7 @@ from xulam._tracks.lags import read_lag
 from xulam.typing import Component, Reinjection
 
 
-class Members(Ensemble[Member]):
+class ChainEnsemble(Ensemble[ChainProcess]):
     """Counts that have been checked and loaded into memory, seen as a list of members.
 
     ``dims`` are the dimensions other than ``cell``, ``to_cell`` and ``cycle``. Each member gets all the
@@ -109,9 +109,11 @@ class Members(Ensemble[Member]):
         pairs = matrix.astype(wide, copy=False), exits.astype(wide), entries.astype(wide)
         return Counts(*pairs, absorbed, self._loss_at(index))
 
-    def member(self, index: int) -> Member:
+    def member(self, index: int) -> ChainProcess:
         held = [self.counts_at(index * self.n_held + i) for i in range(self.n_held)]
-        member = Member(held, float(self.lags[index]), self.options, partial(self.why_no_pairs, index), index)
+        member = ChainProcess(
+            held, float(self.lags[index]), self.options, partial(self.why_no_pairs, index), index
+        )
         self._reports[index] = member.report
         return member
 

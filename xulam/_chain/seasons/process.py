@@ -9,13 +9,13 @@ from scipy.sparse import csr_array
 
 from xulam._chain.cycle import Cycle, seasonal_cycle
 from xulam._chain.ends import Ends
+from xulam._chain.ensemble import ChainEnsemble
 from xulam._chain.estimation import Counts
-from xulam._chain.member import Member
-from xulam._chain.members import Members
 from xulam._chain.numerics.periodic import without_traps
 from xulam._chain.numerics.recursions import Problem
 from xulam._chain.numerics.seasonal_walk import SeasonalWalk
 from xulam._chain.options import ChainOptions
+from xulam._chain.process import ChainProcess
 from xulam._chain.seasons.schedule import Seasons
 from xulam._linalg.arrays import Vector
 from xulam._messages import warn
@@ -37,8 +37,8 @@ class _Use:
     borrowing: Found = field(default_factory=dict)
 
 
-class SeasonalMember(Member):
-    def __init__(self, plain: Member, seasons: Seasons, use: _Use) -> None:
+class SeasonalProcess(ChainProcess):
+    def __init__(self, plain: ChainProcess, seasons: Seasons, use: _Use) -> None:
         super().__init__(plain.held, plain.lag, plain.options, plain.why_empty, plain.index)
         self.report = plain.report
         self._seasons, self._use = seasons, use
@@ -82,7 +82,7 @@ class SeasonalMember(Member):
         return cycle
 
 
-class SeasonalMembers(Members):
+class SeasonalEnsemble(ChainEnsemble):
     """Each result also says how often a cell had to use the pairs of the whole cycle."""
 
     def __init__(self, counts: xr.Dataset, options: ChainOptions, seasons: Seasons) -> None:
@@ -90,8 +90,8 @@ class SeasonalMembers(Members):
         super().__init__(counts, options=options)
         self._uses = [_Use() for _ in range(self.size)]
 
-    def member(self, index: int) -> Member:
-        return SeasonalMember(super().member(index), self.seasons, self._uses[index])
+    def member(self, index: int) -> ChainProcess:
+        return SeasonalProcess(super().member(index), self.seasons, self._uses[index])
 
     def start_coords(self) -> dict[str, xr.Variable]:
         return {"start": self.seasons.start_coord()}

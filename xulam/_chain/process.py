@@ -27,7 +27,7 @@ from xulam._process.walk import Walk
 from xulam._regions.footprints import CellRegion
 
 
-class Member(Process):
+class ChainProcess(Process):
     """One member's counts, and their chain as a process.
 
     Every analysis and every sweep builds its chains here, so all of them detect the same problems.
