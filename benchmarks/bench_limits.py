@@ -21,15 +21,11 @@ def run(names: Sequence[str] = (), share: float | None = None) -> list[Row]:
         raise ValueError(f"No case is named {', '.join(sorted(unknown))}. Choose from {', '.join(JOBS)}.")
     rows = []
     for name in names:
-        job, limit, what, part = JOBS[name]
-        size = max(int(0.99 * min(share, part) * limit), 2)
+        job, limit, what = JOBS[name]
+        size = max(int(0.99 * share * limit), 2)
         outcome = capped(job, size, memory=MEMORY, seconds=SECONDS)
         measured, fits = str(outcome), outcome.ending == "ran" and outcome.memory <= MEMORY
         met = None if fits and size < 0.9 * limit else fits
-        if fits and part <= share and part < 1:
-            whole = outcome.seconds / part
-            measured += f", so the limit would take about {whole / 3600:.1f} hours"
-            met = None if whole <= SECONDS else False
         rows.append(
             Row(f"{size:,} {what}", f"Runs in {MEMORY} GB and {SECONDS // 60} minutes", measured, met)
         )

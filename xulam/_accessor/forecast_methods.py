@@ -185,8 +185,7 @@ class ForecastMethods:
         and a lag has NaN at those that it steps over.
 
         A pair that ends in absorption counts for the cell in which it started, up to one lag before it
-        reached the shore. Counts without ``absorbed_exits`` report all their exits as ``"boundary"``. A
-        very large forecast with no loss, release or dimension of sources leaves out ``lost_density``.
+        reached the shore. Counts without ``absorbed_exits`` report all their exits as ``"boundary"``.
 
         Each step spreads the mass over whole cells. So the forecast spreads faster than real particles
         do, and more so with larger cells.
