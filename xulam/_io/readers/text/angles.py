@@ -43,7 +43,10 @@ def parse(column: pd.Series, axis: str) -> tuple[np.ndarray, bool]:
 def _sexagesimal(text: pd.Series, written: pd.Series, axis: str) -> tuple[pd.Series, bool]:
     parts = text.str.upper().str.extract(_ANGLE)
     degrees, minutes, seconds = (parts[part].astype(float) for part in ("degrees", "minutes", "seconds"))
-    letters, negative = parts["before"].fillna(parts["after"]), parts["sign"] == "-"
+    letters, negative = (
+        parts["before"].astype("string").fillna(parts["after"].astype("string")),
+        parts["sign"] == "-",
+    )
     signs = letters.map(HEMISPHERES[axis]).astype(float)
     problems = {
         "is not a number": degrees.isna() | (parts["before"].notna() & parts["after"].notna()),
