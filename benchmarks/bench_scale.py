@@ -9,6 +9,7 @@ import distributed
 import numpy as np
 import xarray as xr
 
+import xulam
 from benchmarks.harness import Row, in_fresh_process, in_turn, peak_memory, ratio_row, seconds
 from benchmarks.stores import DOMAIN, SOURCE, TARGET, locate_and_count, read_and_sum, store, voronoi_cells
 
@@ -22,6 +23,10 @@ def _whole_job(path: Path) -> None:
     counts = xr.open_zarr(path).ulam.cover(n=500, domain=DOMAIN).ulam.transitions("5D")
     with tempfile.TemporaryDirectory() as folder:
         counts.ulam.tpt(SOURCE, TARGET).ulam.to_zarr(Path(folder) / "paths.zarr")
+
+
+def _by_own_reader(path: Path) -> None:
+    xulam.open_trajectories(path).ulam.cover(voronoi_cells()).ulam.transitions("5D").compute()
 
 
 def _hold_to(core: int) -> None:
@@ -59,12 +64,13 @@ def run() -> list[Row]:
         # These walks cross land, so by default their cells are not cut.
         cut = xr.open_zarr(path).ulam.cover(voronoi_cells(), land=True).coords.to_dataset()
         jobs = (partial(locate_and_count, path, cells) for cells in (voronoi_cells(), cut))
-        count, at_sea, read = in_turn(*jobs, partial(read_and_sum, path))
+        count, at_sea, own, read = in_turn(*jobs, partial(_by_own_reader, path), partial(read_and_sum, path))
         rounds = np.array([[_measure(layout, *settings) for settings in RUNS] for _ in range(2)])
         (job, bare, _), memory = rounds.min(axis=0).T, rounds[..., 2].max(axis=0)
         rows += [
             ratio_row(f"Locate and count 200 million, {layout}, against the read", count, read, most=1.5),
             ratio_row("The same on cells that land has cut", at_sea, read, most=1.5),
+            ratio_row("The same on uncut cells, through `open_trajectories`", own, read, most=1.5),
             ratio_row(
                 "The whole job on a cluster, 200 against 20 million: memory",
                 memory[1],

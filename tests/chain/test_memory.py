@@ -100,7 +100,7 @@ def test_matrices_are_stacked_and_taken_apart_in_steps(monkeypatch, sparse):
 
 def test_by_cell_refuses_a_result_that_would_not_fit():
     covered = xulam.datasets.double_gyre(2, 5).ulam.cover("squares", n=8)
-    with memory("100kB"), pytest.raises(ValueError, match=r"values would need about"):
+    with memory("100kB"), pytest.raises(ValueError, match=r"1000} would need about"):
         covered.ulam.by_cell(covered.x.expand_dims(member=1000))
 
 

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 import shapely
@@ -149,6 +151,17 @@ def test_a_sweep_warns_once_of_a_far_place():
     with pytest.warns(XulamWarning, match=r"2 of the 2 members.*far from the data") as caught:
         track.ulam.sweep({"lon": 183, "lat": 0}, {"lon": 155, "lat": 0}, n=[30, 40], lag=1, trajectory=False)
     assert len(caught) == 1
+
+
+def test_the_threads_of_a_sweep_never_turn_all_warnings_off(monkeypatch):
+    filters, simplefilter = [], warnings.simplefilter
+    monkeypatch.setattr(warnings, "simplefilter", lambda *rule: filters.append(rule) or simplefilter(*rule))
+    lon, lat = (np.tile(values, 2) for values in ring(500))
+    track = xr.Dataset({"lon": ("obs", lon), "lat": ("obs", lat), "time": ("obs", np.arange(1000.0))})
+    with pytest.warns(XulamWarning):
+        track.ulam.sweep({"lon": 183, "lat": 0}, {"lon": 155, "lat": 0}, n=[30, 40], lag=1, trajectory=False)
+    assert ("always",) in filters, "pytest.warns sets this one."
+    assert ("ignore",) not in filters
 
 
 def test_mali_is_far_from_the_drifters_and_the_source_of_the_paper_is_not(data):

@@ -12,6 +12,7 @@ from xulam._cells.coordinates import state_names
 from xulam._cells.covering import placeless
 from xulam._cells.geometry.crs import geometries_of, is_geopandas
 from xulam._cells.geometry.places import geometry_of, ranges_of
+from xulam._cells.geometry.validity import is_valid
 from xulam._regions.cells import Cells
 from xulam._regions.region import Region, is_flags
 from xulam._tracks.detection.vocabulary import plain_axis_of
@@ -146,7 +147,7 @@ def _from_table(cells: Cells, given: object, argument: str, most: int) -> Places
 
 def _check_shapes(shapes: np.ndarray, called: list[str], geographic: bool) -> None:
     """Find the suspects all at once, and let the check of a single region say what is wrong."""
-    suspect = ~shapely.is_valid(shapes) | shapely.is_empty(shapes)
+    suspect = ~is_valid(shapes) | shapely.is_empty(shapes)
     if geographic:
         bounds = shapely.bounds(shapes)
         suspect |= (np.abs(bounds) > (1e4, 90, 1e4, 90)).any(axis=1) | (bounds[:, 2] - bounds[:, 0] > 180)

@@ -191,7 +191,7 @@ def test_a_lost_chunk_of_one_position_is_refused_even_if_xarray_opened_the_store
     xulam.datasets.double_gyre(40, 20).chunk(trajectory=10).to_zarr(tmp_path / "run.zarr")
     (tmp_path / "run.zarr" / "x" / "c" / "1" / "0").unlink()
     ds = xr.open_zarr(tmp_path / "run.zarr")
-    with pytest.raises(OSError, match="200 observations have a time and only one of the two positions"):
+    with pytest.raises(OSError, match="only one of the two positions"):
         ds.ulam.cover("squares", size=0.5).ulam.transitions("1D").compute()
     known = ds.ulam.cover("squares", size=0.5, where=ds.x.notnull() & ds.y.notnull())
     assert known.ulam.transitions("1D").counts.sum() == 30 * 19

@@ -8,6 +8,7 @@ import shapely
 from xulam._cells.geometry.longitudes import seam_of, shortest_span, wrap_all
 from xulam._cells.geometry.shapes import clip_on_globe, is_polygonal
 from xulam._cells.geometry.sphere import enclosed
+from xulam._cells.geometry.validity import is_valid
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame, GeoSeries
@@ -43,7 +44,7 @@ def geometries_of(frame: "Geopandas", geographic: bool, name: str) -> np.ndarray
                 "set_crs(None, allow_override=True)."
             )
         return geometries
-    if crs.equals("EPSG:4326", ignore_axis_order=True) or not shapely.is_valid(geometries).all():
+    if crs.equals("EPSG:4326", ignore_axis_order=True) or not is_valid(geometries).all():
         # Invalid geometries are returned as they are. The caller refuses them and says why.
         return geometries
     return _to_degrees(geometries, crs, name)

@@ -8,6 +8,7 @@ import shapely
 from xulam._cells.geometry.crs import geometries_of, is_geopandas
 from xulam._cells.geometry.longitudes import snap
 from xulam._cells.geometry.shapes import by_dimension
+from xulam._cells.geometry.validity import is_valid
 
 _WIDEST_UNSAID = 240
 """In degrees. No ocean is wider, so a wider span is the long way round only if it is written as such."""
@@ -38,7 +39,7 @@ def geometry_of(place: object, geographic: bool, name: str) -> shapely.Geometry 
 def _check(geometry: shapely.Geometry | None, geographic: bool, name: str) -> None:
     if geometry is None or geometry.is_empty:
         raise ValueError(f"The {name} is an empty geometry. Give one that has coordinates.")
-    if not geometry.is_valid:
+    if not is_valid(geometry):
         raise ValueError(
             f"The {name} is not a valid geometry: {shapely.is_valid_reason(geometry)}. "
             "Repair it with shapely.make_valid."

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from xulam._cells.geometry.longitudes import copies
+from xulam._cells.geometry.validity import is_valid
 
 Geometries = TypeVar("Geometries", shapely.Geometry, np.ndarray)
 
@@ -28,7 +29,7 @@ def areas_only(geometries: np.ndarray) -> np.ndarray:
 
 def repaired(polygons: np.ndarray) -> np.ndarray:
     """Replace the invalid polygons by valid ones, and leave the others exactly as they are."""
-    polygons, broken = polygons.copy(), ~shapely.is_valid(polygons)
+    polygons, broken = polygons.copy(), ~is_valid(polygons)
     polygons[broken] = areas_only(shapely.make_valid(polygons[broken]))
     return polygons
 

@@ -12,6 +12,7 @@ from xulam._cells.geometry.crs import geometries_of, is_geopandas, own_geometrie
 from xulam._cells.geometry.longitudes import copies, seam_of, turned
 from xulam._cells.geometry.places import check_degrees, check_edges
 from xulam._cells.geometry.shapes import exact_wkt, inner_points, is_polygonal
+from xulam._cells.geometry.validity import is_valid
 from xulam._cells.locate.polygon_index import PolygonIndex
 from xulam._cells.registry import register
 from xulam._cells.request import Record
@@ -122,7 +123,7 @@ def _as_array(given: object) -> np.ndarray:
         )
     if (empty := shapely.is_empty(items)).any():
         raise ValueError(f"Polygon {empty.argmax()} is empty. Leave it out, as every cell needs an area.")
-    if not (valid := shapely.is_valid(items)).all():
+    if not (valid := is_valid(items)).all():
         k = valid.argmin()
         raise ValueError(
             f"Polygon {k} is not valid: {shapely.is_valid_reason(items[k])} ({(~valid).sum()} of "

@@ -12,6 +12,7 @@ from xulam._cells.geometry.crs import geometries_of, is_geopandas, own_geometrie
 from xulam._cells.geometry.longitudes import copies
 from xulam._cells.geometry.places import check_degrees, check_edges
 from xulam._cells.geometry.shapes import dissolved, is_polygonal, repaired
+from xulam._cells.geometry.validity import is_valid
 from xulam._cells.land.gshhg import LARGE_LAKE, Resolution, land_polygons
 from xulam._cells.tables import shared_table
 from xulam._memory import check_memory
@@ -129,7 +130,7 @@ def _checked(given: object) -> np.ndarray:
             f"The land holds a {parts[areas.argmin()].geom_type}, which has no area. Give polygons. To make "
             "a barrier of a line, widen it with shapely.buffer."
         )
-    if not (valid := shapely.is_valid(parts)).all():
+    if not (valid := is_valid(parts)).all():
         raise ValueError(
             f"The land is not a valid geometry: {shapely.is_valid_reason(parts[valid.argmin()])}. Repair it "
             "with shapely.make_valid."

@@ -67,7 +67,7 @@ class Census:
         """Refuse tracks that cannot be read as they are. ``stored_chunk`` is that of the `Screen`."""
         if stored_chunk and self.halves >= max(stored_chunk / 10, FEWEST_CONFLICTS):
             raise OSError(
-                f"Runs of {self.halves:,} observations have only one of the two positions, so the Zarr "
+                f"At least {self.halves:,} observations have only one of the two positions, so the Zarr "
                 "store seems to have lost a chunk, which xarray reads as NaN. Copy or write it again. If "
                 "those values really are missing, leave them out with where=, true where both positions are "
                 "known."

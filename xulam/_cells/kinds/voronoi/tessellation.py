@@ -11,6 +11,7 @@ from xulam._cells.domain import Domain
 from xulam._cells.geometry import sphere
 from xulam._cells.geometry.longitudes import wrap_all
 from xulam._cells.geometry.shapes import areas_only, clip, clip_on_globe
+from xulam._cells.geometry.validity import is_valid
 from xulam._cells.kinds.voronoi.fitting import Fit
 from xulam._cells.locate.nearest import NearestCentre
 from xulam._cells.registry import register
@@ -160,6 +161,6 @@ def _planar_cells(centres: np.ndarray, bounds: tuple) -> np.ndarray:
     diagram = shapely.voronoi_polygons(shapely.multipoints(np.vstack([centres, far])), ordered=True)
     cells = shapely.get_parts(diagram)[: len(centres)]
     # Where four cells meet in a point, rounding can reverse a tiny edge and make a polygon self-intersect.
-    twisted = ~shapely.is_valid(cells)
+    twisted = ~is_valid(cells)
     cells[twisted] = shapely.convex_hull(cells[twisted])
     return cells
