@@ -1,4 +1,5 @@
 import warnings
+from unittest.mock import Mock, call
 
 import numpy as np
 import pytest
@@ -154,14 +155,13 @@ def test_a_sweep_warns_once_of_a_far_place():
 
 
 def test_the_threads_of_a_sweep_never_turn_all_warnings_off(monkeypatch):
-    filters, simplefilter = [], warnings.simplefilter
-    monkeypatch.setattr(warnings, "simplefilter", lambda *rule: filters.append(rule) or simplefilter(*rule))
+    monkeypatch.setattr(warnings, "simplefilter", spy := Mock(wraps=warnings.simplefilter))
     lon, lat = (np.tile(values, 2) for values in ring(500))
     track = xr.Dataset({"lon": ("obs", lon), "lat": ("obs", lat), "time": ("obs", np.arange(1000.0))})
     with pytest.warns(XulamWarning):
         track.ulam.sweep({"lon": 183, "lat": 0}, {"lon": 155, "lat": 0}, n=[30, 40], lag=1, trajectory=False)
-    assert ("always",) in filters, "pytest.warns sets this one."
-    assert ("ignore",) not in filters
+    assert call("always") in spy.call_args_list, "pytest.warns sets this one."
+    assert call("ignore") not in spy.call_args_list
 
 
 def test_mali_is_far_from_the_drifters_and_the_source_of_the_paper_is_not(data):
