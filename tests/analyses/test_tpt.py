@@ -150,7 +150,7 @@ def test_plain_xarray_stores_everything_and_what_is_reopened_is_analysed(tmp_pat
             xr.testing.assert_equal(reopened, result)
     for name, rate in (("counts", 14 / 295), ("chain", chain_rate(FIRST))):
         with xr.open_dataset(tmp_path / name, engine=engine, chunks={}, decode_timedelta=decode) as reopened:
-            paths = reopened.ulam.tpt({"lon": 0.5, "lat": 0.5}, FOURTH)
+            paths = reopened.ulam.tpt({"lon": 0.5, "lat": 0.5}, FOURTH, component="largest")
         assert_allclose(paths.transition_rate, rate / np.array([1.5, 2]))
         assert paths.polygon.dtype == paths.covering.dtype == object
         paths.to_netcdf(tmp_path / f"{name}_again.nc")
