@@ -158,7 +158,9 @@ def test_plain_xarray_stores_everything_and_what_is_reopened_is_analysed(tmp_pat
 
 
 def chain_rate(reinjection):
-    return float(worked().ulam.tpt(FIRST, FOURTH, reinjection=reinjection).transition_rate)
+    return float(
+        worked().ulam.tpt(FIRST, FOURTH, reinjection=reinjection, component="largest").transition_rate
+    )
 
 
 @pytest.mark.thorough
