@@ -51,6 +51,7 @@ __all__ = [
     "Duration",
     "Flags",
     "Geometry",
+    "Labelling",
     "Land",
     "Levels",
     "Metric",
@@ -133,6 +134,9 @@ Scale: _typing.TypeAlias = _abc.Mapping[str, float] | _Numbers
 
 Weights: _typing.TypeAlias = _xr.DataArray | str
 """A weight for each trajectory: a DataArray, or its name in the Dataset."""
+
+Labelling: _typing.TypeAlias = _xr.DataArray | str
+"""A label for each observation or for each trajectory: a DataArray, or its name in the Dataset."""
 
 Flags: _typing.TypeAlias = _xr.DataArray | str
 """A boolean DataArray over the observations or the trajectories, or its name in the Dataset."""

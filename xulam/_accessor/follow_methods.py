@@ -5,7 +5,7 @@ from typing import Unpack
 import xarray as xr
 
 from xulam._accessor.glossary import with_glossary
-from xulam._accessor.keywords import FollowKeywords, with_keywords
+from xulam._accessor.keywords import FollowKeywords, QuestionKeywords, with_keywords
 from xulam.typing import Density, Duration, Flags, Region, Weights
 
 
@@ -23,7 +23,7 @@ class FollowMethods:
         weights: Weights | None = None,
         resample: int | None = None,
         seed: int = 0,
-        **options: Unpack[FollowKeywords],
+        **options: Unpack[QuestionKeywords],
     ) -> xr.Dataset:
         """Find how long the way from a source to a target takes, and by which route, from the tracks.
 

@@ -10,7 +10,7 @@ import inspect
 from collections.abc import Callable, Sequence
 from typing import Literal, ParamSpec, TypedDict, TypeVar, get_args
 
-from xulam.typing import Absorbed, Area, Duration, Flags, Land, Levels, Metric, Scale
+from xulam.typing import Absorbed, Area, Duration, Flags, Labelling, Land, Levels, Metric, Scale
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -19,7 +19,7 @@ Result = TypeVar("Result")
 class TrackKeywords(TypedDict, total=False):
     """These find the tracks and reject fixes. Covered tracks keep those that ``cover`` was given."""
 
-    where: Flags | None
+    where: Flags | Literal[True] | None
     position: Sequence[str] | None
     time: str | Literal[False] | None
     trajectory: str | Literal[False] | None
@@ -34,6 +34,10 @@ class EndKeywords(TypedDict, total=False):
     max_gap: Duration | None
 
 
+class CountKeywords(EndKeywords, total=False):
+    cohort: Labelling | Literal[False] | None
+
+
 class DomainKeywords(TypedDict, total=False):
     domain: Area | None
     land: Land | None
@@ -45,7 +49,7 @@ class CoverKeywords(DomainKeywords, TrackKeywords, total=False):
     scale: Scale | None
 
 
-class SweepKeywords(CoverKeywords, EndKeywords, total=False):
+class SweepKeywords(CoverKeywords, CountKeywords, total=False):
     pass
 
 
@@ -53,9 +57,16 @@ class FollowKeywords(EndKeywords, DomainKeywords, TrackKeywords, total=False):
     max_leg: Duration | None
 
 
+class QuestionKeywords(FollowKeywords, total=False):
+    """Each question with an interval takes these."""
+
+    by: Labelling | None
+    cohort: Labelling | Literal[False] | None
+
+
 DESCRIPTIONS = {
     "where": """
-        where : boolean DataArray or str, optional
+        where : boolean DataArray, str or True, optional
             Which observations to use, such as ``~ds.drogue_status``. See :ref:`options.choosing`.
         """,
     "position": """
@@ -89,6 +100,14 @@ DESCRIPTIONS = {
     "max_leg": """
         max_leg : str, timedelta or number, optional
             The longest time for which one track is followed. See :ref:`options.holes`.
+        """,
+    "by": """
+        by : DataArray or str, optional
+            Labels, such as ``"drogue_status"``, for an answer for each group. See :ref:`options.groups`.
+        """,
+    "cohort": """
+        cohort : DataArray, str or False, optional
+            Which tracks share their luck, and are resampled together. See :ref:`options.resample`.
         """,
     "domain": """
         domain : dict, shapely polygon or GeoDataFrame, optional

@@ -6,7 +6,7 @@ from typing import Literal, Unpack
 import xarray as xr
 
 from xulam._accessor.glossary import with_glossary
-from xulam._accessor.keywords import EndKeywords, SweepKeywords, with_keywords
+from xulam._accessor.keywords import CountKeywords, EndKeywords, SweepKeywords, with_keywords
 from xulam._cells.options.defaults import DEFAULT_KIND
 from xulam.typing import (
     Cells,
@@ -315,7 +315,7 @@ class StudyMethods:
         tolerance: Duration | None = None,
         reinjection: Reinjection | None = None,
         component: Component | None = None,
-        **options: Unpack[EndKeywords],
+        **options: Unpack[CountKeywords],
     ) -> xr.Dataset:
         """Check whether the Markov chain predicts what the trajectories do over several lags.
 

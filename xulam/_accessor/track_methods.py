@@ -6,7 +6,7 @@ from typing import Unpack
 import xarray as xr
 
 from xulam._accessor.glossary import with_glossary
-from xulam._accessor.keywords import CoverKeywords, EndKeywords, with_keywords
+from xulam._accessor.keywords import CountKeywords, CoverKeywords, with_keywords
 from xulam._cells.options.defaults import DEFAULT_KIND
 from xulam.typing import Cells, Duration, Weights
 
@@ -191,7 +191,7 @@ class TrackMethods:
         seed: int = 0,
         sparse: bool | None = None,
         weights: Weights | None = None,
-        **options: Unpack[EndKeywords],
+        **options: Unpack[CountKeywords],
     ) -> xr.Dataset:
         """Count how often the trajectories go from each cell to each other cell in one lag.
 

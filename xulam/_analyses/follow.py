@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import dask
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -11,18 +12,21 @@ from xulam._arguments import random_seed
 from xulam._cells.follow_record import FOLLOW_OPTIONS
 from xulam._chain.counting.options import bootstrap
 from xulam._following.cell_choice import ask, first_pass
+from xulam._following.decisions import decisions
 from xulam._following.diagnosis import check_paths, warn_of_data, warnings_for
 from xulam._following.estimate import Estimate
 from xulam._following.legs import SOURCE, TARGET
 from xulam._following.options import FollowOptions
 from xulam._following.quantities import CERTAINTY, PER_CELL, SCALARS
 from xulam._following.recorded import question_record
-from xulam._following.weighing import Weigher
+from xulam._following.weighing import Weighed, Weigher
+from xulam._linalg.errors import Unsolvable
 from xulam._memory import check_memory
 from xulam._messages import warn
 from xulam._process.ensemble import Found
 from xulam._results.kinds import ResultKind, disconnected, status_variable
 from xulam._threads import in_threads
+from xulam._tracks.groups import GROUP, with_groups
 from xulam._tracks.lags import sample_labels
 from xulam._tracks.scan.resampling import Bootstrap
 from xulam.typing import Region
@@ -43,26 +47,73 @@ def follow(
 ) -> xr.Dataset:
     resampling = bootstrap(resample, seed)
     question = ask(ds, {"source": source, "target": target, "avoid": avoid}, options)
-    estimate = first_pass(question, options.cells, random_seed(seed))
-    check_paths(estimate)
-    _check_size(resampling.samples, estimate.legs.rules.n_cells)
-    weighed = estimate.second_pass().compute()
-    if resampling.samples:
-        members = list(_replicates(estimate, resampling))
-    else:
-        members = [_found(estimate) | estimate.weighed_per_cell(weighed, estimate.status())]
-    warn_of_data(estimate.sums)
-    for message in warnings_for(estimate).values():
-        warn(message)
-    _warn_of_failures(members)
-    result = _labelled(estimate, members, estimate.certainty(weighed))
+    estimates = first_pass(question, options.cells, random_seed(seed))
+    legs, solved = estimates[0].legs, _solvable(estimates)
+    _check_size(resampling.samples * len(estimates), legs.classes.size)
+    weighed = dict(zip(solved, dask.compute(*(estimate.second_pass() for estimate in solved)), strict=True))
+    members = [_members(estimate, weighed.get(estimate), resampling) for estimate in estimates]
+    _warn(estimates, solved, members)
+    certainties = [each.certainty(weighed[each]) if each in weighed else {} for each in estimates]
+    result = _labelled(estimates, members, certainties)
     result = (
-        result.assign_coords(sample=sample_labels(len(members)))
+        result.assign_coords(sample=sample_labels(resampling.samples))
         if resampling.samples
         else result.isel(sample=0)
     )
+    result = with_groups(result, question.groups).assign_coords(
+        {FOLLOW_OPTIONS: question_record(legs, options.tracks.where)}
+    )
     return ResultKind.FOLLOW.mark(
-        result.assign_coords({FOLLOW_OPTIONS: question_record(estimate.legs, options.tracks.where)})
+        result.assign_attrs(decisions(legs, [each.sums.census for each in estimates]))
+    )
+
+
+def _solvable(estimates: list[Estimate]) -> list[Estimate]:
+    """The groups that have a path. It is an error if none has."""
+    failures = {}
+    for estimate in estimates:
+        try:
+            check_paths(estimate)
+        except Unsolvable as error:
+            if len(estimates) == 1:
+                raise
+            failures[estimate] = f"{_group(estimate)}{error}"
+    if len(failures) == len(estimates):
+        raise Unsolvable(f"None of the {len(estimates)} groups has a path. {failures[estimates[0]]}")
+    if failures:
+        warn(
+            f"{len(failures)} of the {len(estimates)} groups have no path, and hold NaN. "
+            f"{next(iter(failures.values()))}"
+        )
+    return [estimate for estimate in estimates if estimate not in failures]
+
+
+def _group(estimate: Estimate) -> str:
+    """The start of a message about one group."""
+    groups, group = estimate.legs.question.groups, estimate.legs.scan_input.group
+    return "" if groups is None else f"At {groups.dim}={groups.labels[group]}: "
+
+
+def _members(estimate: Estimate, weighed: Weighed | None, resampling: Bootstrap) -> list[Found]:
+    """The values of each replicate of one group, or of the group itself."""
+    if weighed is None:
+        return [{"status": estimate.status()}] * max(resampling.samples, 1)
+    if resampling.samples:
+        return list(_replicates(estimate, resampling))
+    return [_found(estimate) | estimate.weighed_per_cell(weighed, estimate.status())]
+
+
+def _warn(estimates: list[Estimate], solved: list[Estimate], members: list[list[Found]]) -> None:
+    warn_of_data(solved[0].sums)
+    messages: dict[str, str] = {}
+    for estimate in solved:
+        messages = {
+            cause: _group(estimate) + text for cause, text in warnings_for(estimate).items()
+        } | messages
+    for message in messages.values():
+        warn(message)
+    _warn_of_failures(
+        [each for estimate, own in zip(estimates, members, strict=True) if estimate in solved for each in own]
     )
 
 
@@ -80,10 +131,10 @@ def _found(estimate: Estimate) -> Found:
 def _replicates(estimate: Estimate, resampling: Bootstrap) -> Iterator[Found]:
     legs = estimate.legs
     for batch, members in estimate.replicates(resampling):
-        found, committors, flows = zip(*in_threads(_solved, members, legs.rules.n_cells), strict=True)
+        found, committors, flows = zip(*in_threads(_solved, members, legs.classes.size), strict=True)
         nothing = np.empty((0, 0, 0))
         weighed = legs.scan(
-            Weigher(legs.rules, batch, np.array(committors), np.array(flows), nothing)
+            Weigher(legs.rules, legs.classes, batch, np.array(committors), np.array(flows), nothing)
         ).compute()
         for values, member in zip(found, members, strict=True):
             yield values | member.weighed_per_cell(weighed, values["status"]) if len(values) > 1 else values
@@ -103,22 +154,24 @@ def _warn_of_failures(members: list[Found]) -> None:
         )
 
 
-def _labelled(estimate: Estimate, members: list[Found], certainty: Found) -> xr.Dataset:
-    legs = estimate.legs
+def _labelled(estimates: list[Estimate], members: list[list[Found]], certainties: list[Found]) -> xr.Dataset:
+    legs = estimates[0].legs
     has_units = legs.scan_input.stream.clock.has_units
 
     def described(dims: tuple[str, ...], values: ArrayLike, long_name: str, units: str) -> xr.Variable:
         return xr.Variable(dims, values, {"long_name": long_name, "units": units if has_units else "1"})
 
-    blank = np.full(legs.rules.n_cells, np.nan)
+    def stacked(name: str, blank: ArrayLike) -> np.ndarray:
+        return np.array([[member.get(name, blank) for member in own] for own in members])
+
+    dims, blank = (GROUP, "sample"), np.full(legs.classes.n_cells, np.nan)
     variables = {
-        name: described(("sample", "cell"), [member.get(name, blank) for member in members], *text)
-        for name, text in PER_CELL.items()
+        name: described((*dims, "cell"), stacked(name, blank), *text) for name, text in PER_CELL.items()
     }
-    variables["status"] = status_variable(["sample"], np.array([member["status"] for member in members]))
-    for name, text in SCALARS.items():
-        variables[name] = described(("sample",), [member.get(name, np.nan) for member in members], *text)
-    variables |= {name: described((), certainty[name], *text) for name, text in CERTAINTY.items()}
+    variables["status"] = status_variable(dims, stacked("status", blank))
+    variables |= {name: described(dims, stacked(name, np.nan), *text) for name, text in SCALARS.items()}
+    for name, text in CERTAINTY.items():
+        variables[name] = described((GROUP,), [each.get(name, np.nan) for each in certainties], *text)
     for name in ("current_x", "current_y") if has_units and legs.rules.geographic else ():
         variables[name].attrs["units"] = "degree day-1"
     if len(legs.scan_input.stream.layout.position) == 1:
@@ -128,5 +181,7 @@ def _labelled(estimate: Estimate, members: list[Found], certainty: Found) -> xr.
     coords = {"disconnected": disconnected(variables["status"])}
     for name, bit in (("source", SOURCE), ("target", TARGET)):
         attrs = {"long_name": f"the cell has observations in the {name}", "units": "1"}
-        coords[f"in_{name}"] = xr.Variable("cell", estimate.sums.in_zone(bit) > 0, attrs)
+        coords[f"in_{name}"] = xr.Variable(
+            "cell", sum(each.sums.in_zone(bit) for each in estimates) > 0, attrs
+        )
     return xr.Dataset(variables, {**legs.cells.coords.variables, **coords})

@@ -7,6 +7,8 @@ import numpy as np
 import xarray as xr
 
 from xulam._cells.follow_record import read_follow_record
+from xulam._following.estimate import Estimate
+from xulam._following.question import Legs
 from xulam._following.recorded import other_tracks, recorded_legs, was_array
 from xulam._following.weighing import StepTimer
 from xulam._tracks.scan.per_observation import scan_values
@@ -22,11 +24,7 @@ def reactive_time(ds: xr.Dataset, paths: xr.Dataset, given: Mapping[str, Flags |
     stream = legs.scan_input.stream
     if (has_units := paths["transition_time"].attrs.get("units") == "day") != stream.clock.has_units:
         raise other_tracks("their times are of another kind")
-    flow = paths["leg_flow"].values
-    committor = np.append(np.where(np.isnan(flow), 0, paths["forward_committor"].values), [0, 1, 0])
-    timer = StepTimer(
-        legs.rules, None, committor, np.append(np.nan_to_num(flow), 1) / float(paths["expected_paths"])
-    )
+    timer = StepTimer(legs.rules, legs.classes, None, *_solution(legs, paths))
     dims = stream.layout.dims
     coords = {
         name: coord.variable
@@ -41,6 +39,21 @@ def reactive_time(ds: xr.Dataset, paths: xr.Dataset, given: Mapping[str, Flags |
     return xr.DataArray(values, coords, dims, "reactive_time", attrs)
 
 
+def _solution(legs: Legs, paths: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+    """The committor of each state, and the flow of a leg from it for each path.
+
+    A result has them only for whole cells. If the cells are split, the tracks are followed again.
+    """
+    if legs.classes.kinds > 1:
+        (estimate,) = Estimate.of(legs)
+        if not estimate.forward.expected > 0:
+            raise other_tracks("they have no path")
+        return estimate.forward.committor, estimate.forward.flow / estimate.forward.expected
+    flow = paths["leg_flow"].values
+    committor = np.append(np.where(np.isnan(flow), 0, paths["forward_committor"].values), [0, 1, 0])
+    return committor, np.append(np.nan_to_num(flow), 1) / float(paths["expected_paths"])
+
+
 def _check_arguments(paths: object, given: Mapping[str, Flags | None]) -> None:
     found = read_follow_record(paths) if isinstance(paths, xr.Dataset) else None
     if found is None or not isinstance(paths, xr.Dataset) or not set(_NEEDED) <= set(paths):
@@ -48,8 +61,10 @@ def _check_arguments(paths: object, given: Mapping[str, Flags | None]) -> None:
             "reactive_time takes one whole result of follow, as in tracks.ulam.reactive_time("
             "tracks.ulam.follow(source, target)). A result of tpt knows only cells, not observations."
         )
-    if "sample" in paths.coords or paths["leg_flow"].dims != ("cell",):
-        raise ValueError("These paths are replicates, or several results joined. Follow without resample=.")
+    if "sample" in paths.coords or "by" in found[0] or paths["leg_flow"].dims != ("cell",):
+        raise ValueError(
+            "These paths are replicates, groups or several results joined. Follow without resample= and by=."
+        )
     for name, value in given.items():
         if value is not None and not was_array(found[0], name):
             raise ValueError(f"These paths were not followed with an array as {name}=, so leave it out here.")

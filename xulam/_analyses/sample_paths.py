@@ -37,15 +37,15 @@ def sample_paths(
     question = ask(ds, regions, options)
     check_size(question.tracks, n)
     if _was_followed(ds, question):
-        estimate = Estimate.of(recorded_legs(ds, ds, regions | options.given()))
+        (estimate,) = Estimate.of(recorded_legs(ds, ds, regions | options.given()))
     else:
-        estimate = first_pass(question, options.cells, seed)
+        (estimate,) = first_pass(question, options.cells, seed)
     check_paths(estimate)
-    held, n_cells = in_memory(estimate.legs), estimate.legs.rules.n_cells
+    held, n_classes = in_memory(estimate.legs), estimate.legs.classes.size
     chances, random = leg_weights(held, estimate.forward.committor), np.random.default_rng(seed)
-    firsts = np.flatnonzero((held.state == n_cells + IN_SOURCE) & (chances > 0))
+    firsts = np.flatnonzero((held.state == n_classes + IN_SOURCE) & (chances > 0))
     starts = random.choice(firsts, n, p=chances[firsts] / chances[firsts].sum())
-    stitched = stitch(held, n_cells, starts, chances, np.inf, random)
+    stitched = stitch(held, estimate.forward.bridges, starts, chances, np.inf, random)
     warn_of_data(estimate.sums)
     for message in warnings_for(estimate).values():
         warn(message)

@@ -46,11 +46,11 @@ def simulate(
     )
     if horizon == np.inf:
         raise TypeError('duration must be a length of time, such as "90D".')
-    estimate = first_pass(question, options.cells, seed)
+    (estimate,) = first_pass(question, options.cells, seed)
     check_tracks(estimate)
-    held, n_cells = in_memory(estimate.legs), estimate.legs.rules.n_cells
+    held, n_classes = in_memory(estimate.legs), estimate.legs.classes.size
     random = np.random.default_rng(seed)
-    firsts = np.flatnonzero((held.state < n_cells) & (held.is_initial | by_cell))
+    firsts = np.flatnonzero((held.state < n_classes) & (held.is_initial | by_cell))
     if not firsts.size:
         raise ValueError(
             "No track in the domain enters the initial region, outside avoid. Widen it or move it."
@@ -58,7 +58,7 @@ def simulate(
     chances = _chances(estimate.legs.cells, initial, held.cell[firsts]) if by_cell else None
     stitched = stitch(
         held,
-        n_cells,
+        estimate.forward.bridges,
         random.choice(firsts, n, p=chances),
         (held.steps > 0).astype(float),
         horizon * (1 + 1e-9),

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import dask
 import dask.array as da
@@ -17,6 +18,7 @@ from xulam._cells.coordinates import (
     with_own_names,
 )
 from xulam._cells.covering import Covering
+from xulam._cells.domain import Domain
 from xulam._cells.earlier_cover import (
     both_wheres,
     included_before,
@@ -25,10 +27,11 @@ from xulam._cells.earlier_cover import (
     with_recorded,
 )
 from xulam._cells.geometry.places import axis_names
+from xulam._cells.locate.frame import place_all, run
 from xulam._cells.options.labels import as_cells, has_position
 from xulam._cells.options.states import check_level_variable
 from xulam._cells.survey.passes import Positions
-from xulam._positions import MISSING
+from xulam._positions import MISSING, OUTSIDE
 from xulam._tracks.cleaning.false_fixes import FalseFixFinder
 from xulam._tracks.cleaning.options import Cleaning, recorded_cleaning
 from xulam._tracks.cleaning.screening import Screen
@@ -37,11 +40,14 @@ from xulam._tracks.detection.layout import detect, record, recorded
 from xulam._tracks.lazy import graph_node
 from xulam._tracks.options import TrackOptions
 from xulam._tracks.preparing import prepared
-from xulam._tracks.scan.columns import Marks, ScanInput, placed
+from xulam._tracks.scan.columns import Columns, Marks, ScanInput, placed
 from xulam._tracks.scan.per_observation import scan_values
 from xulam._tracks.stream import Stream
+from xulam._tracks.survey.cohorts import cohort_column
+from xulam._tracks.survey.findings import Findings
+from xulam._tracks.survey.surveyor import SAMPLED, Survey, survey
 from xulam._tracks.weights import weights_column, with_weight
-from xulam.typing import Weights
+from xulam.typing import Labelling, Weights
 
 _KEEP_IN_MEMORY = 2**25
 """The most positions to keep in memory, so that a file opened without chunks is not read on every pass."""
@@ -62,6 +68,9 @@ class Tracks:
     """The user's own state of each observation, which stands in for cells that have only numbers."""
     may_read: bool = True
     """False if no Dask task may run yet."""
+    cohort: Labelling | Literal[False] | None = None
+    findings: Findings | None = None
+    """Those of a survey, once there has been one."""
 
     @classmethod
     def of(
@@ -90,7 +99,9 @@ class Tracks:
             x, y = dask.persist(x, y, scheduler="threads")
         options.cleaning.speed_limit(stream)  # A bad max_speed is refused at once.
         states = None if labels is None else stream.aligned(labels, "labels")
-        return cls(stream, where, options.cleaning, options.weights, x, y, states, many_passes)
+        return cls(
+            stream, where, options.cleaning, options.weights, x, y, states, many_passes, options.cohort
+        )
 
     @classmethod
     def of_covered(cls, covered: xr.Dataset, options: TrackOptions = _NO_OPTIONS) -> "Tracks":
@@ -106,7 +117,10 @@ class Tracks:
             raise ValueError("cell_id is not on the same dimensions as the positions. Run cover again.")
         x, y = stream.column(stream.layout.x), stream.column(stream.layout.y)
         cleaning = Cleaning.of(recorded_cleaning(covered["cell_id"].attrs) | options.given())
-        return cls(stream, included_before(covered), cleaning, options.weights, x, y)
+        where = included_before(covered)
+        if options.where is not None:
+            where = both_wheres(stream, where, stream.mask(options.where, "where"))
+        return cls(stream, where, cleaning, options.weights, x, y, cohort=options.cohort)
 
     def with_weight(self) -> "Tracks":
         """Leave out the tracks of weight 0, so that no cell is fitted to them. This reads the weights."""
@@ -196,17 +210,47 @@ class Tracks:
         like any other number, and leaves it as it is when a position is edited.
         """
         own = any_covering_of(self.stream.ds) if coverings is None else None
-        # The scan has whole tracks in hand, so it applies max_speed itself and saves a pass.
-        unlimited = replace(self, cleaning=replace(self.cleaning, max_speed=None))
-        cells = [unlimited.locate(each) for each in ([own] if own is not None else coverings or [])]
-        marks, speed_limit = Marks(self.included, self.flagged), self.cleaning.speed_limit(self.stream)
-        scan_input = ScanInput.of(self.stream, cells, marks, self.cleaning.absorbed, speed_limit)
+        unlimited = self._unlimited
+        scan_input = self._with_cells(
+            [unlimited.locate(each) for each in ([own] if own is not None else coverings or [])]
+        )
         is_plain = (
             unlimited.usable is None and self.x.dtype == self.y.dtype and self.x.dtype in (np.float32, float)
         )
         if own is not None and own.axes and is_plain and not (self.stream.layout.further or own.variables):
             scan_input = replace(scan_input, covering=graph_node(own, "covering"))
-        return scan_input.weighted(weights_column(self.stream, self.weights))
+        return self._completed(scan_input)
+
+    @property
+    def _unlimited(self) -> "Tracks":
+        """The scan has whole tracks in hand, so it applies max_speed itself and saves a pass."""
+        return replace(self, cleaning=replace(self.cleaning, max_speed=None))
+
+    def _with_cells(self, cells: Sequence[da.Array]) -> ScanInput:
+        marks, speed_limit = Marks(self.included, self.flagged), self.cleaning.speed_limit(self.stream)
+        return ScanInput.of(self.stream, cells, marks, self.cleaning.absorbed, speed_limit)
+
+    def _completed(self, scan_input: ScanInput) -> ScanInput:
+        if not (self.cohort is None or self.cohort is False):
+            scan_input = scan_input.adding(cohort=cohort_column(self.stream, self.cohort))
+        return replace(scan_input, findings=self.findings).weighted(weights_column(self.stream, self.weights))
+
+    def survey(
+        self, *, cohorts: bool, domain: Domain | None = None, sampled: Columns | None = None
+    ) -> Survey:
+        """Read the tracks now. With ``sampled``, those columns and the positions are sampled too."""
+        unlimited, geographic = self._unlimited, self.stream.layout.geographic
+        meta, node = np.empty((0,) * self.x.ndim, np.int32), graph_node(domain, "domain")
+        cells = da.map_blocks(
+            _in_domain, self.x, self.y, unlimited.usable, geographic, node, meta=meta, token="locate"
+        )
+        scan_input = self._completed(self._with_cells([cells]))
+        scan_input = scan_input.adding(**{SAMPLED + name: column for name, column in (sampled or {}).items()})
+        return survey(scan_input, cohorts=cohorts and self.cohort is not False, inside=sampled is not None)
+
+    def surveyed(self, *, cohorts: bool) -> "Tracks":
+        """The same tracks, with their open edges and, if they will be resampled, their cohorts."""
+        return replace(self, findings=self.survey(cohorts=cohorts).findings)
 
     def check_options(self) -> None:
         """Refuse bad weights or options of cleaning now, before cells are fitted or any track is read."""
@@ -219,6 +263,23 @@ def _both(mask: da.Array, other: da.Array | None) -> da.Array:
 
 def _but_not(mask: da.Array | None, other: da.Array | None) -> da.Array | None:
     return mask if other is None else _both(~other, mask)
+
+
+def _in_domain(
+    x: np.ndarray, y: np.ndarray, usable: np.ndarray | None, geographic: bool, domain: Domain | None
+) -> np.ndarray:
+    """The cells of a covering whose only cell is the domain."""
+    cells = run(
+        place_all,
+        x,
+        y,
+        (geographic, -180.0, -np.inf, -np.inf, np.inf, np.inf) if domain is None else domain.frame,
+    )
+    if domain is not None and domain.wkt is not None:
+        cells[(cells == 0) & ~domain.holds(x, y)] = OUTSIDE
+    if usable is not None:
+        np.copyto(cells, MISSING, where=~usable)
+    return cells
 
 
 def _locate(

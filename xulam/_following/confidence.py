@@ -1,4 +1,4 @@
-"""The bias from stitching, and an interval that covers both it and the sampling of tracks."""
+"""The bias from stitching, and an interval that covers it, the sampling of tracks, and dead ends."""
 
 import math
 from typing import NamedTuple
@@ -7,10 +7,12 @@ import numpy as np
 from scipy.special import stdtrit
 
 from xulam._following.equations import Joined
-from xulam._following.weighing import Moments
+from xulam._following.weighing import Moments, Weighed
 
 LEVEL = 0.9
-_FEW_JOINS = 0.1
+MOST_DEAD_ENDS, _SLOWER = 0.05, 5
+"""A few paths that meet a dead end may take so many times as long as the others. More may take any time."""
+FEW_JOINS = 0.1
 _LARGEST_FACTOR = 4.0
 """The correction for the bias is never more than this factor, as the extrapolation means nothing beyond."""
 
@@ -26,16 +28,26 @@ def stitching_bias(whole: Joined, cut: Joined) -> Bias:
     """Extrapolate the inverse of the time, as a linear function of the joins a day, to no joins."""
     if not cut.expected > 0 or cut.joins <= 1.25 * whole.joins:
         # Cutting added few joins. Either hardly a path has one, or the legs were too short to be cut.
-        return Bias(0.0 if whole.joins * whole.time < _FEW_JOINS else np.nan, 0.0)
+        return Bias(0.0 if whole.joins * whole.time < FEW_JOINS else np.nan, 0.0)
     reach, ratio = whole.joins / (cut.joins - whole.joins), whole.time / cut.time
     factor = float(np.clip(1 - reach * (ratio - 1), 1 / _LARGEST_FACTOR, _LARGEST_FACTOR))
     return Bias(math.log(factor), reach * ratio / factor)
 
 
-def interval(time: float, bias: Bias, moments: Moments) -> tuple[float, float]:
-    """The interval at LEVEL, which always holds the estimate. It is NaN if one track starts all paths."""
-    if moments.starters < 1.5:  # With weights, the number need not be whole.
+def interval(time: float, bias: Bias, weighed: Weighed, unresolved: float) -> tuple[float, float]:
+    """The interval at LEVEL, which always holds the estimate. It is NaN if one track starts all paths.
+
+    ``unresolved`` is the number of paths that meet a dead end, for each that reaches the target.
+    """
+    if weighed.starters < 1.5:  # With weights, the number need not be whole.
         return np.nan, np.nan
+    # Cohorts may show more scatter than their tracks, but never less.
+    lows, highs = zip(*(_sampled(time, bias, moments) for moments in weighed.moments), strict=True)
+    slower = (1 + _SLOWER * unresolved) / (1 + unresolved) if unresolved <= MOST_DEAD_ENDS else np.inf
+    return min(lows), max(highs) * slower
+
+
+def _sampled(time: float, bias: Bias, moments: Moments) -> tuple[float, float]:
     log = float(np.nan_to_num(bias.log))
     noise = bias.gain**2 * max(moments.aa - 2 * moments.ab + moments.bb, 0.0)
     # The centre is moved by the bias only as far as that stands out from its own sampling error.

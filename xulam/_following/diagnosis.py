@@ -5,18 +5,21 @@ import math
 import numpy as np
 import shapely
 
+from xulam._following.confidence import FEW_JOINS, MOST_DEAD_ENDS
 from xulam._following.estimate import VISITS, Estimate
-from xulam._following.leg_sums import FORWARD, LegSums
+from xulam._following.leg_sums import LegSums
 from xulam._following.legs import AVOID, SOURCE, TARGET
-from xulam._linalg.arrays import reachable
 from xulam._linalg.errors import Unsolvable
 from xulam._process.warnings import warn_of_observations, warn_of_stuck
 from xulam._regions.messages import cell_place, nearest_cell, nearest_to
 from xulam._tracks.cleaning.census import MOTIONLESS
+from xulam._tracks.months import NO_SEASONS, months_text
 from xulam._tracks.scan.resampling import FEWEST_TRAJECTORIES
 from xulam._tracks.scan.weighting import NO_WEIGHT
+from xulam._units import DAYS_PER_YEAR
 
 MOST_BIAS = 0.1
+_DAYS_A_MONTH = DAYS_PER_YEAR / 12
 
 
 def check_tracks(estimate: Estimate) -> None:
@@ -41,6 +44,11 @@ def check_tracks(estimate: Estimate) -> None:
             raise Unsolvable(
                 "No track has two observations that are within max_gap of each other, so there is nothing "
                 "to follow. Give a longer max_gap, and check that trajectory= names the id of a track."
+            )
+        if estimate.legs.question.tracks.where is not None or estimate.legs.question.groups is not None:
+            raise Unsolvable(
+                "No track has two observations in a row that pass where= and are in one group, and a track "
+                "is cut wherever it is masked. To thin the tracks instead, set the other positions to NaN."
             )
         raise Unsolvable(
             "No track has two observations, so there is nothing to follow. Check that trajectory= names the "
@@ -81,21 +89,21 @@ def _why_unvisited(estimate: Estimate, bit: int) -> str:
 
 def _missing_link(estimate: Estimate) -> str:
     forward, cells = estimate.forward, estimate.legs.cells
-    numbers, _ = estimate.sums.matrices(FORWARD)
-    n = forward.n
-    reached = reachable(numbers[:n, :n], numbers[[n], :n].toarray().ravel() > 0)
+    reached, leads = (
+        estimate.legs.classes.cell_sums(each) > 0 for each in (forward.reached(), forward.leads)
+    )
     if not reached.any():
         return (
             "No path leaves the source: each track that is in it ends there, comes back to it, or is lost by "
             "leaving the domain, entering avoid or being absorbed. Widen the source or the domain."
         )
-    if not forward.leads.any():
+    if not leads.any():
         return (
             "No track arrives in the target: those that are in it start there, or come straight from outside "
             "the domain or from avoid. Widen the target or the domain."
         )
-    here = nearest_cell(cells, forward.leads, reached)
-    there = nearest_cell(cells, np.arange(n) == here, forward.leads)
+    here = nearest_cell(cells, leads, reached)
+    there = nearest_cell(cells, np.arange(leads.size) == here, leads)
     return (
         f"No run of tracks leads from the source to the target. Tracks from the source get as near as cell "
         f"{here}, at {cell_place(cells, here)}, and those that lead to the target come from cell {there}, at "
@@ -137,11 +145,31 @@ def warnings_for(estimate: Estimate) -> dict[str, str]:
         )
     elif abs(bias) > MOST_BIAS:
         has_room = estimate.visits >= 2 * VISITS
-        more = round(estimate.legs.rules.n_cells * min(estimate.visits / VISITS, 10))
+        more = round(estimate.legs.classes.n_cells * min(estimate.visits / VISITS, 10))
         remedy = f"The data supports more cells: try .ulam.cover(n={more}) first." if has_room else ""
         found["bias"] = (
             f"Joining tracks in cells may make the time about {abs(bias):.0%} too "
             f"{'short' if bias < 0 else 'long'}, which the interval allows for. "
             f"{remedy or 'Longer tracks would help, or more tracks on more cells.'}"
+        )
+    if estimate.dead_ends > MOST_DEAD_ENDS:
+        found["dead ends"] = (
+            f"For each path that reaches the target, {estimate.dead_ends:.2g} meet a dead end, where tracks "
+            "stop and none goes on. They may be slow paths that the tracks are too short to show, so the "
+            "time may be too short, and its interval has no upper end. Use longer tracks, or release some "
+            "where these end."
+        )
+    months, forward = estimate.months, estimate.forward
+    if (
+        months is not None
+        and months.size < 12
+        and forward.joins * forward.time >= FEW_JOINS
+        and forward.time > _DAYS_A_MONTH * months.size / 2
+    ):
+        found["months"] = (
+            f"The tracks have data only in {months_text(months)}, but many paths last beyond those months. "
+            "The time is that of a flow which stays as it is then. Add tracks from the other months or, if "
+            "the flow "
+            f'has no seasons, say so with ds["time"].attrs["seasons"] = "{NO_SEASONS}".'
         )
     return found

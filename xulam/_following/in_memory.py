@@ -11,7 +11,6 @@ from xulam._following.legs import (
     LegRules,
     fill_course,
     find_ends,
-    leg_columns,
     scratch_course,
 )
 from xulam._jit import jit
@@ -50,7 +49,9 @@ class Collector(LegKernel[list[TracksInMemory]]):
             return []
         room, lengths = block.cells.size + offsets.size, np.zeros(offsets.size - 1, np.int64)
         days, origin, numbers = np.empty(room), np.empty(room, np.int64), np.empty((3, room), np.int32)
-        used = _collect(leg_columns(block), read_only(offsets), self.rules, days, origin, numbers, lengths)
+        used = _collect(
+            self.columns(block, offsets), read_only(offsets), self.rules, days, origin, numbers, lengths
+        )
         origin = origin[:used]
         x, y = (np.where(origin < 0, np.nan, block[name][origin]) for name in "xy")
         names = sorted(name for name in block.columns if name.startswith(FURTHER))
@@ -118,7 +119,7 @@ def _collect(
         usable, size, longest = fill_course(columns, a, b, rules, track, course)
         if not size or cell[:size].max() < 0:
             continue
-        find_ends(course, size, rules.n_cells, longest, None, end)
+        find_ends(course, size, rules.n_classes, longest, None, end)
         for k in range(size):
             days[used], origin[used] = course[0][k], a + place[k] if k < usable else -1
             numbers[0, used], numbers[1, used], numbers[2, used] = cell[k], course[1][k], max(end[k] - k, 0)

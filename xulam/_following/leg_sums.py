@@ -17,7 +17,6 @@ from xulam._following.legs import (
     LegRules,
     fill_course,
     find_ends,
-    leg_columns,
     scratch_course,
 )
 from xulam._following.stays import PIECES, Stays, reverse, scratch_stays, shorten
@@ -48,11 +47,11 @@ class LegSums:
     fixes: np.ndarray
     """The number of observations in each cell (rows) with each zone (columns)."""
     totals: np.ndarray
-    """One number for each of TOTALS. A visit is a cell that a track enters between two ends of legs."""
+    """One number for each of TOTALS. A visit is a class that a track enters between two ends of legs."""
     weight_sums: np.ndarray
     """The sums of the weights (column 0) and of their squares (column 1), if the tracks have weights.
 
-    The rows are the visits to each cell, and then the tracks that visit the source and the target.
+    The rows are the visits to each class, and then the tracks that visit the source and the target.
     """
     census: Census = field(default_factory=Census)
 
@@ -69,13 +68,17 @@ class LegSums:
         rows = {"visits": slice(-2), "source_tracks": slice(-2, -1), "target_tracks": slice(-1, None)}[name]
         return float(effective_number(*self.weight_sums[rows].T).sum())
 
+    def starting_classes(self) -> int:
+        """The number of classes from which a leg starts."""
+        return int(np.count_nonzero(np.diff(self.matrices(FORWARD)[0].indptr)[:-1]))
+
     def in_zone(self, zone: int) -> np.ndarray:
         """The number of observations of each cell that lie in exactly the regions with these bits."""
         return self.fixes[:, zone]
 
     def matrices(self, which: int, replicate: int = 0) -> tuple[csr_array, csr_array]:
         """The number and the total duration of one set of legs, from each start state to each end state."""
-        shape = (len(self.fixes) + 1, len(self.fixes) + 3)
+        shape = (len(self.weight_sums) - 1, len(self.weight_sums) + 1)
         part = slice(*np.searchsorted(self.keys, np.array([which, which + 1]) * math.prod(shape)))
         numbers, days = self.sums[:, part, replicate]
         # A slice lets the matrices share the memory of the sums, where a mask would copy them.
@@ -99,7 +102,7 @@ class LegCounter(LegKernel[LegSums]):
         out = (run_ends, observed, total.fixes, total.totals, total.weight_sums)
         weights, is_estimate = self.weights(block, offsets), self.replicates is None
         own = weights.ravel() if is_estimate and "weights" in block.columns else np.empty(0)
-        _follow(leg_columns(block), read_only(offsets), own, self.rules, is_estimate, runs, out)
+        _follow(self.columns(block, offsets), read_only(offsets), own, self.rules, is_estimate, runs, out)
         keys, edges = np.unique(runs[0][: run_ends[-1]], return_inverse=True)
         shape = (offsets.size - 1, keys.size)
         sums = [csr_array((part[: edges.size], edges, run_ends), shape).T @ weights for part in runs[1:]]
@@ -131,7 +134,7 @@ class LegCounter(LegKernel[LegSums]):
             np.zeros(self.n_weights),
             np.zeros((self.n_cells, _ZONES), np.int64),
             np.zeros(len(TOTALS), np.int64),
-            np.zeros((self.n_cells + 2, 2)),
+            np.zeros((self.rules.n_classes + 2, 2)),
         )
 
 
@@ -146,7 +149,7 @@ def _follow(
     out: tuple[np.ndarray, ...],
 ) -> None:
     run_ends, observed, fixes, totals, weight_sums = out
-    n, used = rules.n_cells, 0
+    n, used = rules.n_classes, 0
     track = scratch_track(offsets, columns[1])
     course, stays, backward = (
         scratch_course(track[0].size),
@@ -162,7 +165,7 @@ def _follow(
             totals[_FIXES] += usable
             size = shorten(course, size, n, longest, stays)
             observed[number], seen = _observe(
-                track, course, stays, usable, size, columns[3][a:b], fixes, totals
+                track, course, stays, usable, size, n, columns[3][a:b], fixes, totals
             )
             weight = weights[number] if weights.size else 0.0
             totals[_VISITS] += _visits(stays.course[1][:size], a + number, visited, weight, weight_sums)
@@ -188,6 +191,7 @@ def _observe(
     stays: Stays,
     usable: int,
     size: int,
+    n: int,
     zones: np.ndarray,
     fixes: np.ndarray,
     totals: np.ndarray,
@@ -202,7 +206,7 @@ def _observe(
     for stay in range(size):
         k, stop = first[stay], min(first[stay + 1], usable)
         # The observations of a stay between source and target are all alike, and are tallied at once.
-        alike = max(stop - k, 1) if stays.course[1][stay] < len(fixes) else 1
+        alike = max(stop - k, 1) if stays.course[1][stay] < n else 1
         while k < stop:
             if cell[k] >= 0:
                 zone = zones[place[k]] & (_ZONES - 1)
@@ -222,7 +226,7 @@ def _observe(
 def _visits(
     state: np.ndarray, stamp: int, visited: np.ndarray, weight: float, weight_sums: np.ndarray
 ) -> int:
-    """Count each cell once between two ends of legs. ``stamp`` is larger than any that was used before."""
+    """Count each class once between two ends of legs. ``stamp`` is larger than any that was used before."""
     visits = 0
     for k in range(state.size):
         if state[k] >= visited.size:

@@ -1,6 +1,6 @@
 """The legs of one track: the state of each observation, and where the leg that starts there ends.
 
-With n cells, the *state* of an observation between source and target is its cell. The other states are
+With n classes, the *state* of an observation between source and target is its class. The other states are
 ``n + IN_SOURCE``, ``n + IN_TARGET`` and ``n + LOST``. So a leg starts wherever the state is at most n, and
 one array over the states holds the committor at any end.
 """
@@ -10,14 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xulam._following.classes import Classes
 from xulam._jit import jit
 from xulam._positions import OUTSIDE
+from xulam._tracks.cleaning.holes import cut_at_masks, longest_step
 from xulam._tracks.cleaning.usable import (
     ENTERS,
     LEAVES_AT_FLAG,
     STOPS,
     Track,
     clean_track,
+    enters_at_edge,
     is_time,
     mark_stretches,
 )
@@ -38,9 +41,11 @@ Course = tuple[np.ndarray, np.ndarray, np.ndarray]
 class LegRules(NamedTuple):
     """What defines the legs. Lengths of time are in ticks, and are infinite where there is no limit."""
 
-    n_cells: int
+    n_classes: int
     max_gap: float
     max_leg: float
+    cuts_holes: bool
+    """Whether a track is cut where it is masked and, if there is no `max_gap`, at its own holes."""
     days_per_tick: float
     integer: bool
     rounding: tuple[float, float]
@@ -62,6 +67,7 @@ class LegKernel(Kernel[Result]):
     """What the kernels over legs share."""
 
     rules: LegRules
+    classes: Classes
     replicates: Replicates | None
 
     @property
@@ -70,7 +76,7 @@ class LegKernel(Kernel[Result]):
 
     @property
     def n_cells(self) -> int:
-        return self.rules.n_cells
+        return self.classes.n_cells
 
     @property
     def n_weights(self) -> int:
@@ -81,13 +87,13 @@ class LegKernel(Kernel[Result]):
         if (some := self.replicates) is None:
             draws = np.ones((offsets.size - 1, 1))
         else:
-            draws = replicate_weights(block.identities(offsets), np.uint64(some.seed), some.first, some.stop)
+            draws = replicate_weights(block.cohorts(offsets), np.uint64(some.seed), some.first, some.stop)
         return draws * track_weights(block, offsets)[:, None] if "weights" in block.columns else draws
 
-
-def leg_columns(block: Block) -> tuple[np.ndarray, ...]:
-    """The columns that ``fill_course`` takes."""
-    return tuple(map(read_only, (block.cells, block["time"], block.flags, block["zones"])))
+    def columns(self, block: Block, offsets: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The columns that ``fill_course`` takes."""
+        classes = self.classes.of_block(block, offsets, self.rules.geographic)
+        return tuple(map(read_only, (block.cells, block["time"], block.flags, block["zones"], classes)))
 
 
 @jit
@@ -104,16 +110,16 @@ def fill_course(
     Returns the number of usable observations, the length of the course, and the longest leg in days.
     The course of an absorbed track has one more point, at which it is lost.
     """
-    cells, time, flags, zones = columns
-    (at, cell, place), (days, state, stretch), n = track, course, rules.n_cells
+    cells, time, flags, zones, classes = columns
+    (at, cell, place), (days, state, stretch), n = track, course, rules.n_classes
     fixes, ending, leave, _ = clean_track(cells[a:b], time[a:b], flags[a:b], track)
     if not fixes:
         days[0] = np.nan
         return 0, 0, 0.0
-    own, start = zones[a:b], at[0]
+    own, kinds, start = zones[a:b], classes[a:b], at[0]
     for k in range(fixes):
         zone = own[place[k]]
-        inside = n + IN_SOURCE if zone & SOURCE else n + IN_TARGET if zone & TARGET else cell[k]
+        inside = n + IN_SOURCE if zone & SOURCE else n + IN_TARGET if zone & TARGET else kinds[place[k]]
         state[k] = n + LOST if cell[k] < 0 or zone & AVOID else inside
     size = fixes + (ending > STOPS)
     at[fixes], cell[fixes], state[fixes] = (
@@ -123,11 +129,17 @@ def fill_course(
     )
     for k in range(size):
         days[k] = (at[k] - start) * rules.days_per_tick
-    if rules.max_gap < np.inf:
-        mark_stretches(at[:size], rules.max_gap, rules.rounding, stretch)
-    gap = at[0] - leave if is_time(leave) else 0
+    max_gap = longest_step(at[:fixes]) if rules.cuts_holes and rules.max_gap == np.inf else rules.max_gap
+    if max_gap < np.inf:
+        mark_stretches(at[:size], max_gap, rules.rounding, stretch)
+    else:
+        stretch[:size] = 0
+    if rules.cuts_holes:
+        cut_at_masks(at[:size], time[a:b], flags[a:b], stretch)
+    gap = at[0] - leave if ending == ENTERS and is_time(leave) else 0
+    enters = ending == ENTERS or enters_at_edge(flags[a:b], track, fixes)
     # For ``reverse``, the place after the course holds the time at which the track enters, or else NaN.
-    days[size] = -gap * rules.days_per_tick if ending == ENTERS and gap <= rules.max_gap else np.nan
+    days[size] = -gap * rules.days_per_tick if enters and gap <= max_gap else np.nan
     precision, epoch = rules.rounding
     slack = precision * max(abs(at[0] - epoch), abs(at[size - 1] - epoch))
     return fixes, size, (rules.max_leg * (1 + 1e-9) + slack) * rules.days_per_tick

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from xulam._arguments import Options
 from xulam._cells.request import CellOptions
 from xulam._tracks.options import TrackOptions
-from xulam.typing import Duration
+from xulam.typing import Duration, Labelling
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,3 +14,4 @@ class FollowOptions(Options):
     cells: CellOptions = field(default_factory=CellOptions)
     """How the cells of raw tracks are made."""
     max_leg: Duration | None = None
+    by: Labelling | None = None

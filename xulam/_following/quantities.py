@@ -22,4 +22,9 @@ CERTAINTY = {
     "n_source_trajectories": ("trajectories that visit the source", "1"),
     "n_target_trajectories": ("trajectories that visit the target", "1"),
     "n_stuck": ("trajectories that were absorbed because they are stuck", "1"),
+    "n_beached": ("trajectories that a flag absorbed", "1"),
+    "n_at_edge": ("trajectories that end at an open edge", "1"),
+    "n_cohorts": ("cohorts that the interval resamples, or 0 if it resamples trajectories", "1"),
+    "unresolved_paths": ("paths from the source that are expected to meet a dead end", "1"),
+    "months_observed": ("months of the year that have data, or 0 if the tracks have no seasons", "1"),
 }

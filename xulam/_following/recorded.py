@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any, Literal, cast
 
 import xarray as xr
 
@@ -11,6 +11,7 @@ from xulam._cells.coordinates import any_covering_of, check_same_covering, has_l
 from xulam._cells.covered_tracks import Tracks
 from xulam._cells.earlier_cover import is_covered, with_recorded
 from xulam._cells.follow_record import follow_record, read_follow_record
+from xulam._following.class_choice import Kept
 from xulam._following.question import Legs, TrackQuestion
 from xulam._regions.observations import recorded_region, region_record
 from xulam._tracks.cleaning.options import recorded_cleaning
@@ -20,11 +21,11 @@ from xulam.typing import Flags
 REGIONS, FLAGS = ("source", "target", "avoid"), ("absorbed", "where", "weights")
 
 
-def question_record(legs: Legs, where: Flags | None) -> xr.Variable:
+def question_record(legs: Legs, where: Flags | Literal[True] | None) -> xr.Variable:
     """The `follow_options` coordinate. ``where`` is as the user gave it, since a name can be stored."""
     question, tracks = legs.question, legs.question.tracks
     if is_covered(tracks.stream.ds) and "included" in tracks.stream.ds:
-        where = tracks.stream.ds["included"].copy(data=cast(xr.Variable, tracks.where).data)
+        where = xr.DataArray(cast(xr.Variable, tracks.where))
     flags = {"absorbed": tracks.cleaning.absorbed, "where": where, "weights": tracks.weights}
     flags |= {zone.name: zone.flags for zone in question.zones.values()}
     arrays = {name: value for name, value in flags.items() if isinstance(value, xr.DataArray)}
@@ -34,6 +35,11 @@ def question_record(legs: Legs, where: Flags | None) -> xr.Variable:
     options |= {zone.name: region_record(zone, legs.masks[bit]) for bit, zone in question.zones.items()}
     for name, ticks in (("max_gap", question.max_gap), ("max_leg", question.max_leg)):
         options |= {name: tracks.stream.clock.in_days(ticks)} if ticks < math.inf else {}
+    # What a record lacks was not done, so that the legs of any stored result are found again as they were.
+    options |= {} if question.groups is None else {"by": str(question.groups.dim)}
+    options |= {"holes": True} if question.cuts_holes else {}
+    options |= {"edges": True} if question.survey.findings.edges is not None else {}
+    options |= {"kept": kept} if (kept := question.kept.record()) else {}
     return follow_record(options | {"layout": tracks.record()}, arrays)
 
 
@@ -55,7 +61,7 @@ def recorded_legs(ds: xr.Dataset, paths: xr.Dataset, given: Mapping[str, Any]) -
         record[0],
         record[1] | {name: value for name, value in given.items() if value is not None},
     )
-    keeps_where = is_covered(ds) and "included" in ds and given.get("where") is None
+    keeps_where = is_covered(ds) and "included" in ds and chosen.get("where") is None
     for name in (*REGIONS, *FLAGS):
         if was_array(options, name) and name not in chosen and not (name == "where" and keeps_where):
             call = "cover" if name == "where" and paths is ds else "this call"
@@ -81,11 +87,18 @@ def recorded_legs(ds: xr.Dataset, paths: xr.Dataset, given: Mapping[str, Any]) -
     }
     question = TrackQuestion.about(tracks, regions, given.get("max_leg"))
     gap, leg = (options.get(name, math.inf) / stream.clock.in_days(1.0) for name in ("max_gap", "max_leg"))
-    return replace(
+    question = replace(
         question,
         max_gap=gap * (1 + 1e-12) if given.get("max_gap") is None else question.max_gap,
         max_leg=leg if given.get("max_leg") is None else question.max_leg,
-    ).on(covering)
+        cuts_holes="holes" in options,
+    )
+    kept = Kept.from_record(options.get("kept", {}))
+    if kept.depth is not None and kept.depth not in stream.ds.variables:
+        raise other_tracks(f"they have no {kept.depth!r}")
+    if kept.seasons or kept.velocity or "edges" in options:
+        question = question.surveyed(covering.domain, for_cells=kept.velocity)
+    return replace(question, kept=kept).on(covering)
 
 
 def _tracks(ds: xr.Dataset, layout: Mapping[str, Any], options: TrackOptions) -> Tracks:

@@ -1,7 +1,8 @@
-"""A course in short, which makes the work on its legs depend on the cells it enters and not on its fixes.
+"""A course in short, which makes the work on its legs depend on the classes it enters and not on its fixes.
 
-Consecutive observations in one cell start legs that all end at the same place. So one *stay* stands for them,
-with their number and their mean time. An observation at which a leg can end is always a stay of its own.
+Consecutive observations in one class start legs that all end at the same place. So one *stay* stands for
+them, with their number and their mean time. An observation at which a leg can end is always a stay of its
+own.
 """
 
 from typing import NamedTuple

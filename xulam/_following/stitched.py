@@ -41,7 +41,7 @@ def in_memory(legs: Legs) -> TracksInMemory:
         f"{FURTHER}-{k:03}": stream.column(name).astype(float) for k, name in enumerate(_further(stream))
     }
     legs = replace(legs, scan_input=legs.scan_input.adding(**further))
-    return in_one_order(legs.scan(Collector(legs.rules, None), needs_identity=True).compute())
+    return in_one_order(legs.scan(Collector(legs.rules, legs.classes, None), needs_identity=True).compute())
 
 
 def _further(stream: Stream) -> list[Hashable]:

@@ -1,10 +1,11 @@
-"""Long tracks made from legs: at an open end, a track jumps to a random leg of the same cell."""
+"""Long tracks made from legs: at an open end, a track jumps to a random leg of the same class."""
 
 from copy import deepcopy
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array, diags_array
 
 from xulam._following.in_memory import TracksInMemory
 from xulam._following.legs import IN_TARGET
@@ -36,18 +37,27 @@ def leg_weights(held: TracksInMemory, committor: Vector) -> Vector:
 
 def stitch(
     held: TracksInMemory,
-    n_cells: int,
+    bridges: csr_array,
     starts: Labels,
     weights: Vector,
     horizon: float,
     random: np.random.Generator,
 ) -> Stitched:
-    """Make a track from each of the starts, choosing among the legs of a cell by their weights."""
-    choices = np.flatnonzero((held.state < n_cells) & (weights > 0))
-    choices = choices[np.argsort(held.state[choices], kind="stable")]
-    offsets = np.searchsorted(held.state[choices], np.arange(n_cells + 1))
-    cumulative = weights[choices]
-    for a, b in pairwise(offsets):  # One sum over all cells would drown a cell whose weights are tiny.
+    """Make a track from each of the starts, choosing among the legs of a class by their weights.
+
+    A class that has ``bridges`` takes the legs of the classes that they lead to.
+    """
+    n, is_bridged = bridges.shape[0], np.diff(bridges.indptr) > 0
+    choices = np.flatnonzero((held.state < n) & (weights > 0))
+    members = csr_array((weights[choices], (held.state[choices], choices)), shape=(n, weights.size))
+    members = (diags_array(1.0 * ~is_bridged, format="csr") + (bridges > 0)) @ members
+    members.sort_indices()
+    choices, offsets, cumulative = (
+        members.indices.astype(np.int64),
+        members.indptr.astype(np.int64),
+        members.data,
+    )
+    for a, b in pairwise(offsets):  # One sum over all classes would drown one whose weights are tiny.
         np.cumsum(cumulative[a:b], out=cumulative[a:b])
     course = (held.days, held.x, held.state, held.steps)
     legs = (choices, offsets, cumulative)

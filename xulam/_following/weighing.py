@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from xulam._following.legs import (
     NO_LEG,
@@ -13,7 +14,6 @@ from xulam._following.legs import (
     LegRules,
     fill_course,
     find_ends,
-    leg_columns,
     scratch_course,
 )
 from xulam._following.stays import PIECES, Stays, scratch_stays, shorten
@@ -23,22 +23,21 @@ from xulam._tracks.scan.block import Block, read_only
 from xulam._tracks.scan.weighting import effective_number, track_weights
 
 _MOST_LEVERAGE = 0.5
-"""A track with a larger share of a cell often brings the flow there too, so removing it raises nothing."""
+"""A track with a larger share of a class often brings the flow there too, so removing it raises nothing."""
 _TAYLOR = tuple((-1) ** k / math.factorial(2 * k) for k in range(10, -1, -1))
 
 
 class Moments(NamedTuple):
-    """Sums over tracks of their influence on the logarithm of the time, whole (a) and cut in pieces (b)."""
+    """Sums of the influences of tracks or cohorts on the logarithm of the time, whole (a) and cut (b)."""
 
     aa: float
     ab: float
     bb: float
     aaaa: float
-    starters: float
-    """The number of tracks with a leg from the source that may lead to the target.
 
-    With weights it is their effective number.
-    """
+    @classmethod
+    def of(cls, whole: np.ndarray, cut: np.ndarray) -> "Moments":
+        return cls(whole @ whole, whole @ cut, cut @ cut, (whole**4).sum())
 
 
 @dataclass(frozen=True)
@@ -46,11 +45,23 @@ class Weighed:
     by_cell: np.ndarray
     """The flow times the step's days, its move along x and its move along y, as (replicate, cell, 3)."""
     sums: np.ndarray
-    """The first four fields of Moments, and then the sums of the starters' weights and of their squares."""
+    """The Moments of the tracks, and then the sums of the starters' weights and of their squares."""
+    by_cohort: pd.DataFrame
+    """The two influences of each cohort, if the tracks have cohorts."""
 
     @property
-    def moments(self) -> Moments:
-        return Moments._make([*self.sums[:4], float(effective_number(*self.sums[4:]))])
+    def starters(self) -> float:
+        """The effective number of tracks with a leg from the source that may lead to the target."""
+        return float(effective_number(*self.sums[4:]))
+
+    @property
+    def moments(self) -> list[Moments]:
+        """Those of the tracks and, if there are cohorts, of those."""
+        found = [Moments._make(self.sums[:4])]
+        if (n := len(self.by_cohort)) > 1:
+            # The influences add up to about 0, which takes one degree of freedom.
+            found.append(Moments.of(*self.by_cohort.to_numpy().T * math.sqrt(n / (n - 1))))
+        return found
 
 
 @dataclass(frozen=True)
@@ -64,18 +75,29 @@ class Weigher(LegKernel[Weighed]):
 
     def run(self, block: Block, offsets: np.ndarray) -> Weighed:
         total = self.combine([])
-        if block.cells.size:
-            solved = tuple(map(read_only, (self.committors, self.flows, self.sensitivities)))
-            positions, out = (read_only(block["x"]), read_only(block["y"])), (total.by_cell, total.sums)
-            weights = self.weights(block, offsets)
-            _weigh(leg_columns(block), positions, read_only(offsets), weights, self.rules, solved, out)
-        return total
+        if not block.cells.size:
+            return total
+        solved = tuple(map(read_only, (self.committors, self.flows, self.sensitivities)))
+        positions, weights = (read_only(block["x"]), read_only(block["y"])), self.weights(block, offsets)
+        whole, cut, starts = by_track = np.zeros((3, offsets.size - 1))
+        out = (total.by_cell, by_track)
+        _weigh(self.columns(block, offsets), positions, read_only(offsets), weights, self.rules, solved, out)
+        total.sums[:] = *Moments.of(whole, cut), starts.sum(), starts @ starts
+        if block.found_cohorts is None:
+            return total
+        return replace(total, by_cohort=_by_cohort(pd.DataFrame(by_track[:2].T, block.found_cohorts)))
 
     def combine(self, results: Sequence[Weighed]) -> Weighed:
+        cohorts = [part.by_cohort for part in results if len(part.by_cohort)]
         return Weighed(
             sum((part.by_cell for part in results), np.zeros((self.n_weights, self.n_cells, 3))),
-            sum((part.sums for part in results), np.zeros(len(Moments._fields) + 1)),
+            sum((part.sums for part in results), np.zeros(len(Moments._fields) + 2)),
+            _by_cohort(pd.concat(cohorts)) if cohorts else pd.DataFrame(),
         )
+
+
+def _by_cohort(influences: pd.DataFrame) -> pd.DataFrame:
+    return influences[influences.any(axis=1)].groupby(level=0).sum()
 
 
 @dataclass(frozen=True)
@@ -89,7 +111,7 @@ class StepTimer(LegKernel[np.ndarray]):
     def run(self, block: Block, offsets: np.ndarray) -> np.ndarray:
         values = np.full(block.cells.size, np.nan)
         solved = read_only(self.committor), read_only(self.flow)
-        _time_steps(leg_columns(block), read_only(offsets), self.rules, *solved, values)
+        _time_steps(self.columns(block, offsets), read_only(offsets), self.rules, *solved, values)
         if "weights" in block.columns:
             values[offsets[0] : offsets[-1]] *= np.repeat(track_weights(block, offsets), np.diff(offsets))
         return values
@@ -139,8 +161,8 @@ def _time_steps(
         a, b = offsets[number], offsets[number + 1]
         if a < b:
             usable, size, longest = fill_course(columns, a, b, rules, track, course)
-            size = shorten(course, size, rules.n_cells, longest, stays)
-            find_ends(stays.course, size, rules.n_cells, longest, None, end)
+            size = shorten(course, size, rules.n_classes, longest, stays)
+            find_ends(stays.course, size, rules.n_classes, longest, None, end)
             _step_flows(stays, end[:size], committor, flow, flows)
             for stay in range(size):
                 first = stays.first[stay]
@@ -159,7 +181,7 @@ def _weigh(
     solved: tuple[np.ndarray, ...],
     out: tuple[np.ndarray, np.ndarray],
 ) -> None:
-    (committors, leg_flows, sensitivities), (by_cell, moments), n = solved, out, rules.n_cells
+    (committors, leg_flows, sensitivities), (by_cell, by_track), n = solved, out, rules.n_classes
     _, cell, place = track = scratch_track(offsets, columns[1])
     course, stays = scratch_course(place.size), scratch_stays(place.size)
     end, flows = np.empty(place.size, np.int32), np.empty((place.size, 2))
@@ -191,9 +213,7 @@ def _weigh(
             whole, starts = track_influence(stays, end[:size], weight, sensitivities[0], pending)
             find_ends(stays.course, size, n, longest / PIECES, stays.cuts, end)
             cut, _ = track_influence(stays, end[:size], weight, sensitivities[1], pending)
-            terms = (whole * whole, whole * cut, cut * cut, whole**4, starts * weight, starts * weight**2)
-            for i, term in enumerate(terms):
-                moments[i] += term
+            by_track[0, number], by_track[1, number], by_track[2, number] = whole, cut, starts * weight
 
 
 @jit

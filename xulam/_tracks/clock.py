@@ -48,10 +48,10 @@ class Clock:
 def clock_of(time: xr.Variable | None) -> Clock:
     if time is None:
         return Clock(None, absent=True)
-    return replace(_ticks_of(time), year=_MODEL_YEARS.get(_calendar_name(time).lower(), DAYS_PER_YEAR))
+    return replace(_ticks_of(time), year=_MODEL_YEARS.get(calendar_name(time).lower(), DAYS_PER_YEAR))
 
 
-def _calendar_name(time: xr.Variable) -> str:
+def calendar_name(time: xr.Variable) -> str:
     """The calendar that a time declares or, if it holds dates of cftime, that of the first of them."""
     if (name := time.attrs.get("calendar", time.encoding.get("calendar"))) or time.dtype.kind != "O":
         return str(name)

@@ -1,4 +1,4 @@
-"""The `by` argument of `transitions`, which assigns each observation to a group."""
+"""The `by` argument, which assigns each observation to a group."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -8,12 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xulam._results.names import refuse_clash
 from xulam._tracks.clock import calendar_field, has_calendar
 from xulam._tracks.identity import as_text
 from xulam._tracks.lazy import distinct_values
 from xulam._tracks.stream import Stream
 
 MAX_GROUPS = 10_000
+GROUP = "xulam-group"
+"""The dimension of the groups, until it gets its name."""
 _SEASONS = np.array(["DJF", "MAM", "JJA", "SON"], object)
 _Known = Sequence[Hashable] | np.ndarray | None
 """All the labels that can occur, or None if they must be read from the data."""
@@ -33,6 +36,18 @@ class Groups:
     labels: np.ndarray
     column: da.Array
     """The index in `labels` of each observation's group, or -1 if it is in no group."""
+
+    def coord(self, whose: str) -> xr.Variable:
+        units = {} if self.labels.dtype.kind in "Mm" else {"units": "1"}
+        return xr.Variable([self.dim], self.labels, {"long_name": f"{self.dim} {whose}", **units})
+
+
+def with_groups(result: xr.Dataset, groups: Groups | None) -> xr.Dataset:
+    """Name and label the dimension GROUP, or drop it if there are no groups."""
+    if groups is None:
+        return result.isel({GROUP: 0})
+    refuse_clash([groups.dim], {*result.variables, *result.dims}, "Rename the label given as by=.")
+    return result.rename({GROUP: groups.dim}).assign_coords({groups.dim: groups.coord("of the observations")})
 
 
 def make_groups(stream: Stream, by: object, groups: object) -> Groups | None:

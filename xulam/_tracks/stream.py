@@ -130,7 +130,9 @@ class Stream:
 
     def mask(self, array: object, argument: str) -> xr.Variable:
         """Like `aligned`, for a boolean argument."""
-        variable = self.aligned(array, argument)
+        variable = self.aligned(
+            xr.DataArray(True) if array is True and argument == "where" else array, argument
+        )
         if variable.dtype != bool:
             # ~ on integers gives -1 and -2, which would both count as true.
             raise TypeError(

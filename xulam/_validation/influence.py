@@ -81,7 +81,7 @@ def influence(
         by_trajectory=True,
         weighted=tracks.weights is not None,
     )
-    lazy = tally_pairs(tracks.scan_input(None), rules)
+    lazy = tally_pairs(tracks.surveyed(cohorts=False).scan_input(None), rules)
     counts, tally = dask.compute(label_counts(lazy, rules, stream), lazy)
     members = ChainEnsemble(counts, reinjection=reinjection, component=component, needs=ends.needs)
     labels = stream.labels()

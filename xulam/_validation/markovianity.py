@@ -72,8 +72,8 @@ def markov_test(
         covered.sizes["cell"] + 1,
         bootstrap=bootstrap(resample, seed),
     )
-    scan_input = tracks.scan_input(None)
     _check_size(rules, len(steps), len(named or range(DEFAULT_REGIONS)))
+    scan_input = tracks.surveyed(cohorts=rules.bootstrap.samples > 0).scan_input(None)
     first = with_lags(rules, [0])
     lazy = tally_pairs(scan_input, first)
     counts, tally = dask.compute(label_counts(lazy, first, stream), lazy)
@@ -81,7 +81,7 @@ def markov_test(
     named = named or _slow_regions(members)
     masks = np.array(list(named.values()))
     whole: Callable[[int], Counts]
-    if not ((tally.keys >= first.absorbed_offset).any() or tally.entered.any()):
+    if not ((tally.keys >= first.absorbed_offset).any() or tally.entered.any() or tally.census.at_edge):
         whole = partial(_joined_to_outside, members)
     else:
         whole = _counted_with_outside(scan_input, replace(first, side=rules.side + 1))

@@ -32,6 +32,12 @@ def place(x: float, y: float, frame: Frame) -> tuple[int, float, float]:
 
 
 @jit
+def place_all(xs: np.ndarray, ys: np.ndarray, labels: np.ndarray, frame: Frame) -> None:
+    for k in range(xs.size):
+        labels[k] = place(np.float64(xs[k]), np.float64(ys[k]), frame)[0]
+
+
+@jit
 def look_up(labels: np.ndarray, table: np.ndarray) -> None:
     """Replace each flat index in `labels` by its entry in the table. Negative labels are unchanged.
 

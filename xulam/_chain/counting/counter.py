@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-import dask.array as da
 import numpy as np
 from dask.delayed import Delayed
 
@@ -17,7 +16,7 @@ from xulam._chain.counting.tally import FEWER, Tally, add, no_gaps, nothing
 from xulam._memory import check_memory
 from xulam._messages import warn
 from xulam._tracks.cleaning.census import MOTIONLESS, Census
-from xulam._tracks.cleaning.usable import ABSORBED_AT_END, ABSORBED_HERE, Track
+from xulam._tracks.cleaning.usable import ABSORBED_AT_END, ABSORBED_HERE, AT_EDGE, Track
 from xulam._tracks.scan.assembly import scan
 from xulam._tracks.scan.block import Block, read_only
 from xulam._tracks.scan.columns import ScanInput
@@ -30,14 +29,17 @@ _BYTES_A_SUM = 20
 """A scan holds several partial sums of each count at once."""
 
 
-def tally_pairs(scan_input: ScanInput, rules: Rules, groups: da.Array | None = None) -> Delayed:
-    """Build the Dask graph that counts the pairs of a stream into a Tally. Nothing is computed yet."""
+def tally_pairs(scan_input: ScanInput, rules: Rules) -> Delayed:
+    """Build the Dask graph that counts the pairs of surveyed tracks into a Tally. Nothing is computed yet."""
+    return scan(with_identities(scan_input, rules), PairCounter(rules))
+
+
+def with_identities(scan_input: ScanInput, rules: Rules) -> ScanInput:
+    """Add the ids of the tracks, if these rules need them."""
     assert rules.weighted == ("weights" in scan_input.columns)
-    if groups is not None:
-        scan_input = scan_input.adding(groups=groups)
     if rules.bootstrap.samples or rules.by_trajectory:
-        scan_input = scan_input.adding(identity=scan_input.stream.identity())
-    return scan(scan_input, PairCounter(rules))
+        return scan_input.adding(identity=scan_input.stream.identity())
+    return scan_input
 
 
 @dataclass(frozen=True)
@@ -145,7 +147,7 @@ def _count_layers(
         (runs, run_ends, paired, gaps),
     )
     progress = (0, 0, 0, 0)
-    if not np.bitwise_or.reduce(block.flags) & (ABSORBED_HERE | ABSORBED_AT_END):
+    if not np.bitwise_or.reduce(block.flags) & (ABSORBED_HERE | ABSORBED_AT_END | AT_EDGE):
         progress = pair(progress, None)
     if 0 <= progress[0] < run_ends.size:
         progress = pair(progress, entered[covering, lags])
@@ -156,16 +158,16 @@ def _count_layers(
             "told apart. Use a longer lag or, if the times are exact all the same, pass tolerance=0."
         )
     runs = runs[:used]
-    identities = block.identities(offsets) if used and "identity" in block.columns else np.empty(0, np.uint64)
+    cohorts = block.cohorts(offsets) if used and "identity" in block.columns else np.empty(0, np.uint64)
     by_trajectory = (
-        (_sum_by_trajectory(runs, run_ends, identities, rules, weights),)
+        (_sum_by_trajectory(runs, run_ends, block.identities(offsets), rules, weights),)
         if used and rules.by_trajectory
         else ()
     )
     if weights is None:
-        keys, values = _plain_sums(runs, run_ends, identities, rules)
+        keys, values = _plain_sums(runs, run_ends, cohorts, rules)
     else:
-        keys, values = _weighted_sums(runs, run_ends, identities, rules, weights)
+        keys, values = _weighted_sums(runs, run_ends, cohorts, rules, weights)
     keys += (covering * len(pairing.lags) + lags.start) * math.prod(rules.shape[2:]) * rules.classes
     return Tally(
         keys, values, entered, starts=starts, duplicates=duplicates, gaps=gaps, by_trajectory=by_trajectory

@@ -8,11 +8,13 @@ from xulam._jit import jit
 from xulam._positions import MISSING, OUTSIDE
 from xulam._tracks.cleaning.usable import (
     ENTERS,
+    LEAVES_AT_EDGE,
     LEAVES_AT_FLAG,
     NEVER,
     STOPS,
     Track,
     clean_track,
+    enters_at_edge,
     gather_usable,
     is_time,
     mark_stretches,
@@ -285,15 +287,17 @@ def pair_up(
             here, there, within = cell[:size], to_cell[:size], group[:size]
             if entered is not None:  # noqa: SIM102 (Numba leaves out only a branch that tests nothing else.)
                 if leaves:
-                    for _ in range(_add_absorbed(here, there, within, k * n_groups, side, runs[used:])):
+                    absorbed = _add_absorbed(here, there, within, k * n_groups, side, runs[used:])
+                    for _ in range(0 if ending == LEAVES_AT_EDGE else absorbed):
                         runs[used, 0] += absorbed_offset
                         used += 1
             added, inside = _add_runs(here, there, within, k * n_groups, side, runs[used:])
             used += added
             paired[number] |= inside
             if entered is not None:  # noqa: SIM102
-                if ending == ENTERS:
-                    _find_entries(at[:size], cell, leave, lags[k], tolerance, max_gap, rounding, to_cell)
+                if ending == ENTERS or enters_at_edge(flags[a:b], track, size):
+                    enter = leave if ending == ENTERS else time.dtype.type(-NEVER)
+                    _find_entries(at[:size], cell, enter, lags[k], tolerance, max_gap, rounding, to_cell)
                     outside = np.empty(size, np.int32)
                     for i in range(size):
                         outside[i] = OUTSIDE

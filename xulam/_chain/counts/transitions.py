@@ -19,7 +19,7 @@ from xulam._arguments import as_list, is_list
 from xulam._cells.coordinates import cells_of
 from xulam._cells.covered_tracks import Tracks
 from xulam._chain.counting import unpack
-from xulam._chain.counting.counter import tally_pairs
+from xulam._chain.counting.counter import PairCounter, with_identities
 from xulam._chain.counting.options import bootstrap, make_pairing
 from xulam._chain.counting.rules import Rules
 from xulam._chain.counting.tally import FEWER, Tally
@@ -32,6 +32,7 @@ from xulam._tracks.groups import Groups, make_groups
 from xulam._tracks.lags import lag_labels, sample_labels
 from xulam._tracks.options import TrackOptions
 from xulam._tracks.stream import Stream
+from xulam._tracks.survey.beside import scan_with_survey
 from xulam.typing import Duration
 
 
@@ -60,9 +61,19 @@ def transitions(
         weighted=tracks.weights is not None,
     )
     scan_input = tracks.scan_input(None)
-    column = grouping.column if grouping else None
-    tally = tally_pairs(scan_input, rules, column)
-    return label_counts(tally, rules, stream, several_lags=is_list(lag), grouping=grouping, sparse=sparse)
+    if grouping:
+        scan_input = scan_input.adding(groups=grouping.column)
+    resamples = rules.bootstrap.samples > 0
+    tally, findings = scan_with_survey(
+        with_identities(scan_input, rules),
+        PairCounter(rules),
+        cohorts=resamples and options.cohort is not False,
+    )
+    counts = label_counts(tally, rules, stream, several_lags=is_list(lag), grouping=grouping, sparse=sparse)
+    if not resamples:
+        return counts
+    attrs = {"long_name": "cohorts that were resampled, or 0 if single trajectories were", "units": "1"}
+    return counts.assign(n_cohorts=((), _lazy(_scalar, findings, "n_cohorts", shape=()), attrs))
 
 
 def check_rows(shape: Sequence[int]) -> None:
@@ -86,9 +97,7 @@ def label_counts(
     }
     if grouping:
         refuse_clash([grouping.dim], (*COUNTS, *cells_of(covered)), "Rename the label given as by=.")
-        attrs = {"long_name": f"{grouping.dim} at the pair's start"}
-        attrs |= {} if grouping.labels.dtype.kind in "Mm" else {"units": "1"}
-        extra[grouping.dim] = xr.Variable([grouping.dim], grouping.labels, attrs)
+        extra[grouping.dim] = grouping.coord("at the pair's start")
     if rules.bootstrap.samples:
         extra["sample"] = sample_labels(rules.bootstrap.samples)
     dims = [dim for dim, labels in extra.items() if labels.ndim]
@@ -124,6 +133,12 @@ def _tallies(tally: Delayed, rules: Rules, clock: Clock, lag: xr.Variable) -> di
         ),
         "n_trajectories": ((), _lazy(_scalar, tally, "trajectories", shape=()), "trajectories with a pair"),
         "n_stuck": ((), _lazy(_scalar, tally, "census.stranded", shape=()), "stuck trajectories absorbed"),
+        "n_beached": ((), _lazy(_scalar, tally, "census.beached", shape=()), "flagged trajectories absorbed"),
+        "n_at_edge": (
+            (),
+            _lazy(_scalar, tally, "census.at_edge", shape=()),
+            "trajectories that end at an open edge",
+        ),
         "n_unmarked": (
             (),
             _lazy(_scalar, tally, "census.stuck", shape=()),
@@ -144,7 +159,7 @@ def _observations(tally: Tally, rules: Rules, shape: tuple[int, ...]) -> np.ndar
     return np.reshape([unpack.fates(tally, rules, 0, lag) for lag in range(rules.shape[1])], shape)
 
 
-def _scalar(tally: Tally, name: str, shape: tuple[int, ...]) -> np.ndarray:
+def _scalar(tally: object, name: str, shape: tuple[int, ...]) -> np.ndarray:
     return np.reshape(operator.attrgetter(name)(tally), shape)
 
 

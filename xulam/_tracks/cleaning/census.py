@@ -43,6 +43,8 @@ class Census:
     backward_flags: int = 0
     other_flags: int = 0
     """Of the trajectories that are ``absorbed`` as a whole, those that are stored backward, and the rest."""
+    beached: int = 0
+    """The trajectories that a flag absorbs in a cell."""
     halves: int = 0
     """The observations that are not excluded, and that have only one of x and y, as does a neighbour."""
     usable: int = 0
@@ -59,6 +61,8 @@ class Census:
     """The trajectories that end motionless in a cell, and were not absorbed."""
     stranded: int = 0
     """The trajectories that end motionless in a cell, and were absorbed for that reason."""
+    at_edge: int = 0
+    """The trajectories that end at an open edge, in a cell."""
 
     def __add__(self, other: "Census") -> "Census":
         return Census(*map(operator.add, vars(self).values(), vars(other).values()))
@@ -116,7 +120,7 @@ def take_census(block: Block, offsets: np.ndarray, n_cells: int) -> Census:
     unusable, strays = _count_unusable(cells, time, offsets, n_cells, unordered)
     if strays:
         raise ValueError("cell_id holds numbers that are not cells of its covering. Run cover again.")
-    faults = (0, 0, 0, 0, 0)
+    faults = (0, 0, 0, 0, 0, 0)
     if unusable or flags.any():
         halves = np.isnan(block["x"]) != np.isnan(block["y"]) if "x" in block.columns else np.empty(0, bool)
         faults = _count_faults(cells, time, flags, offsets, halves)
@@ -151,14 +155,14 @@ def _count_unusable(
 @jit
 def _count_faults(
     cells: np.ndarray, time: np.ndarray, flags: np.ndarray, offsets: np.ndarray, halves: np.ndarray
-) -> tuple[int, int, int, int, int]:
-    """Count what is lacking and rejected, and the backward and other tracks that are absorbed as a whole.
+) -> tuple[int, int, int, int, int, int]:
+    """Count the fields of the `Census` from `lacking` to `halves`.
 
     ``halves`` marks the observations that have only one of x and y, as after the loss of a chunk.
     """
-    lacking = rejected = backward = other = halved = 0
+    lacking = rejected = backward = other = beached = halved = 0
     for number in range(offsets.size - 1):
-        a, b, gone = offsets[number], offsets[number + 1], False
+        a, b, gone, is_inside = offsets[number], offsets[number + 1], False, False
         # What comes before the first position or after the last is padding, a late release or a deletion.
         first, stop = a, b
         while first < b and cells[first] == MISSING:
@@ -170,6 +174,7 @@ def _count_faults(
             gone |= flag & ABSORBED_HERE != 0  # Nothing is expected of it any more.
             timed = is_time(time[np.uint64(i)])
             usable = timed and cells[np.uint64(i)] != MISSING
+            is_inside = cells[np.uint64(i)] >= 0 if usable and not gone else is_inside
             is_half = timed and halves.size > 0 and halves[np.uint64(i)]
             if is_half and not (gone or flag & (EXCLUDED | REJECTED) != 0):
                 # A chunk reaches along a track or across tracks, while damaged fixes are scattered.
@@ -177,10 +182,11 @@ def _count_faults(
             is_due = first <= i < stop or is_half
             lacking += is_due and not (usable or gone or flag & (EXCLUDED | REJECTED) != 0)
             rejected += flag & REJECTED != 0
+        beached += is_inside and flags.size > 0 and (gone or flags[stop - 1] & ABSORBED_AT_END != 0)
         if first < b and flags.size and flags[a] & (ABSORBED_AT_END | FORWARD_IN_TIME) == ABSORBED_AT_END:
             rises, falls = stored_direction(time[first:stop])
             backward, other = backward + (falls and not rises), other + rises
-    return lacking, rejected, backward, other, halved
+    return lacking, rejected, backward, other, beached, halved
 
 
 @jit

@@ -22,11 +22,13 @@ ASHORE = 32
 """The producer says that the particle is on land. It is absorbed only if it stays there."""
 FORWARD_IN_TIME = 64
 """The track was observed, so it went forward in time in whatever order it is stored."""
+AT_EDGE = 128
+"""The track leaves by an open edge after this observation or, if this is its earliest, enters before it."""
 NEVER = 9_200_000_000_000_000_000
 """A value beyond every real time, both as an int64 and as a float64."""
 
 # The ways in which a trajectory can end.
-STOPS, LEAVES_AT_FLAG, LEAVES_AT_END = 0, 1, 2
+STOPS, LEAVES_AT_FLAG, LEAVES_AT_END, LEAVES_AT_EDGE = 0, 1, 2, 3
 ENTERS = -1
 """The trajectory was absorbed in a backward run. So forward in time it enters the domain, and then stops."""
 _ONE = np.uint64(1)
@@ -70,7 +72,15 @@ def clean_track(
     duplicates = 0
     if not increasing:
         size, duplicates = _drop_duplicates(track, size)
+    if ending == STOPS and size > 1 and flags.size and flags[track[2][size - 1]] & AT_EDGE:
+        ending = LEAVES_AT_EDGE
     return size, ending, leave, duplicates
+
+
+@jit
+def enters_at_edge(flags: np.ndarray, track: Track, size: int) -> bool:
+    """Whether a cleaned track comes in by an open edge, which it may do however it ends."""
+    return size > 1 and flags.size > 0 and flags[track[2][0]] & AT_EDGE != 0
 
 
 @jit

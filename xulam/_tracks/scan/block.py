@@ -20,6 +20,8 @@ class Block:
     """
 
     columns: Mapping[str, np.ndarray]
+    found_cohorts: np.ndarray | None = None
+    """The identity of each track's cohort, once the tracks are whole, if they have cohorts."""
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.columns[name]
@@ -40,6 +42,10 @@ class Block:
     def identities(self, offsets: np.ndarray) -> np.ndarray:
         """The identity of each track in a flat block. An empty track gets that of a neighbour."""
         return self["identity"][np.minimum(offsets[:-1], self.cells.size - 1)]
+
+    def cohorts(self, offsets: np.ndarray) -> np.ndarray:
+        """For each track, the identity of what is resampled: its cohort, or else the track itself."""
+        return self.identities(offsets) if self.found_cohorts is None else self.found_cohorts
 
     def map(self, change: Callable[[np.ndarray], np.ndarray]) -> "Block":
         return Block({name: change(column) for name, column in self.columns.items()})

@@ -24,6 +24,7 @@ from xulam._tracks.cleaning.usable import (
     PLACED,
     REJECTED,
 )
+from xulam._tracks.scan.runner import Surveyed
 from xulam._tracks.stream import Stream
 from xulam._units import NANOSECONDS_PER_DAY
 from xulam.typing import Absorbed
@@ -51,6 +52,10 @@ class ScanInput:
     screen: Screen
     covering: Delayed | None = None
     """Given if the only cells are those that this covering gives to `x` and `y`, with nothing left out."""
+    finds_edges: bool = False
+    findings: Surveyed | None = None
+    group: int | None = None
+    """If given, only the observations that have this number in the column `groups` are used."""
 
     @classmethod
     def of(
@@ -73,7 +78,7 @@ class ScanInput:
         bits = [(marks.rejected, REJECTED), *leaving]
         if marks.included is not None:
             bits.append((~marks.included, EXCLUDED))
-            bits.append((placed(stream) if leaving or stuck == ABSORB else None, PLACED))
+            bits.append((placed(stream), PLACED))
         if terms := [mask.astype(np.uint8) * np.uint8(bit) for mask, bit in bits if mask is not None]:
             columns["flags"] = reduce(operator.or_, terms)
         if geographic or stuck != IGNORE or max_speed < np.inf or stream.layout.form in ("array", "ragged"):
@@ -84,7 +89,14 @@ class ScanInput:
         may_rest = not (geographic or stream.metres or (stuck == ABSORB and absorbed is not None))
         encoding = stream.ds.variables[stream.layout.x].encoding
         chunk = math.prod(encoding.get("chunks") or [0])  # Only xarray's reader of Zarr sets this.
-        return cls(stream, columns, Screen(geographic, stuck, span, seconds, max_speed, may_rest, chunk))
+        screen = Screen(geographic, stuck, span, seconds, max_speed, may_rest, chunk)
+        has_map = geographic or len(stream.layout.position) == 2
+        return cls(
+            stream,
+            columns,
+            screen,
+            finds_edges=has_map and not (absorbed is False or _is_stuck(stream, absorbed)),
+        )
 
     def adding(self, **columns: da.Array) -> "ScanInput":
         """Add or replace columns. If that changes the cells or needs them, they cannot be found later."""
@@ -113,12 +125,16 @@ def placed(stream: Stream) -> da.Array:
     return da.map_blocks(_find_positions, x, y, stream.layout.geographic, meta=np.empty((0,) * x.ndim, bool))
 
 
+def _is_stuck(stream: Stream, absorbed: Absorbed | None) -> bool:
+    return isinstance(absorbed, str) and absorbed == STUCK and STUCK not in stream.ds.variables
+
+
 def _absorption(stream: Stream, absorbed: Absorbed | None) -> tuple[int, list[tuple[da.Array | None, int]]]:
     """What is done about stuck tracks, and the masks that say what has beached, each with its bits."""
     layout = stream.layout
     if absorbed is False:
         return IGNORE, []
-    if isinstance(absorbed, str) and absorbed == STUCK and STUCK not in stream.ds.variables:
+    if _is_stuck(stream, absorbed):
         return ABSORB, []
     # A dynamical system has no units of time, and may well come to rest.
     can_beach = layout.geographic or (stream.clock.has_units and len(layout.position) == 2)

@@ -37,7 +37,7 @@ class Graph(Generic[Result]):
         bundle = partial(_bundle, tuple(columns))
         self._source = da.map_blocks(bundle, *columns.values(), meta=meta, token="read-and-locate")
         self.runner, self.chunks, self.size = runner, self._source.chunks, int(self._source.size)
-        self._kernel, node = runner.kernel, graph_node(runner, "kernel")
+        self._kernel, node = runner.kernel, runner_node(runner)
         self.runner_node = TaskRef(node.key)
         self._shared = [node, *filter(dask.is_dask_collection, inputs)]
         self._inputs: list[Any] = [self._source, *self._shared]
@@ -104,6 +104,10 @@ class Graph(Generic[Result]):
         graph = HighLevelGraph.from_collections(self._name(name), self._tasks, dependencies=self._inputs)
         self._tasks = {}
         return graph
+
+
+def runner_node(runner: Runner[Result]) -> Delayed:
+    return graph_node(runner, "kernel")
 
 
 def _bundle(names: tuple[str, ...], *chunks: np.ndarray) -> dict[str, np.ndarray]:

@@ -23,7 +23,7 @@ class Bootstrap(NamedTuple):
 
 
 @jit
-def _scramble(bits: np.uint64) -> np.uint64:
+def scramble(bits: np.uint64) -> np.uint64:
     """The output function of the SplitMix64 generator (Steele, Lea and Flood, 2014)."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -33,10 +33,10 @@ def _scramble(bits: np.uint64) -> np.uint64:
 @jit
 def draw_weights(identity: np.uint64, seed: np.uint64, weights: np.ndarray, first: int) -> None:
     """Fill ``weights`` with Poisson numbers of mean 1 that depend only on the seed and the identity."""
-    state = _scramble(_scramble(identity + GOLDEN) ^ _scramble(seed)) + np.uint64(first) * GOLDEN
+    state = scramble(scramble(identity + GOLDEN) ^ scramble(seed)) + np.uint64(first) * GOLDEN
     for sample in range(weights.size):
         state += GOLDEN
-        uniform = (_scramble(state) >> np.uint64(11)) * 2.0**-53
+        uniform = (scramble(state) >> np.uint64(11)) * 2.0**-53
         weight = 0
         while weight < _POISSON.size and uniform >= _POISSON[weight]:
             weight += 1

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Generic
+from typing import Generic, Protocol
 
 import numpy as np
 
@@ -12,8 +12,15 @@ from xulam._tracks.cleaning.false_fixes import without_false_fixes
 from xulam._tracks.cleaning.screening import IGNORE, Screen, suspects
 from xulam._tracks.cleaning.stranding import with_stranded
 from xulam._tracks.cleaning.stuck import with_stuck
+from xulam._tracks.cleaning.usable import AT_EDGE
 from xulam._tracks.scan.block import Block, join
 from xulam._tracks.scan.kernel import Kernel, Result
+
+
+class Surveyed(Protocol):
+    """What a scan needs of the findings of a survey."""
+
+    def applied(self, block: Block, offsets: np.ndarray, geographic: bool) -> Block: ...
 
 
 @dataclass(frozen=True)
@@ -44,6 +51,7 @@ class Runner(Generic[Result]):
 
     kernel: Kernel[Result]
     screen: Screen
+    findings: Surveyed | None = None
 
     def run(self, block: Block, offsets: np.ndarray) -> Partial[Result]:
         """Run on the whole tracks of a flat block."""
@@ -57,6 +65,10 @@ class Runner(Generic[Result]):
             if screen.stuck != IGNORE and numbers.size:
                 block, found = with_stuck(block, offsets, numbers, screen)
                 census += found
+        if self.findings is not None:
+            block = self.findings.applied(block, offsets, screen.geographic)
+            ends = np.flatnonzero(block.flags >= AT_EDGE)
+            census += Census(at_edge=int(np.count_nonzero(block.cells[ends] >= 0)))
         return Partial(self.kernel.run(block, offsets), census)
 
     def add(self, partials: Sequence[Partial[Result]]) -> Partial[Result]:

@@ -4,11 +4,13 @@ Only the usable observations of a track say what its weight is. So padding may h
 track that has no usable observation.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from xulam._jit import jit
 from xulam._positions import MISSING
-from xulam._tracks.cleaning.usable import ABSORBED_AT_END, ABSORBED_HERE, EXCLUDED, is_time
+from xulam._tracks.cleaning.usable import ABSORBED_AT_END, ABSORBED_HERE, EXCLUDED, PLACED, is_time
 from xulam._tracks.scan.block import Block, read_only
 from xulam._tracks.scan.columns import ScanInput
 from xulam._tracks.scan.kernel import Kernel, Result
@@ -22,17 +24,22 @@ NO_WEIGHT = (
 )
 
 
-class WeightedRunner(Runner[Result]):
-    """A runner that first checks the weights, and leaves out the tracks whose weight is 0."""
+@dataclass(frozen=True)
+class SelectingRunner(Runner[Result]):
+    """A runner that first checks the weights, and leaves out other groups and the tracks of weight 0."""
+
+    group: int | None = None
 
     def run(self, block: Block, offsets: np.ndarray) -> Partial[Result]:
-        return super().run(_checked(block, offsets), offsets)
+        if self.group is not None:
+            block = _without(block, block["groups"] != self.group, PLACED)
+        return super().run(_checked(block, offsets) if "weights" in block.columns else block, offsets)
 
 
 def runner_for(scan_input: ScanInput, kernel: Kernel[Result]) -> Runner[Result]:
-    if "weights" in scan_input.columns:
-        return WeightedRunner(kernel, scan_input.screen)
-    return Runner(kernel, scan_input.screen)
+    if "weights" in scan_input.columns or scan_input.group is not None:
+        return SelectingRunner(kernel, scan_input.screen, scan_input.findings, scan_input.group)
+    return Runner(kernel, scan_input.screen, scan_input.findings)
 
 
 def _checked(block: Block, offsets: np.ndarray) -> Block:
@@ -61,9 +68,12 @@ def _columns(block: Block) -> tuple[np.ndarray, ...]:
     return tuple(map(read_only, (block["weights"], block.cells, block["time"], block.flags)))
 
 
-def _without(block: Block, absent: np.ndarray) -> Block:
+def _without(block: Block, absent: np.ndarray, placed: int = 0) -> Block:
+    """Exclude some observations. Those that had a cell get the bits ``placed``."""
     flags = block.columns.get("flags", np.zeros(absent.shape, np.uint8))
-    excluded = flags & (ABSORBED_HERE | ABSORBED_AT_END) | EXCLUDED
+    excluded = (
+        flags & (ABSORBED_HERE | ABSORBED_AT_END) | EXCLUDED | (block.cells != MISSING) * np.uint8(placed)
+    )
     changed = {"flags": np.where(absent & (flags & EXCLUDED == 0), excluded, flags)}
     for name in (name for name in block.columns if name.startswith("cells")):
         changed[name] = np.where(absent, np.int32(MISSING), block[name])

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import dask
 import numpy as np
@@ -116,8 +116,12 @@ class Counted(Method):
         if outcome.tallies is not None:
             self._tallies.setdefault(covering, outcome.tallies)
 
+    @cached_property
+    def _surveyed(self) -> Tracks:
+        return self._tracks.surveyed(cohorts=self._rules.bootstrap.samples > 0)
+
     def _request(self, coverings: Sequence[Covering]) -> tuple[ScanInput, Rules]:
-        scan_input = self._tracks.scan_input(coverings)
+        scan_input = self._surveyed.scan_input(coverings)
         side = max(each.n_cells for each in coverings) + 1
         return scan_input, replace(self._rules, side=side, coverings=len(coverings))
 

@@ -43,6 +43,10 @@ class Followed(Method):
         self._sums: LegSums | None = None
 
     def solve(self, coverings: Sequence[Covering | str], progress: bool) -> list[dict[str, np.ndarray]]:
+        self._question.check_drogues()
+        question = self._question.surveyed(
+            next((each.domain for each in coverings if isinstance(each, Covering)), None), for_cells=False
+        )
         values = [self.failed(covering if isinstance(covering, str) else "") for covering in coverings]
         for start in range(0, len(coverings), _COVERINGS_A_READ):
             batch = {}
@@ -51,7 +55,7 @@ class Followed(Method):
                     values[i]["n_cells"][:] = covering.n_cells
                     with _noting_failure(values[i]):
                         # The polygons and indexes that a copy caches are freed with it.
-                        batch[i] = self._question.on(copy(covering))
+                        batch[i] = question.on(copy(covering))
             self._follow(batch, values, progress)
         return values
 
@@ -88,7 +92,7 @@ class Followed(Method):
         if self._sums is not None:
             warn_of_data(self._sums)
         dims = [dim for dim in result["failure"].dims if dim != "sample"]
-        for cause in ("few", "bias"):
+        for cause in ("few", "bias", "dead ends", "months"):
             if places := [place for place, i in enumerate(order) if cause in self._warnings.get(i, ())]:
                 label = member_label(result, dims, places[0])
                 where = f"In {len(places)} of the {len(order)} coverings, first at {label}: " if dims else ""

@@ -1,0 +1,122 @@
+"""What a join keeps beside the cell, as judged from a sample of the fixes. docs/method.md has the rules."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from xulam._cells.covering import Covering
+from xulam._following.classes import SEASONS, SPEEDS, Classes
+from xulam._tracks.detection.named_position import depth_candidates
+from xulam._tracks.months import Months
+from xulam._tracks.stream import Stream
+from xulam._tracks.survey.surveyor import SAMPLED, Survey
+
+LAYERS, MOST_LEVELS = 4, 8
+"""Depths are split into so many layers of equal data, unless they take at most so many values."""
+_PERSISTENT, _LONG_MEMORY = 0.5, 0.01
+"""Velocity is kept if its correlation over a step, and its memory as a share of a track, are above these."""
+_VELOCITIES_A_CELL = 30
+
+
+def depth_of(stream: Stream) -> Hashable:
+    """The name of a depth that is not part of the position, or None."""
+    layout = stream.layout
+    names = depth_candidates(stream.ds, (*layout.dims, layout.trajectory_dim))
+    if len(layout.position) != 2 or any(f"cell_{name}" in stream.ds.coords for name in names):
+        return None
+    return next((name for name in names if name not in layout.position), None)
+
+
+@dataclass(frozen=True, eq=False)
+class Kept:
+    """The choice for any cells."""
+
+    depth: Hashable = None
+    depth_edges: np.ndarray = field(default_factory=lambda: np.empty(0))
+    seasons: bool = False
+    velocity: bool = False
+
+    @classmethod
+    def of(cls, stream: Stream, survey: Survey, months: Months | None) -> "Kept":
+        """The depth and the season, which hold for any cells."""
+        inside = survey.inside
+        if not len(inside):
+            return cls()
+        seasons = months is not None and np.unique(months.of_ticks(inside["time"])).size == 12
+        edges = _layers(inside[SAMPLED + "depth"]) if SAMPLED + "depth" in inside.columns else np.empty(0)
+        return cls(depth_of(stream) if edges.size else None, edges, seasons)
+
+    @property
+    def kinds(self) -> int:
+        return (
+            (self.depth_edges.size + 1)
+            * (SEASONS if self.seasons else 1)
+            * (SPEEDS**2 if self.velocity else 1)
+        )
+
+    def on(self, covering: Covering, survey: Survey, months: Months | None) -> Classes:
+        """Cells that have layers of the depth need no more."""
+        classes = Classes(covering.n_cells, months=months if self.seasons else None)
+        if self.depth is not None and self.depth not in covering.variables:
+            classes = replace(classes, depth=self.depth, depth_edges=self.depth_edges)
+        return replace(classes, speed_edges=_speed_edges(covering, survey)) if self.velocity else classes
+
+    def record(self) -> dict[str, Any]:
+        depth = (
+            {} if self.depth is None else {"depth": str(self.depth), "depth_edges": self.depth_edges.tolist()}
+        )
+        return depth | {name: True for name in ("seasons", "velocity") if getattr(self, name)}
+
+    @classmethod
+    def from_record(cls, stored: dict[str, Any]) -> "Kept":
+        edges = np.array(stored.get("depth_edges", []), float)
+        return cls(stored.get("depth"), edges, stored.get("seasons", False), stored.get("velocity", False))
+
+
+def _layers(depths: np.ndarray) -> np.ndarray:
+    """Each edge lies between two depths that occur, and so no layer is empty."""
+    depths = depths[abs(depths) < 1e30].astype(float)
+    levels = np.unique(depths)
+    if levels.size < 2 or np.ptp(levels) <= 1e-6 * max(abs(levels).max(), 1):
+        return np.empty(0)
+    below = np.arange(levels.size - 1)
+    if levels.size > MOST_LEVELS:
+        parts = np.quantile(depths, np.arange(1, LAYERS) / LAYERS, method="lower")
+        below = np.unique(np.minimum(np.searchsorted(levels, parts), below[-1]))
+    return (levels[below] + levels[below + 1]) / 2
+
+
+def _anomalies(covering: Covering, survey: Survey) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The cell of each sampled fix that has two steps, their velocities less its mean, and the means."""
+    inside = survey.inside
+    cells, steps = covering.locate(inside["x"], inside["y"]), inside["velocities"].astype(float)
+    known = np.isfinite(steps).all(axis=1) & (cells >= 0)
+    order = np.lexsort((steps[known, 0], cells[known]))  # Sums then do not depend on the chunks.
+    cells, steps = cells[known][order], steps[known][order]
+    means = _cell_means(cells, steps, covering.n_cells)
+    return cells, steps - means[cells], means
+
+
+def _cell_means(cells: np.ndarray, values: np.ndarray, n: int) -> np.ndarray:
+    sums = np.column_stack([np.bincount(cells, column, n) for column in values.T])
+    return sums / np.maximum(np.bincount(cells, minlength=n), 1)[:, None]
+
+
+def _speed_edges(covering: Covering, survey: Survey) -> np.ndarray:
+    """The classes would be equally common if the velocities in a cell were normal."""
+    cells, anomalies, means = _anomalies(covering, survey)
+    spread = np.sqrt(_cell_means(cells, np.square(anomalies[:, :2]), covering.n_cells))
+    return means[:, :2, None] + spread[:, :, None] * ndtri(np.arange(1, SPEEDS) / SPEEDS)
+
+
+def remembers_velocity(covering: Covering, survey: Survey) -> bool:
+    """Whether a particle keeps its velocity for so long that forgetting it at joins would slow the spread."""
+    cells, anomalies, _ = _anomalies(covering, survey)
+    if cells.size < _VELOCITIES_A_CELL * covering.n_cells or not (variance := np.square(anomalies).sum() / 2):
+        return False
+    correlation, tracks = (anomalies[:, :2] * anomalies[:, 2:]).sum() / variance, survey.tracks
+    memory = np.median(tracks["exit_ticks"]) / max(1 - correlation, 1e-9)
+    return bool(correlation > _PERSISTENT and memory > _LONG_MEMORY * tracks["span"].mean())

@@ -1,0 +1,24 @@
+"""Say in a few lines what was decided about the tracks. They become attributes, which printing shows."""
+
+from collections.abc import Sequence
+
+from xulam._following.question import Legs
+from xulam._tracks.cleaning.census import Census
+from xulam._tracks.months import months_text
+
+
+def decisions(legs: Legs, censuses: Sequence[Census]) -> dict[str, str]:
+    """There is a census for each group."""
+    census, findings = sum(censuses, Census()), legs.question.survey.findings
+    months = legs.question.months_observed(None)
+    if findings.n_cohorts:
+        cohorts = f"{findings.n_cohorts:,}, which the interval resamples"
+    else:
+        cohorts = f"{'too few' if findings.too_few_cohorts else 'none'}, so the interval resamples tracks"
+    return {
+        "tracks": f"{census.stranded:,} stuck, {census.beached:,} beached, {census.at_edge:,} left by an "
+        "open edge",
+        "joins": f"within {legs.classes}",
+        "cohorts": cohorts,
+        "months": "unknown, or the flow has no seasons" if months is None else months_text(months),
+    }

@@ -1,0 +1,1 @@
+"""What only all the tracks together can show: open edges and cohorts. It is judged from a bounded sample."""
