@@ -37,6 +37,7 @@ def _cases(base: Experiment) -> dict[str, Case]:
     dated, opened = replace(base, dates=e.all_year), _in_ocean(base, shape=e.OPEN_EAST)
     mixing = replace(_in_ocean(base, gust=0.012, mixing_cycle=0.8), n_days=80)
     current = replace(_in_ocean(base, gust=0.012, current_cycle=2.0), n_days=80)
+    sheared = _in_ocean(base, overturning=0.006)
     drifters = replace(base, slip=0.004)
     return {
         "Steady": Case(base),
@@ -56,11 +57,13 @@ def _cases(base: Experiment) -> dict[str, Case]:
         "30 cohorts that share their weather": Case(
             replace(_in_ocean(base, weather=0.01, gust=0.004), dates=e.in_cohorts)
         ),
-        "One release in the source, cut off": Case(replace(base, seeded=base.boxes[0], n_days=150)),
+        "One release in the source, cut off": Case(
+            replace(base, seeded=base.boxes[0], n_days=150 if base is GYRES else 300)
+        ),
         "Drogued drifters": Case(replace(drifters, where=lambda ds: ds.drogue_status)),
         "Undrogued drifters": Case(replace(drifters, where=lambda ds: ~ds.drogue_status, true_slip=0.004)),
-        "Three depths": Case(replace(base, depths=(0, 200, 600)), 0.05),
-        "All depths to 600 m": Case(replace(base, depths=tuple(range(600))), 0.05),
+        "Three depths": Case(replace(sheared, depths=(0, 200, 600)), 0.05),
+        "All depths to 600 m": Case(replace(sheared, depths=tuple(range(600))), 0.05),
     }
 
 

@@ -29,6 +29,8 @@ class Ocean(NamedTuple):
     mixing_cycle: float = 0.0
     current_cycle: float = 0.0
     """The shares by which the gusts and the currents vary through the year."""
+    overturning: float = 0.0
+    """An eastward speed at the surface, which is westward at depth."""
     weather: float = 0.0
     """The speed of large random eddies, which all particles of one date share."""
 
@@ -48,13 +50,14 @@ def _current(flow, x, y):
 
 
 @numba.njit(cache=True, fastmath=True)
-def _step(ocean, state, day, shear, slip, weather, random):
+def _step(ocean, state, day, depth, slip, weather, random):
     """Move (x, y, u, v) on by a day. x becomes infinite if the particle crosses an open edge."""
     x, y, u, v = state
+    shear, slip = np.exp(-depth / 500), slip + ocean.overturning * (1 - depth / 300)
     phase = np.cos(2 * np.pi * day / YEAR)
     strength, gust = (
         shear * (1 + ocean.current_cycle * phase),
-        shear * ocean.gust * (1 + ocean.mixing_cycle * phase),
+        ocean.gust * (1 + ocean.mixing_cycle * phase),
     )
     east, north = _current(ocean.flow, x, y)
     east, north = _current(ocean.flow, x + strength * east / 2, y + strength * north / 2)
@@ -90,21 +93,21 @@ def _is_beyond(x, y):
 
 
 @numba.njit(cache=True)
-def _tracks(ocean, starts, days, shears, slips, weather, random):
+def _tracks(ocean, starts, days, depths, slips, weather, random):
     """``slips`` has the wind's push on each particle on each day of its track."""
     tracks = np.full((2, *slips.shape), np.nan)
     for track in range(len(starts)):
         state = starts[track, 0], starts[track, 1], random.standard_normal(), random.standard_normal()
         for age in range(slips.shape[1]):
             tracks[0, track, age], tracks[1, track, age] = state[0], state[1]
-            state = _step(ocean, state, days[track] + age, shears[track], slips[track, age], weather, random)
+            state = _step(ocean, state, days[track] + age, depths[track], slips[track, age], weather, random)
             if state[0] > 2:
                 break
     return tracks
 
 
 @numba.njit(cache=True, nogil=True)
-def _crossings(ocean, boxes, starts, days, shears, slip, n_days, weather, random):
+def _crossings(ocean, boxes, starts, days, depths, slip, n_days, weather, random):
     """The durations of the paths that leave the source within ``n_days`` of a release."""
     durations = []
     for track in range(len(starts)):
@@ -116,7 +119,7 @@ def _crossings(ocean, boxes, starts, days, shears, slip, n_days, weather, random
                     if number == 1 and left >= 0:
                         durations.append(age - left)
                     left = age if number == 0 else -1
-            state, age = _step(ocean, state, days[track] + age, shears[track], slip, weather, random), age + 1
+            state, age = _step(ocean, state, days[track] + age, depths[track], slip, weather, random), age + 1
     return np.array(durations)
 
 
@@ -162,7 +165,7 @@ class Experiment:
     """The day of each release. Tracks that are released at once have no dates."""
     seeded: tuple = (0, 2, 0, 1)
     depths: tuple = ()
-    """The depths in metres. Currents and gusts fall off over 500 m."""
+    """The depths in metres. The current falls off over 500 m, and an overturning turns round at 300 m."""
     slip: float = 0.0
     """The wind's push on a drifter that has lost its drogue, which happens after 100 days on average."""
     damage: Callable[[xr.Dataset, Random], xr.Dataset] | None = None
@@ -175,21 +178,21 @@ class Experiment:
             return [{"lon": _lon(np.array(box[:2])), "lat": _lat(np.array(box[2:]))} for box in self.boxes]
         return [{"x": box[:2], "y": box[2:]} for box in self.boxes]
 
-    def releases(self, n: int, random: Random) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The place and the depth of each particle, and the share of the surface current that it feels."""
+    def releases(self, n: int, random: Random) -> tuple[np.ndarray, np.ndarray]:
+        """The place and the depth of each particle."""
         starts = random.uniform(self.seeded[::2], self.seeded[1::2], (2 * n, 2))
         if self.ocean.shape == CONCAVE:
             starts = starts[[not (_is_land(*place) or _is_beyond(*place)) for place in starts]]
         elif self.ocean.shape == OPEN_EAST:
             starts = starts[starts[:, 0] < 1.9]
         depths = random.choice(np.ravel(self.depths or 0), n).astype(float)
-        return starts[:n], depths, np.exp(-depths / 500)
+        return starts[:n], depths
 
     def tracks(self, seed: int, positions: int = 1_000_000) -> xr.Dataset:
         random, n = np.random.default_rng([self.ocean.flow, seed]), positions // self.n_days
-        (starts, depths, shears), days = self.releases(n, random), self.dates(n, random)
+        (starts, depths), days = self.releases(n, random), self.dates(n, random)
         drogued = np.arange(self.n_days) < random.exponential(100, (n, 1))
-        x, y = _tracks(self.ocean, starts, days, shears, self.slip * ~drogued, _weather(), random)
+        x, y = _tracks(self.ocean, starts, days, depths, self.slip * ~drogued, _weather(), random)
         dims, ages = ("trajectory", "obs"), np.arange(self.n_days)
         place = {"lon": _lon(x), "lat": _lat(y)} if self.ocean.shape == CONCAVE else {"x": x, "y": y}
         ds = xr.Dataset({name: (dims, values) for name, values in place.items()})
@@ -216,8 +219,8 @@ def _truth(ideal: Experiment, slip: float, paths: int = 20_000) -> tuple[float, 
     random, found = np.random.default_rng(2**32), np.empty(0)
     boxes = tuple(tuple(map(float, box)) for box in ideal.boxes)
     while found.size < paths:
-        (starts, _, shears), days = ideal.releases(20_000, random), all_year(20_000, random)
-        more = _crossings(ideal.ocean, boxes, starts, days, shears, slip, ideal.n_days, _weather(), random)
+        (starts, depths), days = ideal.releases(20_000, random), all_year(20_000, random)
+        more = _crossings(ideal.ocean, boxes, starts, days, depths, slip, ideal.n_days, _weather(), random)
         found = np.append(found, more)
     return found.mean(), found.std() / np.sqrt(found.size)
 

@@ -28,7 +28,7 @@ from xulam._following.question import Legs, TrackQuestion
 from xulam._tracks.options import TrackOptions
 from xulam._tracks.survey.surveyor import SAMPLED
 
-FEWEST_CELLS, USUAL_CLASSES, MOST_CELLS = 10, 2000, 8000
+FEWEST_CELLS, USUAL_CLASSES, MOST_CLASSES = 10, 2000, 8000
 _CLASSES_PER_ROOT = 3
 """The first try has this many classes for each square root of the number of positions."""
 _MORE = 2
@@ -157,5 +157,5 @@ def _best(attempt: Callable[[float], _Attempt], first: float, kinds: int) -> _At
     if is_rich and any(
         each.forward.expected > 0 and each.bias.log < _WORTH_REFINING for each in last.estimates
     ):
-        return attempt(min(last.n * last.visits / VISITS, MOST_CELLS))
+        return attempt(min(last.n * last.visits / VISITS, MOST_CLASSES / kinds))
     return last

@@ -5,10 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from xulam._cells.covering import Covering
-from xulam._following.classes import SEASONS, SPEEDS, Classes
+from xulam._following.classes import SEASONS, VELOCITIES, Classes
 from xulam._tracks.detection.named_position import depth_candidates
 from xulam._tracks.months import Months
 from xulam._tracks.stream import Stream
@@ -54,7 +53,7 @@ class Kept:
         return (
             (self.depth_edges.size + 1)
             * (SEASONS if self.seasons else 1)
-            * (SPEEDS**2 if self.velocity else 1)
+            * (VELOCITIES if self.velocity else 1)
         )
 
     def on(self, covering: Covering, survey: Survey, months: Months | None) -> Classes:
@@ -62,7 +61,7 @@ class Kept:
         classes = Classes(covering.n_cells, months=months if self.seasons else None)
         if self.depth is not None and self.depth not in covering.variables:
             classes = replace(classes, depth=self.depth, depth_edges=self.depth_edges)
-        return replace(classes, speed_edges=_speed_edges(covering, survey)) if self.velocity else classes
+        return replace(classes, currents=_anomalies(covering, survey)[1]) if self.velocity else classes
 
     def record(self) -> dict[str, Any]:
         depth = (
@@ -89,33 +88,24 @@ def _layers(depths: np.ndarray) -> np.ndarray:
     return (levels[below] + levels[below + 1]) / 2
 
 
-def _anomalies(covering: Covering, survey: Survey) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The cell of each sampled fix that has two steps, their velocities less its mean, and the means."""
-    inside = survey.inside
+def _anomalies(covering: Covering, survey: Survey) -> tuple[np.ndarray, np.ndarray]:
+    """The velocities before and after the sampled fixes, less the mean of their cell, and those means."""
+    inside, n = survey.inside, covering.n_cells
     cells, steps = covering.locate(inside["x"], inside["y"]), inside["velocities"].astype(float)
     known = np.isfinite(steps).all(axis=1) & (cells >= 0)
-    order = np.lexsort((steps[known, 0], cells[known]))  # Sums then do not depend on the chunks.
-    cells, steps = cells[known][order], steps[known][order]
-    means = _cell_means(cells, steps, covering.n_cells)
-    return cells, steps - means[cells], means
-
-
-def _cell_means(cells: np.ndarray, values: np.ndarray, n: int) -> np.ndarray:
-    sums = np.column_stack([np.bincount(cells, column, n) for column in values.T])
-    return sums / np.maximum(np.bincount(cells, minlength=n), 1)[:, None]
-
-
-def _speed_edges(covering: Covering, survey: Survey) -> np.ndarray:
-    """The classes would be equally common if the velocities in a cell were normal."""
-    cells, anomalies, means = _anomalies(covering, survey)
-    spread = np.sqrt(_cell_means(cells, np.square(anomalies[:, :2]), covering.n_cells))
-    return means[:, :2, None] + spread[:, :, None] * ndtri(np.arange(1, SPEEDS) / SPEEDS)
+    cells, steps = cells[known], steps[known]
+    sums = np.column_stack([np.bincount(cells, column, n) for column in steps.T])
+    # The sums of float32 values are exact to far below that precision, so the order of the rows is lost here.
+    means = (sums / np.maximum(np.bincount(cells, minlength=n), 1)[:, None]).astype(np.float32).astype(float)
+    return steps - means[cells], means[:, :2].copy()
 
 
 def remembers_velocity(covering: Covering, survey: Survey) -> bool:
     """Whether a particle keeps its velocity for so long that forgetting it at joins would slow the spread."""
-    cells, anomalies, _ = _anomalies(covering, survey)
-    if cells.size < _VELOCITIES_A_CELL * covering.n_cells or not (variance := np.square(anomalies).sum() / 2):
+    anomalies, _ = _anomalies(covering, survey)
+    if len(anomalies) < _VELOCITIES_A_CELL * covering.n_cells or not (
+        variance := np.square(anomalies).sum() / 2
+    ):
         return False
     correlation, tracks = (anomalies[:, :2] * anomalies[:, 2:]).sum() / variance, survey.tracks
     memory = np.median(tracks["exit_ticks"]) / max(1 - correlation, 1e-9)

@@ -20,8 +20,8 @@ from xulam._tracks.scan.block import Block, read_only
 from xulam._tracks.survey.steps import velocity
 
 SEASONS = 4
-SPEEDS = 3
-"""Each component of the velocity is low, middling or high for its cell."""
+VELOCITIES = 4
+"""Each component of the velocity is below or above the mean of its cell."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,14 +32,17 @@ class Classes:
     """The depths at which one layer gives way to the next."""
     months: Months | None = None
     """They are given if joins keep the season."""
-    speed_edges: np.ndarray | None = None
-    """For each cell and component, the velocities at which one class gives way to the next."""
+    currents: np.ndarray | None = None
+    """The mean (u, v) of each cell. They are given if joins keep the velocity."""
 
     @property
     def shape(self) -> tuple[int, int, int]:
         """The numbers of layers, of seasons and of velocities."""
-        speeds = 1 if self.speed_edges is None else (self.speed_edges.shape[2] + 1) ** 2
-        return self.depth_edges.size + 1, 1 if self.months is None else SEASONS, speeds
+        return (
+            self.depth_edges.size + 1,
+            1 if self.months is None else SEASONS,
+            1 if self.currents is None else VELOCITIES,
+        )
 
     @property
     def kinds(self) -> int:
@@ -64,9 +67,9 @@ class Classes:
                 classes += block["depth"] > edge
         if self.months is not None:
             _add_seasons(read_only(block["time"]), read_only(self.months.starts), classes)
-        if self.speed_edges is not None:
+        if self.currents is not None:
             _add_velocities(
-                fix_columns(block), read_only(offsets), geographic, read_only(self.speed_edges), classes
+                fix_columns(block), read_only(offsets), geographic, read_only(self.currents), classes
             )
         classes *= self.n_cells
         return np.add(classes, block.cells, out=classes)
@@ -126,13 +129,12 @@ def _add_velocities(
     columns: tuple[np.ndarray, ...],
     offsets: np.ndarray,
     geographic: bool,
-    edges: np.ndarray,
+    currents: np.ndarray,
     classes: np.ndarray,
 ) -> None:
     """A fix has the velocity of the step that led to it, or of the next if it is the first of its track."""
     cells, time, x, y, flags = columns
     _, cell, place = track = scratch_track(offsets, time)
-    speeds = edges.shape[2] + 1
     for number in range(offsets.size - 1):
         a, b = offsets[number], offsets[number + 1]
         size = clean_track(cells[a:b], time[a:b], flags[a:b], track)[0] if a < b else 0
@@ -140,7 +142,5 @@ def _add_velocities(
             if cell[k] >= 0:
                 later = min(max(k, 1), size - 1)
                 u, v = velocity(x, y, time, a + place[max(later - 1, 0)], a + place[later], geographic)
-                kind = 0
-                for edge in range(speeds - 1):
-                    kind += speeds * (u > edges[cell[k], 0, edge]) + (v > edges[cell[k], 1, edge])
-                classes[a + place[k]] = speeds * speeds * classes[a + place[k]] + kind
+                kind = 2 * (u > currents[cell[k], 0]) + (v > currents[cell[k], 1])
+                classes[a + place[k]] = VELOCITIES * classes[a + place[k]] + kind

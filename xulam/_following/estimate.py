@@ -59,8 +59,11 @@ class Estimate:
 
         Visits of unequal weight count for less, as the heaviest of them decide where a class leads.
         """
-        return self.sums.effective("visits") / max(
-            self.sums.starting_classes(), int(np.count_nonzero(self.sums.in_zone(0))), 1
+        # Half as many do for a class of velocity, as a leg rarely begins and ends in the same one.
+        return (
+            math.sqrt(self.legs.classes.shape[2])
+            * self.sums.effective("visits")
+            / max(self.sums.starting_classes(), int(np.count_nonzero(self.sums.in_zone(0))), 1)
         )
 
     def second_pass(self) -> Delayed:
@@ -68,9 +71,7 @@ class Estimate:
         whole = self.forward.sensitivities
         cut = self.cut.sensitivities if self.cut.expected > 0 else whole
         solved = self.forward.committor[None], self.forward.flow[None], np.array([whole, cut])
-        return self.legs.scan(
-            Weigher(self.legs.rules, self.legs.classes, None, *solved), needs_identity=self.n_cohorts > 0
-        )
+        return self.legs.scan(Weigher(self.legs.rules, self.legs.classes, None, *solved), needs_cohorts=True)
 
     @property
     def n_cohorts(self) -> int:

@@ -157,8 +157,12 @@ class Legs:
         """The first pass."""
         return self.scan(LegCounter(self.rules, self.classes, replicates))
 
-    def scan(self, kernel: LegKernel, *, needs_identity: bool = False) -> Delayed:
-        scan_input = self.scan_input
+    def scan(
+        self, kernel: LegKernel, *, needs_identity: bool = False, needs_cohorts: bool = False
+    ) -> Delayed:
+        scan_input, findings = self.scan_input, self.question.survey.findings
         if kernel.replicates is not None or needs_identity:
             scan_input = scan_input.adding(identity=scan_input.stream.identity())
+        if kernel.replicates is None and not needs_cohorts:
+            scan_input = replace(scan_input, findings=replace(findings, cohorts=None))
         return scan(scan_input, kernel)

@@ -19,7 +19,7 @@ from xulam._following.legs import (
 from xulam._following.stays import PIECES, Stays, scratch_stays, shorten
 from xulam._jit import jit
 from xulam._tracks.cleaning.usable import scratch_track
-from xulam._tracks.scan.block import Block, read_only
+from xulam._tracks.scan.block import OWN, Block, read_only
 from xulam._tracks.scan.weighting import effective_number, track_weights
 
 _MOST_LEVERAGE = 0.5
@@ -45,14 +45,16 @@ class Weighed:
     by_cell: np.ndarray
     """The flow times the step's days, its move along x and its move along y, as (replicate, cell, 3)."""
     sums: np.ndarray
-    """The Moments of the tracks, and then the sums of the starters' weights and of their squares."""
+    """The Moments of the tracks, those of the tracks in no cohort, and the sums of the starters' weights and of
+    their squares.
+    """
     by_cohort: pd.DataFrame
     """The two influences of each cohort, if the tracks have cohorts."""
 
     @property
     def starters(self) -> float:
         """The effective number of tracks with a leg from the source that may lead to the target."""
-        return float(effective_number(*self.sums[4:]))
+        return float(effective_number(*self.sums[8:]))
 
     @property
     def moments(self) -> list[Moments]:
@@ -60,7 +62,8 @@ class Weighed:
         found = [Moments._make(self.sums[:4])]
         if (n := len(self.by_cohort)) > 1:
             # The influences add up to about 0, which takes one degree of freedom.
-            found.append(Moments.of(*self.by_cohort.to_numpy().T * math.sqrt(n / (n - 1))))
+            together = Moments.of(*self.by_cohort.to_numpy().T * math.sqrt(n / (n - 1)))
+            found.append(Moments._make(self.sums[4:8] + together))
         return found
 
 
@@ -82,16 +85,25 @@ class Weigher(LegKernel[Weighed]):
         whole, cut, starts = by_track = np.zeros((3, offsets.size - 1))
         out = (total.by_cell, by_track)
         _weigh(self.columns(block, offsets), positions, read_only(offsets), weights, self.rules, solved, out)
-        total.sums[:] = *Moments.of(whole, cut), starts.sum(), starts @ starts
-        if block.found_cohorts is None:
-            return total
-        return replace(total, by_cohort=_by_cohort(pd.DataFrame(by_track[:2].T, block.found_cohorts)))
+        cohorts = np.full(whole.size, OWN) if block.found_cohorts is None else block.found_cohorts
+        alone = cohorts == OWN
+        total.sums[:] = (
+            *Moments.of(whole, cut),
+            *Moments.of(whole[alone], cut[alone]),
+            starts.sum(),
+            starts @ starts,
+        )
+        return (
+            total
+            if alone.all()
+            else replace(total, by_cohort=_by_cohort(pd.DataFrame(by_track[:2].T, cohorts)[~alone]))
+        )
 
     def combine(self, results: Sequence[Weighed]) -> Weighed:
         cohorts = [part.by_cohort for part in results if len(part.by_cohort)]
         return Weighed(
             sum((part.by_cell for part in results), np.zeros((self.n_weights, self.n_cells, 3))),
-            sum((part.sums for part in results), np.zeros(len(Moments._fields) + 2)),
+            sum((part.sums for part in results), np.zeros(2 * len(Moments._fields) + 2)),
             _by_cohort(pd.concat(cohorts)) if cohorts else pd.DataFrame(),
         )
 

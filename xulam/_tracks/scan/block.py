@@ -7,6 +7,8 @@ import numpy as np
 
 from xulam._positions import MISSING
 
+OWN = np.uint64(0)
+"""The cohort of a track that was released alone."""
 ROW_WEIGHTS = "row-weights"
 """A column of an array that has one value for each row. It becomes `weights` when chunks are joined."""
 
@@ -21,7 +23,7 @@ class Block:
 
     columns: Mapping[str, np.ndarray]
     found_cohorts: np.ndarray | None = None
-    """The identity of each track's cohort, once the tracks are whole, if they have cohorts."""
+    """The identity of each track's cohort, once the tracks are whole, if they have cohorts. It may be OWN."""
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.columns[name]
@@ -45,7 +47,12 @@ class Block:
 
     def cohorts(self, offsets: np.ndarray) -> np.ndarray:
         """For each track, the identity of what is resampled: its cohort, or else the track itself."""
-        return self.identities(offsets) if self.found_cohorts is None else self.found_cohorts
+        own = self.identities(offsets)
+        return (
+            own
+            if self.found_cohorts is None
+            else np.where(self.found_cohorts == OWN, own, self.found_cohorts)
+        )
 
     def map(self, change: Callable[[np.ndarray], np.ndarray]) -> "Block":
         return Block({name: change(column) for name, column in self.columns.items()})

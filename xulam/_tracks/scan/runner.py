@@ -65,7 +65,7 @@ class Runner(Generic[Result]):
             if screen.stuck != IGNORE and numbers.size:
                 block, found = with_stuck(block, offsets, numbers, screen)
                 census += found
-        if self.findings is not None:
+        if self.findings:
             block = self.findings.applied(block, offsets, screen.geographic)
             ends = np.flatnonzero(block.flags >= AT_EDGE)
             census += Census(at_edge=int(np.count_nonzero(block.cells[ends] >= 0)))

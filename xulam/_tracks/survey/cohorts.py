@@ -14,6 +14,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from xulam._tracks.identity import NO_ID, identities
+from xulam._tracks.scan.block import OWN
 from xulam._tracks.scan.resampling import GOLDEN
 from xulam._tracks.scan.weighting import effective_number
 from xulam._tracks.stream import Stream
@@ -29,8 +30,6 @@ _IN_COMPANY = 0.1
 """If a smaller share of the tracks was released with another, that is taken for chance."""
 _SEPARATE = 0.7
 """Places are separate if at least this share of the cohorts remains when twice the distance links them."""
-OWN = np.uint64(0)
-"""The cohort of a track that was released alone."""
 
 
 class Cohorts(Protocol):

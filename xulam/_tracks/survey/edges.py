@@ -22,12 +22,14 @@ if TYPE_CHECKING:
 MOST_ENDS = 2**14
 NEIGHBOURS, VOTES = 16, 10
 """An edge is found where so many of an end's nearest ends are exposed."""
-EXPOSED, BESIDE_EDGE = 0.2, 0.03
+EXPOSED, BESIDE_EDGE = 0.2, 0.02
 """The least share of last fixes, among those further out than an end, to find an edge and to join it."""
 CONTRAST = 3
 """That share must also be this many times what it is further in."""
-_STEPS_IN_RADIUS, _FIXES_IN_RADIUS = 4, 32
-_DIRECTIONS, _HALVINGS = 8, 4
+_STEPS_IN_BAND = 3
+"""An end at an edge lies within so many steps of the ball."""
+_FIXES_IN_RADIUS = 32
+_DIRECTIONS, _HALVINGS = 8, 6
 
 
 class Period(NamedTuple):
@@ -67,7 +69,7 @@ class OpenEdges:
         rims = {}
         for end in ("exit", "entry") if len(tracks) and len(fixes) else ():
             early = tracks.where(period.cuts_short(tracks.columns, end), MOST_ENDS)
-            if len(early) >= VOTES and (rim := _find_rim(early, end, fixes, geographic)) is not None:
+            if len(early) and (rim := _find_rim(early, end, fixes, geographic)) is not None:
                 rims[end] = rim
         return cls(period, rims) if rims else None
 
@@ -87,16 +89,19 @@ def _tree(places: np.ndarray) -> "KDTree":
 
 
 def _find_rim(early: Sample, end: str, fixes: Sample, geographic: bool) -> Rim | None:
-    order = np.lexsort((early[f"{end}_step"], *early[end].T))
-    places, steps = early[end][order], early[f"{end}_step"][order]
+    order = np.argsort(early[f"{end}_step"])
+    # Ends at one place have one vote.
+    places, first = np.unique(early[end][order], axis=0, return_index=True)
+    steps = early[f"{end}_step"][order][first]
+    if len(places) < VOTES:
+        return None
     others = vectors(fixes["x"], fixes["y"], geographic)
     of_ends, of_fixes = _tree(places), _tree(others)
     distances, near = of_ends.query(places, min(NEIGHBOURS, len(places)))
     sparseness = of_fixes.query(places, [min(_FIXES_IN_RADIUS, len(others))])[0][:, 0]
-    radius = np.maximum.reduce(
-        [2 * distances[:, -1], _STEPS_IN_RADIUS * np.median(steps[near], axis=1), sparseness]
-    )
-    outer, outward = _outward(places, radius, (of_ends, of_fixes), geographic)
+    step = np.median(steps[near], axis=1)
+    radius = np.maximum.reduce([2 * distances[:, -1], 2 * _STEPS_IN_BAND * step, sparseness])
+    outer, outward = _outward(places, radius, _STEPS_IN_BAND * step, (of_ends, of_fixes), geographic)
 
     def share_of_ends(side: int) -> tuple[np.ndarray, np.ndarray]:
         centres, reach = places[outer] + side * outward, radius[outer] * (1 + 1e-9)
@@ -117,9 +122,9 @@ def _find_rim(early: Sample, end: str, fixes: Sample, geographic: bool) -> Rim |
 
 
 def _outward(
-    places: np.ndarray, radius: np.ndarray, trees: tuple["KDTree", ...], geographic: bool
+    places: np.ndarray, radius: np.ndarray, band: np.ndarray, trees: tuple["KDTree", ...], geographic: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The ends next to which there is no data, and the way from each to the centre of the emptiest ball."""
+    """The ends that an empty ball comes within ``band`` of, and the way from each to its centre."""
     up = places if geographic else np.tile([0.0, 0, 1], (len(places), 1))
     east = np.cross([1e-9, 0, 1] if geographic else [0, 1, 0], up)
     east *= (radius / np.linalg.norm(east, axis=1))[:, None]
@@ -135,9 +140,10 @@ def _outward(
 
     turn = 2 * np.pi / _DIRECTIONS
     angles, room = best(np.outer(np.arange(_DIRECTIONS) * turn, np.ones(len(places))))
-    outer = np.flatnonzero((room >= radius / 2) & (radius > 0))
+    outer = np.flatnonzero((room >= radius / 3) & (radius > 0))
     angles = angles[outer]
     for _ in range(_HALVINGS):
         turn /= 2
-        angles, _ = best(angles + turn * np.array([[0], [-1], [1]]))
-    return outer, towards(angles)
+        angles, room = best(angles + turn * np.array([[0], [-1], [1]]))
+    is_near = room >= (radius - band)[outer]
+    return outer[is_near], towards(angles)[is_near]

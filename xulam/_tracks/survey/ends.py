@@ -41,10 +41,12 @@ class TrackEnds:
     """The rank of each observation of the block for a `Sample`, or 0 if it is not usable."""
 
     @classmethod
-    def of(cls, block: Block, offsets: np.ndarray, geographic: bool) -> "TrackEnds":
+    def of(
+        cls, block: Block, offsets: np.ndarray, geographic: bool, *, ranks_fixes: bool = True
+    ) -> "TrackEnds":
         rows, fix_ranks = (
             np.zeros((offsets.size - 1, _RANK + 1), np.int64),
-            np.zeros(block.cells.size, np.uint8),
+            np.zeros(block.cells.size * ranks_fixes, np.uint8),
         )
         _find_ends(fix_columns(block), read_only(offsets), geographic, rows, fix_ranks)
         numbers = np.flatnonzero(rows[:, _RANK])
@@ -126,6 +128,8 @@ def _find_ends(
         while rank < _HIGHEST_RANK and not (bits >> np.uint64(rank - 1)) & np.uint64(1):
             rank += 1
         row[_RANK], own = rank, ranks[a:b]
+        if not own.size:
+            continue
         for k in range(size):
             own[place[k]] = 1
         for rank in range(2, _HIGHEST_RANK + 1):  # Each rank takes every other fix of the rank below.

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xulam._tracks.scan.block import Block
-from xulam._tracks.survey.cohorts import OWN, Cohorts
+from xulam._tracks.scan.block import OWN, Block
+from xulam._tracks.survey.cohorts import Cohorts
 from xulam._tracks.survey.edges import OpenEdges
 from xulam._tracks.survey.ends import TrackEnds
 
@@ -26,14 +26,13 @@ class Findings:
         return 0 if self.cohorts is None else self.cohorts.number
 
     def applied(self, block: Block, offsets: np.ndarray, geographic: bool) -> Block:
-        """Flag the ends at open edges and, if the tracks have identities, give each its cohort."""
-        cohorts = self.cohorts if "identity" in block.columns else None
-        if not block.cells.size or (self.edges is None and cohorts is None):
+        """Flag the ends at open edges, and give each track its cohort."""
+        if not block.cells.size:
             return block
-        ends = TrackEnds.of(block, offsets, geographic)
+        ends = TrackEnds.of(block, offsets, geographic, ranks_fixes=False)
         block = block if self.edges is None else self.edges.flagged(block, ends)
-        if cohorts is None:
+        if self.cohorts is None:
             return block
-        identities, found = block.identities(offsets), cohorts.of_tracks(ends)
-        identities[ends.numbers[found != OWN]] = found[found != OWN]
-        return Block(block.columns, identities)
+        cohorts = np.full(offsets.size - 1, OWN)
+        cohorts[ends.numbers] = self.cohorts.of_tracks(ends)
+        return Block(block.columns, cohorts)
