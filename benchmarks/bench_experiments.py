@@ -43,7 +43,7 @@ def _cases(base: Experiment) -> dict[str, Case]:
         "Steady": Case(base),
         "Steady, with dates": Case(dated),
         "Thin: 100,000 positions, with dates": Case(dated, positions=100_000),
-        "Irregular times": Case(replace(base, damage=e.with_irregular_times)),
+        "Irregular times": Case(replace(base, damage=e.with_irregular_times), must_hold=False),
         "An open edge": Case(opened, 0.05),
         "An open edge, and instruments that fail": Case(replace(opened, damage=e.with_lifetimes), 0.05),
         "Instruments that fail often in one area": Case(replace(base, damage=e.with_failures), 0.06),

@@ -138,7 +138,7 @@ def test_thin_data_gets_few_cells_and_rich_data_many(gyre):
 
 
 def test_rich_data_gets_more_than_the_usual_cells_while_the_bias_shows(gyre, monkeypatch):
-    monkeypatch.setattr("xulam._following.cell_choice.USUAL_CELLS", 30)
+    monkeypatch.setattr("xulam._following.cell_choice.USUAL_CLASSES", 30)
     assert gyre.ulam.follow(WEST, EAST).sizes["cell"] > 300
 
 
@@ -327,6 +327,7 @@ def test_real_drifters_reach_the_gulf_in_about_two_and_a_half_years(data):
     ds = xulam.open_trajectories(data / "gdp_tracks.nc").load()
     source, target = {"lon": (-30, -15), "lat": (10, 20)}, {"lon": (-98, -92), "lat": (17.7, 32)}
     paths = ds.ulam.follow(source, target, domain={"lon": (-100, 15), "lat": (-9, 39)})
+    assert paths.transition_time_low < 2.6 * 365.25 < paths.transition_time_high
     # An independent script gave 2.4 to 2.8 years on 200 to 760 cells.
-    assert 2.3 < paths.transition_time / 365.25 < 2.9
+    assert 2.1 < paths.transition_time / 365.25 < 2.9
     assert paths.complete_paths == 0

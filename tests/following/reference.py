@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
+from statistics import median_low
 
 import numpy as np
 
@@ -62,8 +63,11 @@ def stretches_of(tracks, max_gap=np.inf, avoid=False, absorbed=True):
         points = [valid[hour] for hour in sorted(valid)]
         if flagged and valid and max(fix.hour for _, fix in placed) == max(valid):
             points.append(Point(leave if leave < np.inf else max(valid), -1, "lost", np.nan, None))
+        longest = 10 * median_low(np.diff(sorted(valid))) if max_gap == np.inf and len(valid) > 1 else max_gap
+        masked = [fix.hour for _, fix in placed if not fix.included]
         for i, point in enumerate(points):
-            if i == 0 or point.hour - points[i - 1].hour > max_gap:
+            before = points[i - 1].hour
+            if i == 0 or point.hour - before > longest or any(before < hour < point.hour for hour in masked):
                 stretches.append([])
             stretches[-1].append(point)
     return stretches

@@ -19,6 +19,7 @@ pytestmark = [
         "ignore:Of the tracks, only",
         "ignore:The legs are too short",
         "ignore:Joining tracks",
+        "ignore:For each path that reaches",
         "ignore:.* of the observations have no position",
     ),
 ]

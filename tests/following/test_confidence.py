@@ -1,5 +1,7 @@
 """The interval of the followed time, against leaving tracks out and against a walk with a known time."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -71,6 +73,11 @@ def test_one_track_has_no_interval():
 
 
 def test_a_clear_bias_stretches_the_interval_from_the_estimate_past_the_corrected_time():
-    low, high = interval(100.0, Bias(np.log(0.8), 0.3), Moments(1e-6, 1e-6, 1e-6, 1e-15, 1000))
+    low, high = interval(
+        100.0,
+        Bias(np.log(0.8), 0.3),
+        SimpleNamespace(starters=1000, moments=[Moments(1e-6, 1e-6, 1e-6, 1e-15)]),
+        0,
+    )
     assert low == 100
     assert 125 < high < 160

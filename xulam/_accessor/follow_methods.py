@@ -50,8 +50,8 @@ class FollowMethods:
             ``transition_time``
                 The mean time from the last observation in the source to the first in the target.
             ``transition_time_low``, ``transition_time_high``
-                A 90% interval of that time. It covers the sampling of whole tracks, and the bias from
-                joining them. It is NaN if a single track starts all the paths.
+                A 90% interval of that time. It covers the sampling of whole cohorts or tracks, the bias from
+                joining them, and dead ends. It is NaN if a single track starts all the paths.
             ``stitching_bias``
                 The estimated relative error from joining tracks: -0.05 means 5% too short. It is NaN
                 if the tracks are too short to measure it.
@@ -62,9 +62,15 @@ class FollowMethods:
                 The number of paths that one track makes from end to end, and the number of departures
                 from the source that are expected to reach the target. With ``weights``, each counts with
                 the weight of its track.
-            ``n_source_trajectories``, ``n_target_trajectories``, ``n_stuck``
-                The numbers of tracks that visit the source, that visit the target, and that were
-                absorbed in the domain because they are stuck.
+            ``unresolved_paths``
+                The departures that are expected to meet a dead end, from which no track goes on.
+            ``n_source_trajectories``, ``n_target_trajectories``
+                The numbers of tracks that visit the source and the target.
+            ``n_stuck``, ``n_beached``, ``n_at_edge``
+                The numbers of tracks that are lost in the domain, by each cause.
+            ``n_cohorts``, ``months_observed``
+                The number of cohorts that the interval resamples, and of the months of the year that have
+                data. They are 0 if it resamples single tracks, and if the tracks have no seasons.
             ``forward_committor(cell)``, ``backward_committor(cell)``
                 The probability to reach the target before the source, and that of having come from the
                 source more recently than from the target.
@@ -75,7 +81,7 @@ class FollowMethods:
             ``current_x(cell)``, ``current_y(cell)``
                 The same share times the mean velocity of the paths, east and north or along x and y.
             ``leg_flow(cell)``
-                The weight of each leg that starts in the cell, which ``reactive_time`` needs.
+                The mean weight of a leg that starts in the cell, which ``reactive_time`` needs.
             ``status(cell)``
                 0 for a cell with no observation, 1 for one where tracks only end, and otherwise 2.
             ${in_source_and_target}
@@ -83,13 +89,15 @@ class FollowMethods:
         Raises
         ------
         ValueError
-            If no run of tracks leads from the source to the target. It says which link is missing.
+            If no run of tracks leads from the source to the target. It says which link is missing. A
+            mixture of drogued and undrogued drifters is refused too.
 
         Warns
         -----
         XulamWarning
             If the bias may exceed 10%, or fewer than 20 tracks visit the source or the target. Tracks of
-            unequal weight count for fewer.
+            unequal weight count for fewer. It also warns of many dead ends, and of paths that last beyond
+            the months that have data.
 
         See Also
         --------
@@ -102,8 +110,8 @@ class FollowMethods:
         -----
         From each observation, a *leg* runs along the track until it reaches the source or the target, is
         lost, or ends. Let T be its duration. At its end, (q, u) is (1, 0) in the target, (0, 0) in the
-        source or if it is lost, and (q_c, u_c) if the track simply ends in cell c. Over the legs that
-        start in each cell::
+        source or if it is lost, and (q_c, u_c) if the track simply ends in class c. A class is a cell, split
+        by depth, season and velocity where those matter. Over the legs that start in each class::
 
             q_c = mean of q(end)        u_c = mean of T q(end) + u(end)
 
@@ -117,14 +125,14 @@ class FollowMethods:
         Raw tracks get their Voronoi cells by this rule, and each try reads the data once:
 
         1. Begin with three times the square root of the number of positions in the domain, but with at
-           least 10 and at most 2,000 cells.
-        2. Lower that number until the average cell has about 30 visits. A visit is one passage of one
+           least 10 and at most 2,000 cells. If the cells are split, take twice as many classes.
+        2. Lower that number until the average class has about 30 visits. A visit is one passage of one
            track. With fewer, single tracks make traps and dead ends.
-        3. If 2,000 cells have 60 visits each, and the bias is still worse than -3%, try once more with up
+        3. If 2,000 classes have 60 visits each, and the bias is still worse than -3%, try once more with up
            to 8,000.
 
-        On thin data the answer scatters more than that of a chain. It also assumes that tracks end for
-        reasons that have nothing to do with where they were going, so beaching must be ``absorbed``.
+        The result's attributes say what was decided about the tracks. Print it, or ``paths.ulam``, to see
+        them.
 
         ${units}
 
@@ -179,7 +187,8 @@ class FollowMethods:
         Parameters
         ----------
         paths : xarray.Dataset
-            A result of ``follow``, made without ``resample``. It carries its cells and its options.
+            A result of ``follow``, made without ``resample`` and ``by``. It carries its cells and its
+            options.
         source, target, avoid, absorbed, where : boolean DataArray or str, optional
             Needed only if ``follow`` was given that option as an array over the observations, and the
             paths have been stored and opened since. Give the same array again.
@@ -285,7 +294,7 @@ class FollowMethods:
 
         Notes
         -----
-        A path moves along a real track. Where that ends, it jumps to an observation of the same cell, and
+        A path moves along a real track. Where that ends, it jumps to an observation of the same class, and
         goes on along that one's track. Each observation is chosen in proportion to the chance that its leg
         leads to the target, times the weight of its track. So every path arrives, and the mean duration tends
         to the transition time of ``follow``. More paths add no information about the flow, and share its
@@ -369,7 +378,7 @@ class FollowMethods:
         Notes
         -----
         A particle moves along a real track. Where that ends, it jumps to a random observation of the same
-        cell, and goes on along that one's track. The season of the pieces plays no part.
+        class, and goes on along that one's track.
 
         ${stitch_limits}
 

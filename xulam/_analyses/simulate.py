@@ -60,7 +60,7 @@ def simulate(
         held,
         estimate.forward.bridges,
         random.choice(firsts, n, p=chances),
-        (held.steps > 0).astype(float),
+        (held.steps > 0) * held.weight.astype(float),
         horizon * (1 + 1e-9),
         random,
     )

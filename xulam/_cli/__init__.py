@@ -77,8 +77,9 @@ def _given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 def _analyse(ds: xr.Dataset, options: argparse.Namespace) -> xr.Dataset:
     """Print the summary, and return the result that is to be stored and drawn."""
+    if isinstance(options.where, tuple):
+        options.where = _mask(ds, "--where", *options.where)
     covering = _given(options, "seed", *CoverKeywords.__annotations__)
-    covering |= {"where": _mask(ds, "--where", *options.where)} if options.where else {}
     if isinstance(options.absorbed, tuple):
         options.absorbed = _mask(ds, "--absorbed", *options.absorbed)
     tracks = _given(options, "weights", *EndKeywords.__annotations__)
@@ -86,7 +87,7 @@ def _analyse(ds: xr.Dataset, options: argparse.Namespace) -> xr.Dataset:
     if cells or options.method != "follow":
         ds, covering = ds.ulam.cover(**cells, **covering), {}
     if options.method == "follow":
-        following = _given(options, "avoid", "max_leg") | tracks | covering
+        following = _given(options, "avoid", "max_leg", "by", "cohort") | tracks | covering
         paths = ds.ulam.follow(options.source, options.target, **following)
         summarise_followed(paths)
         return paths

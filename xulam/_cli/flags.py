@@ -66,16 +66,28 @@ def _parser() -> _Parser:
     )
     add("--seed", type=int, default=0, help="for Voronoi cells (0)")
     add = parser.add_argument_group("tracks").add_argument
-    add("--max-gap", type=_duration, help="the longest hole that a pair may span")
+    add("--max-gap", type=_duration, help="the longest hole that a track may have")
     add("--max-leg", type=_duration, help="the longest time for which one track is followed")
     add(
         "--absorbed",
         type=_absorbed,
         metavar="WHAT",
         help="what has beached: stuck for motionless tracks, a condition such as status=1, or False for "
-        "nothing (the file's own flag, and motionless tracks)",
+        "nothing (the file's own flag, motionless tracks and open edges)",
     )
-    add("--where", metavar="NAME=NUMBER", type=_condition, help="use only these, as in drogue_status=0")
+    add(
+        "--where",
+        metavar="NAME=NUMBER",
+        type=_where,
+        help="use only these, as in drogue_status=0, or True for all",
+    )
+    add("--by", metavar="NAME", help="follow each group of this variable by itself, as in drogue_status")
+    add(
+        "--cohort",
+        type=_name_or_false,
+        metavar="NAME",
+        help="which tracks share their luck; False for none (their releases)",
+    )
     add("--weights", metavar="NAME", help="the variable with a weight for each trajectory")
     add = parser.add_argument_group("for --method tpt").add_argument
     add("--lag", type=_duration, help="the time of one step, such as 5D or 6h")
@@ -107,8 +119,9 @@ def _parser() -> _Parser:
 def parse_flags(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = _parser()
     options = parser.parse_intermixed_args(argv)
-    if options.method == "tpt" and options.max_leg is not None:
-        parser.error("--max-leg has no meaning for --method tpt")
+    for name in ("max_leg", "by", "cohort") if options.method == "tpt" else ():
+        if getattr(options, name) is not None:
+            parser.error(f"--{name.replace('_', '-')} has no meaning for --method tpt")
     if not options.files:
         name = "double_gyre" if options.overwrite else _free_name("double_gyre")
         defaults = _DEMONSTRATION | {"output": f"{name}.zarr", "map": f"{name}.png"}
@@ -176,6 +189,10 @@ def _condition(text: str) -> tuple[str, float]:
     if not name or isinstance(value := _duration(number), str):
         raise argparse.ArgumentTypeError(f"{text!r} is not a condition. Write it like drogue_status=0")
     return name, value
+
+
+def _where(text: str) -> bool | tuple[str, float]:
+    return text == "True" or _condition(text)
 
 
 def _absorbed(text: str) -> str | bool | tuple[str, float]:

@@ -7,10 +7,11 @@ import sys
 import xarray as xr
 
 from xulam._io.secrets import without_secrets
+from xulam._results.decisions import DECISIONS, endings
 from xulam._units import DAYS_PER_YEAR
 
 _ARGUMENT = re.compile(
-    r"\b(lag|tolerance|max_gap|max_leg|absorbed|max_speed|geographic|sheet|kind|n|size|resolution|component"
+    r"\b(lag|tolerance|max_gap|max_leg|absorbed|max_speed|geographic|sheet|kind|n|size|resolution|component|by|where"
     r"|time|trajectory|position|land|weights|date_format|repeated_ids)="
     r"""(\((?:["'][^"']+["'](?:, )?){2}\)|"[^"]*"|'[^']*'|True|False|\d+(?:\.\d+)?|(?=[\s.,;]))"""
 )
@@ -21,6 +22,7 @@ def summarise_chain(counts: xr.Dataset, paths: xr.Dataset) -> None:
     fates = counts["observations"].to_series()
     tally = ", ".join(f"{number:,} {fate}" for fate, number in fates.items() if number)
     report("observations", f"{fates.sum():,}: {tally}")
+    report("tracks", endings(*(int(counts[f"n_{name}"]) for name in ("stuck", "beached", "at_edge"))))
     active = paths["status"] == 2
     ends = {end: int((paths[f"in_{end}"] & active).sum()) for end in ("source", "target")}
     report(
@@ -33,11 +35,19 @@ def summarise_chain(counts: xr.Dataset, paths: xr.Dataset) -> None:
 
 
 def summarise_followed(paths: xr.Dataset) -> None:
-    source, target, stuck = (
-        int(paths[name]) for name in ("n_source_trajectories", "n_target_trajectories", "n_stuck")
-    )
-    report("tracks", f"{source:,} visit the source and {target:,} the target; {stuck:,} are stuck")
-    report("cells", f"{paths.sizes['cell']:,}")
+    for name in DECISIONS:
+        report(name, paths.attrs[name])
+    if not (dims := paths["transition_time"].dims):
+        _summarise_group(paths)
+    for i in range(paths.sizes[dims[0]]) if dims else ():
+        report("group", f"{dims[0]} = {paths[dims[0]].values[i]}")
+        if paths["transition_time"][i].notnull():
+            _summarise_group(paths.isel({dims[0]: i}))
+
+
+def _summarise_group(paths: xr.Dataset) -> None:
+    source, target = (int(paths[f"n_{end}_trajectories"]) for end in ("source", "target"))
+    report("visits", f"{source:,} tracks visit the source and {target:,} the target")
     report(
         "paths",
         f"{float(paths['expected_paths']):,.1f} expected, {int(paths['complete_paths']):,} seen whole",
@@ -75,6 +85,7 @@ def report(name: str, value: str) -> None:
 def say(kind: str, message: object) -> None:
     """Print a note, a warning or an error on one line, with Python arguments rewritten as options."""
     line = re.sub(r"\.ulam\.cover\((n=\d+)\) first", r"\1", " ".join(without_secrets(str(message)).split()))
+    line = re.sub(r"where=ds\['(\w+)'\] == (\d)", r"--where \1=\2", line)
     line = _ARGUMENT.sub(_as_option, line)
     line = _REGION.sub(_as_region, line)
     line = line.replace('storage_options={"anon": True}', """--storage-options '{"anon": true}'""")

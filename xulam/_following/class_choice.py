@@ -18,6 +18,8 @@ LAYERS, MOST_LEVELS = 4, 8
 _PERSISTENT, _LONG_MEMORY = 0.5, 0.01
 """Velocity is kept if its correlation over a step, and its memory as a share of a track, are above these."""
 _VELOCITIES_A_CELL = 30
+_UNEVEN, _HEAVIEST_MONTH, _FIXES_A_MONTH = 1.5, 5, 100
+"""Months are weighted if their data differ by this factor, by at most so much, given so many fixes."""
 
 
 def depth_of(stream: Stream) -> Hashable:
@@ -58,7 +60,9 @@ class Kept:
 
     def on(self, covering: Covering, survey: Survey, months: Months | None) -> Classes:
         """Cells that have layers of the depth need no more."""
-        classes = Classes(covering.n_cells, months=months if self.seasons else None)
+        classes = Classes(covering.n_cells)
+        if self.seasons and months is not None:
+            classes = replace(classes, months=months, month_weights=_month_weights(survey, months))
         if self.depth is not None and self.depth not in covering.variables:
             classes = replace(classes, depth=self.depth, depth_edges=self.depth_edges)
         return replace(classes, currents=_anomalies(covering, survey)[1]) if self.velocity else classes
@@ -73,6 +77,16 @@ class Kept:
     def from_record(cls, stored: dict[str, Any]) -> "Kept":
         edges = np.array(stored.get("depth_edges", []), float)
         return cls(stored.get("depth"), edges, stored.get("seasons", False), stored.get("velocity", False))
+
+
+def _month_weights(survey: Survey, months: Months) -> np.ndarray:
+    """Weights that let each month count for its part of the year, or none if the months have about that."""
+    fixes = np.bincount(months.of_ticks(survey.inside["time"]), minlength=12)
+    shares = fixes / fixes.sum() / np.diff(months.starts[:13]) * (months.starts[12] - months.starts[0])
+    if fixes.min() < _FIXES_A_MONTH or shares.max() < _UNEVEN * shares.min():
+        return np.empty(0)
+    weights = 1 / np.maximum(shares, 1 / _HEAVIEST_MONTH)
+    return weights * fixes.sum() / (weights @ fixes)
 
 
 def _layers(depths: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from xulam._jit import jit
 from xulam._linalg.arrays import Mask, Vector, row_sums
 from xulam._tracks.cleaning.screening import fix_columns
 from xulam._tracks.cleaning.usable import clean_track, scratch_track
-from xulam._tracks.months import Months
+from xulam._tracks.months import Months, month_number
 from xulam._tracks.scan.block import Block, read_only
 from xulam._tracks.survey.steps import velocity
 
@@ -32,6 +32,8 @@ class Classes:
     """The depths at which one layer gives way to the next."""
     months: Months | None = None
     """They are given if joins keep the season."""
+    month_weights: np.ndarray = field(default_factory=lambda: np.empty(0))
+    """The weight of a leg that starts in each month, if the months have unequal shares of the data."""
     currents: np.ndarray | None = None
     """The mean (u, v) of each cell. They are given if joins keep the velocity."""
 
@@ -56,6 +58,11 @@ class Classes:
         names = (f"layers of {self.depth}", "seasons", "classes of velocity")
         kept = [f"{n} {name}" for n, name in zip(self.shape, names, strict=True) if n > 1]
         return " x ".join([f"{self.n_cells:,} cells", *kept])
+
+    @property
+    def calendar(self) -> tuple[np.ndarray, np.ndarray]:
+        """The starts and the weights of the months, as `weigh_stays` takes them."""
+        return np.empty(0) if self.months is None else self.months.starts, self.month_weights
 
     def of_block(self, block: Block, offsets: np.ndarray, geographic: bool) -> np.ndarray:
         """The class of each observation. It means nothing for one that is in no cell."""
@@ -116,11 +123,10 @@ def bridged(classes: Classes, numbers: csr_array, days: csr_array) -> tuple[csr_
 @jit
 def _add_seasons(time: np.ndarray, starts: np.ndarray, classes: np.ndarray) -> None:
     """The seasons are December to February, March to May, and so on."""
-    month, length = 0, (starts[-1] - starts[0]) / (starts.size - 1)
+    month = 0
     for i in range(time.size):
-        if not starts[month] <= time[i] < starts[month + 1] and starts[0] <= time[i] < starts[-1]:
-            month = min(int((time[i] - starts[0]) / length), starts.size - 2)
-            month += (time[i] >= starts[month + 1]) - (time[i] < starts[month])
+        if not starts[month] <= time[i] < starts[month + 1]:
+            month = month_number(time[i], starts)
         classes[i] = SEASONS * classes[i] + (month + 1) % 12 // 3
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from xulam._following.question import Legs
+from xulam._results.decisions import endings
 from xulam._tracks.cleaning.census import Census
 from xulam._tracks.months import months_text
 
@@ -16,8 +17,7 @@ def decisions(legs: Legs, censuses: Sequence[Census]) -> dict[str, str]:
     else:
         cohorts = f"{'too few' if findings.too_few_cohorts else 'none'}, so the interval resamples tracks"
     return {
-        "tracks": f"{census.stranded:,} stuck, {census.beached:,} beached, {census.at_edge:,} left by an "
-        "open edge",
+        "tracks": endings(census.stranded, census.beached, census.at_edge),
         "joins": f"within {legs.classes}",
         "cohorts": cohorts,
         "months": "unknown, or the flow has no seasons" if months is None else months_text(months),

@@ -36,7 +36,7 @@ class TracksInMemory(NamedTuple):
     """The number of steps of the leg that starts at the point, or 0 if none does."""
     is_initial: np.ndarray
     weight: np.ndarray
-    """The weight of the point's track."""
+    """The weight of the point's track and of its month."""
     identities: np.ndarray
     lengths: np.ndarray
 
@@ -58,6 +58,11 @@ class Collector(LegKernel[list[TracksInMemory]]):
         further = np.array([block[name][origin] for name in names], float).reshape(len(names), used).T
         is_initial = (block["zones"][origin] & INITIAL != 0) & (origin >= 0)
         cell, state, steps = numbers[:, :used].copy()
+        weights = block["weights"][origin] if "weights" in block.columns else np.ones(used, np.int8)
+        if self.classes.months is not None and self.classes.month_weights.size:
+            weights = (
+                weights * self.classes.month_weights[self.classes.months.of_ticks(block["time"][origin])]
+            )
         return [
             TracksInMemory(
                 days[:used].copy(),
@@ -68,7 +73,7 @@ class Collector(LegKernel[list[TracksInMemory]]):
                 state,
                 steps,
                 is_initial,
-                block["weights"][origin] if "weights" in block.columns else np.ones(used, np.int8),
+                weights,
                 block.identities(offsets),
                 lengths,
             )

@@ -19,7 +19,7 @@ from xulam._following.legs import (
     find_ends,
     scratch_course,
 )
-from xulam._following.stays import PIECES, Stays, reverse, scratch_stays, shorten
+from xulam._following.stays import PIECES, Stays, reverse, scratch_stays, shorten, weigh_stays
 from xulam._jit import jit
 from xulam._linalg.arrays import from_sorted, with_values
 from xulam._tracks.cleaning.census import Census
@@ -164,6 +164,7 @@ def _follow(
             usable, size, longest = fill_course(columns, a, b, rules, track, course)
             totals[_FIXES] += usable
             size = shorten(course, size, n, longest, stays)
+            weigh_stays(stays, size, track[0], columns[5:])
             observed[number], seen = _observe(
                 track, course, stays, usable, size, n, columns[3][a:b], fixes, totals
             )
@@ -265,8 +266,9 @@ def _add_legs(
                     break
                 if numbers[start] == 0:
                     starts[held], held = start, held + 1
-                numbers[start] += counts[here]
-                durations[start] += counts[here] * (days[stop] - days[here])
+                legs = counts[here] * stays.weights[here]
+                numbers[start] += legs
+                durations[start] += legs * (days[stop] - days[here])
                 last = state[stop]
             k += 1
         for i in range(held):

@@ -91,9 +91,14 @@ class LegKernel(Kernel[Result]):
         return draws * track_weights(block, offsets)[:, None] if "weights" in block.columns else draws
 
     def columns(self, block: Block, offsets: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The columns that ``fill_course`` takes."""
+        """The columns that ``fill_course`` takes, and then the calendar of the classes."""
         classes = self.classes.of_block(block, offsets, self.rules.geographic)
-        return tuple(map(read_only, (block.cells, block["time"], block.flags, block["zones"], classes)))
+        return tuple(
+            map(
+                read_only,
+                (block.cells, block["time"], block.flags, block["zones"], classes, *self.classes.calendar),
+            )
+        )
 
 
 @jit
@@ -110,7 +115,7 @@ def fill_course(
     Returns the number of usable observations, the length of the course, and the longest leg in days.
     The course of an absorbed track has one more point, at which it is lost.
     """
-    cells, time, flags, zones, classes = columns
+    cells, time, flags, zones, classes = columns[:5]
     (at, cell, place), (days, state, stretch), n = track, course, rules.n_classes
     fixes, ending, leave, _ = clean_track(cells[a:b], time[a:b], flags[a:b], track)
     if not fixes:

@@ -11,6 +11,7 @@ import numpy as np
 
 from xulam._following.legs import IN_SOURCE, IN_TARGET, LOST, Course
 from xulam._jit import jit
+from xulam._tracks.months import month_number
 
 PIECES = 4
 """The bias from stitching is measured by cutting each track into this many pieces."""
@@ -23,12 +24,20 @@ class Stays(NamedTuple):
     """The index, in the full course, of the first observation of each stay."""
     cuts: np.ndarray
     """Whether one of the PIECES ends there."""
+    weights: np.ndarray
+    """The weight of each leg of the stay, for its month."""
 
 
 @jit
 def scratch_stays(room: int) -> Stays:
     course = np.empty(room + 1), np.empty(room, np.int32), np.zeros(room, np.int64)
-    return Stays(course, np.empty(room, np.int32), np.empty(room + 1, np.int64), np.empty(room, np.bool_))
+    return Stays(
+        course,
+        np.empty(room, np.int32),
+        np.empty(room + 1, np.int64),
+        np.empty(room, np.bool_),
+        np.ones(room),
+    )
 
 
 @jit
@@ -38,7 +47,7 @@ def shorten(course: Course, size: int, n: int, longest: float, out: Stays) -> in
     Of a run of observations in the source, in the target or lost, only the first and the last are kept.
     """
     days, state, stretch = course
-    (means, states, stretches), counts, first, cuts = out
+    (means, states, stretches), counts, first, cuts, _ = out
     used = low = 0
     while low < size:
         high = size - 1 if stretch[low] == stretch[size - 1] else low
@@ -63,6 +72,16 @@ def shorten(course: Course, size: int, n: int, longest: float, out: Stays) -> in
 
 
 @jit
+def weigh_stays(stays: Stays, size: int, at: np.ndarray, calendar: tuple[np.ndarray, np.ndarray]) -> None:
+    """Give each stay the weight of the month in which its middle lies. ``at`` has the ticks of the course."""
+    starts, weights = calendar
+    for stay in range(size if weights.size else 0):
+        stays.weights[stay] = weights[
+            month_number(at[stays.first[stay] + stays.counts[stay] // 2], starts) % 12
+        ]
+
+
+@jit
 def reverse(stays: Stays, size: int, n: int, out: Stays) -> int:
     """Write the stays backward in time, with the source and the target exchanged. Returns their number.
 
@@ -76,6 +95,7 @@ def reverse(stays: Stays, size: int, n: int, out: Stays) -> int:
             n + IN_TARGET if own == n + IN_SOURCE else n + IN_SOURCE if own == n + IN_TARGET else own
         )
         new_days[k], new_stretch[k], out.counts[k] = -days[back], stretch[back], stays.counts[back]
+        out.weights[k] = stays.weights[back]
     if np.isnan(days[size]):
         return size
     new_days[size], new_state[size], new_stretch[size], out.counts[size] = (

@@ -16,7 +16,7 @@ from xulam._following.legs import (
     find_ends,
     scratch_course,
 )
-from xulam._following.stays import PIECES, Stays, scratch_stays, shorten
+from xulam._following.stays import PIECES, Stays, scratch_stays, shorten, weigh_stays
 from xulam._jit import jit
 from xulam._tracks.cleaning.usable import scratch_track
 from xulam._tracks.scan.block import OWN, Block, read_only
@@ -45,9 +45,7 @@ class Weighed:
     by_cell: np.ndarray
     """The flow times the step's days, its move along x and its move along y, as (replicate, cell, 3)."""
     sums: np.ndarray
-    """The Moments of the tracks, those of the tracks in no cohort, and the sums of the starters' weights and of
-    their squares.
-    """
+    """The Moments of all tracks and of those in no cohort, and the starters' weights and their squares."""
     by_cohort: pd.DataFrame
     """The two influences of each cohort, if the tracks have cohorts."""
 
@@ -152,7 +150,9 @@ def _step_flows(
                 total, oldest = max(total - own, 0.0) if carrying else 0.0, oldest + 1
         own = 0.0
         if end[k] != NO_LEG:
-            own = flow[np.uint32(state[k])] * committor[np.uint32(state[np.uint32(end[k])])]
+            own = (
+                stays.weights[k] * flow[np.uint32(state[k])] * committor[np.uint32(state[np.uint32(end[k])])]
+            )
         out[k, 0], out[k, 1] = total, own
         total, carrying = total + own * counts[k], carrying + (own > 0)
 
@@ -174,6 +174,7 @@ def _time_steps(
         if a < b:
             usable, size, longest = fill_course(columns, a, b, rules, track, course)
             size = shorten(course, size, rules.n_classes, longest, stays)
+            weigh_stays(stays, size, track[0], columns[5:])
             find_ends(stays.course, size, rules.n_classes, longest, None, end)
             _step_flows(stays, end[:size], committor, flow, flows)
             for stay in range(size):
@@ -205,6 +206,7 @@ def _weigh(
             continue
         usable, size, longest = fill_course(columns, a, b, rules, track, course)
         size = shorten(course, size, n, longest, stays)
+        weigh_stays(stays, size, track[0], columns[5:])
         find_ends(stays.course, size, n, longest, None, end)
         _find_moves(positions[0][a:b], positions[1][a:b], place[:usable], rules.geographic, moves)
         _sum_steps(stays, size, course[0][:usable], moves, summed)
@@ -289,8 +291,9 @@ def track_influence(
                 starts[held], held = i, held + 1
             sums[i, 0] = 1
             change = of_u[i] * ((days[stop] - days[k]) * q[j] + u[j] - u[i]) + of_q[i] * (q[j] - q[i])
-            sums[i, 1] += stays.counts[k] * change
-            sums[i, 2] += stays.counts[k] * (q[j] if i == source else 1.0 * (i != j))
+            legs = stays.counts[k] * stays.weights[k]
+            sums[i, 1] += legs * change
+            sums[i, 2] += legs * (q[j] if i == source else 1.0 * (i != j))
     influence, starts_a_path = 0.0, sums[source, 2] > 0
     for first in starts[:held]:
         leverage = weight * sums[first, 2] / sensitivities[4, first] if sums[first, 2] else 0.0

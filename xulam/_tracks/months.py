@@ -6,6 +6,7 @@ import cftime
 import numpy as np
 import xarray as xr
 
+from xulam._jit import jit
 from xulam._tracks.clock import as_dates, calendar_name, has_calendar, ticks
 from xulam._tracks.stream import Stream
 from xulam._units import NANOSECONDS_PER_DAY
@@ -50,6 +51,15 @@ class Months:
     def of_ticks(self, times: np.ndarray) -> np.ndarray:
         """The month of each time, from 0 for January."""
         return (np.searchsorted(self.starts, times, "right") - 1) % 12
+
+
+@jit
+def month_number(time: float, starts: np.ndarray) -> int:
+    """The index among the ``starts`` of the month that holds a time, or 0 if none does."""
+    if not starts[0] <= time < starts[-1]:
+        return 0
+    month = min(int((time - starts[0]) / (starts[-1] - starts[0]) * (starts.size - 1)), starts.size - 2)
+    return month + (time >= starts[month + 1]) - (time < starts[month])
 
 
 def dated_time(stream: Stream) -> xr.Variable | None:

@@ -5,6 +5,7 @@ import html
 import numpy as np
 import xarray as xr
 
+from xulam._results.decisions import DECISIONS
 from xulam._tracks.cleaning.quality import find_flags
 from xulam._tracks.detection.layout import Layout, detect, recorded
 from xulam._tracks.detection.named_position import depth_candidates
@@ -57,7 +58,8 @@ def _facts(ds: xr.Dataset) -> dict[str, str]:
     if "cell" in ds.dims:
         facts["cells"] = f"{ds.sizes['cell']:,}"
         if "cell_id" not in ds:
-            return facts | {"holds": ", ".join(map(str, ds.data_vars))}
+            decided = {name: str(ds.attrs[name]) for name in DECISIONS if name in ds.attrs}
+            return facts | decided | {"holds": ", ".join(map(str, ds.data_vars))}
     try:
         ds = ds if "cell_id" in ds else prepared(ds)
         layout = recorded(ds) if "cell_id" in ds else detect(ds)

@@ -101,7 +101,10 @@ def _find_rim(early: Sample, end: str, fixes: Sample, geographic: bool) -> Rim |
     sparseness = of_fixes.query(places, [min(_FIXES_IN_RADIUS, len(others))])[0][:, 0]
     step = np.median(steps[near], axis=1)
     radius = np.maximum.reduce([2 * distances[:, -1], 2 * _STEPS_IN_BAND * step, sparseness])
-    outer, outward = _outward(places, radius, _STEPS_IN_BAND * step, (of_ends, of_fixes), geographic)
+    outer, outward, room = _outward(places, radius, (of_ends, of_fixes), geographic)
+    depth = np.full(len(places), np.inf)
+    depth[outer] = (radius[outer] - room) / np.maximum(step[outer], 1e-300)
+    outer, outward = (each[depth[outer] <= _STEPS_IN_BAND] for each in (outer, outward))
 
     def share_of_ends(side: int) -> tuple[np.ndarray, np.ndarray]:
         centres, reach = places[outer] + side * outward, radius[outer] * (1 + 1e-9)
@@ -118,13 +121,22 @@ def _find_rim(early: Sample, end: str, fixes: Sample, geographic: bool) -> Rim |
     if not found.any():
         return None
     is_beside = _tree(places[found]).query(places)[0] <= radius
-    return Rim(places, np.where(is_beside & (share >= BESIDE_EDGE), radius / 2, -1.0))
+    is_in_band = depth <= _band(depth[is_beside])
+    return Rim(places, np.where(is_beside & is_in_band & (share >= BESIDE_EDGE), radius / 2, -1.0))
+
+
+def _band(depths: np.ndarray) -> float:
+    """The depth, in steps, at which the ends beside an edge are only twice as many as merely fail."""
+    limits = np.arange(1, _STEPS_IN_BAND + 1.1, 0.25)
+    ends = np.histogram(depths, limits)[0]
+    thin = np.append(ends[:-4] < 2 * ends[-4:].mean(), True)
+    return float(limits[thin.argmax()])
 
 
 def _outward(
-    places: np.ndarray, radius: np.ndarray, band: np.ndarray, trees: tuple["KDTree", ...], geographic: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """The ends that an empty ball comes within ``band`` of, and the way from each to its centre."""
+    places: np.ndarray, radius: np.ndarray, trees: tuple["KDTree", ...], geographic: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The ends beside a void, the way from each to the centre of its emptiest ball, and the room there."""
     up = places if geographic else np.tile([0.0, 0, 1], (len(places), 1))
     east = np.cross([1e-9, 0, 1] if geographic else [0, 1, 0], up)
     east *= (radius / np.linalg.norm(east, axis=1))[:, None]
@@ -140,10 +152,9 @@ def _outward(
 
     turn = 2 * np.pi / _DIRECTIONS
     angles, room = best(np.outer(np.arange(_DIRECTIONS) * turn, np.ones(len(places))))
-    outer = np.flatnonzero((room >= radius / 3) & (radius > 0))
+    outer = np.flatnonzero((room >= radius / 4) & (radius > 0))
     angles = angles[outer]
     for _ in range(_HALVINGS):
         turn /= 2
         angles, room = best(angles + turn * np.array([[0], [-1], [1]]))
-    is_near = room >= (radius - band)[outer]
-    return outer[is_near], towards(angles)[is_near]
+    return outer, towards(angles), room
