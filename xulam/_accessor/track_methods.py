@@ -247,6 +247,10 @@ class TrackMethods:
                 fails ``where``, or was already absorbed. A ``"duplicate"`` repeats a time of its track.
             ``n_stuck``
                 The number of tracks that were absorbed in a cell because they end motionless there.
+            ``n_beached``, ``n_at_edge``
+                The numbers of tracks that a flag absorbed in a cell, and that end there at an open edge.
+            ``n_cohorts``
+                With ``resample``, the number of cohorts, or 0 if single tracks were resampled.
             ``n_unmarked``
                 The number of such tracks that your own flags in ``absorbed`` leave out. An analysis warns
                 if they are more than 1% of ``n_trajectories``.

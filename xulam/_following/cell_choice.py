@@ -128,7 +128,9 @@ def _sampled_positions(question: TrackQuestion) -> Positions:
         return question.tracks.with_weight().positions
     further = (SAMPLED + str(name) for name in question.tracks.stream.layout.further)
     columns = [da.from_array(inside[name], -1, name=False) for name in ("x", "y", *further)]
-    positions = Positions(*columns[:2], whole.geographic, None, dict(zip(whole.named, columns, strict=False)))
+    positions = Positions(
+        columns[0], columns[1], whole.geographic, None, dict(zip(whole.named, columns, strict=False))
+    )
     positions.one_summary = True
     return positions
 
