@@ -190,8 +190,8 @@ _NOTES = {
 
 _REFERENCES = {
     "bonner_2023": """
-        Bonner, Beron-Vera and Olascoaga (2023). Stability of temporal statistics in Transition Path
-        Theory with sparse data.
+        Bonner, Beron-Vera and Olascoaga (2023). Improving the stability of temporal statistics in
+        transition path theory with sparse data. Chaos 33(6).
         """,
     "strahan_2021": """
         Strahan, Antoszewski, Lorpaiboon, Vani, Weare and Dinner (2021). Long-time-scale predictions
