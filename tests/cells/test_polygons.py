@@ -184,3 +184,12 @@ def test_planar_positions_share_the_crs_of_a_geodataframe():
 def test_polygons_wider_than_360_are_degrees_if_they_fit_together_on_the_globe(boxes, centre):
     polygons = [shapely.box(*bounds) for bounds in boxes]
     assert centre in xulam.from_counts([[1, 1], [1, 1]], lag="1D", polygons=polygons).coords
+
+
+@pytest.mark.parametrize(("crs", "west", "east"), [(4272, 170, 190), (4272, 175, 180), (4807, 190, 210)])
+def test_a_box_over_the_dateline_stays_the_same_piece_in_another_geographic_crs(crs, west, east):
+    geopandas = pytest.importorskip("geopandas")
+    box = geopandas.GeoSeries([shapely.box(west, -45, east, -40)], crs=crs)
+    # EPSG:4807 counts grads from Paris.
+    expected = np.array([west, east]) * 0.9 + 2.337 if crs == 4807 else [west, east]
+    np.testing.assert_allclose(cover(box).polygons[0].bounds[::2], expected, atol=0.01)

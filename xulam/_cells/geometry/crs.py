@@ -59,7 +59,17 @@ def _to_degrees(geometries: np.ndarray, crs: "CRS", name: str) -> np.ndarray:
     if bends:
         geometries = _densified(geometries)
     transformer = Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
-    moved = shapely.transform(geometries, transformer.transform, interleaved=False)
+
+    def transform(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        lon, lat = transformer.transform(x, y)
+        if not bends:  # PROJ wraps each longitude by itself, which turns a box over the dateline inside out.
+            with np.errstate(invalid="ignore"):
+                lon = lon + 360 * np.rint(
+                    (np.degrees(x * crs.axis_info[0].unit_conversion_factor) - lon) / 360
+                )
+        return lon, lat
+
+    moved = shapely.transform(geometries, transform, interleaved=False)
     if not np.isfinite(shapely.get_coordinates(moved)).all():
         raise ValueError(
             f"Part of the {name} lies off the globe in its CRS, {crs.name}. Is that the right CRS?"
@@ -72,12 +82,17 @@ def _to_degrees(geometries: np.ndarray, crs: "CRS", name: str) -> np.ndarray:
     for k in np.flatnonzero(jumps):
         moved[k] = shapely.union_all([_unwrapped(part) for part in shapely.get_parts(moved[k])])
     if jumps.any():
-        west, _, east, _ = shapely.bounds(moved[areas]).T
-        start = wrap_all(west, -180.0)
-        span = shortest_span(start, start + east - west)
-        seam = -180.0 if span[1] - span[0] >= 360 else seam_of(*span)
-        moved[areas] = clip_on_globe(moved[areas], shapely.box(seam, -90, seam + 360, 90))
+        moved[areas] = in_one_window(moved[areas])
     return moved
+
+
+def in_one_window(polygons: np.ndarray) -> np.ndarray:
+    """Move polygons into one window of 360 degrees, whose edge cuts none of them unless they are global."""
+    west, _, east, _ = shapely.bounds(polygons).T
+    start = wrap_all(west, -180.0)
+    span = shortest_span(start, start + east - west)
+    seam = -180.0 if span[1] - span[0] >= 360 else seam_of(*span)
+    return clip_on_globe(polygons, shapely.box(seam, -90, seam + 360, 90))
 
 
 def _densified(geometries: np.ndarray) -> np.ndarray:
