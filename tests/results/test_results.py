@@ -4,6 +4,7 @@ import matplotlib.pyplot as plt
 import pytest
 import xarray as xr
 
+import xulam
 from tests.arguments.test_shared_options import CELLS, call, gyre
 from xulam._results import names
 from xulam._results.kinds import ResultKind
@@ -44,3 +45,8 @@ def test_the_reserved_names_are_those_that_the_steps_add():
     assert set(counts.variables) - set(covered.variables) == set(names.COUNTS)
     chain = counts.ulam.chain(reinjection={"cell": [0]})
     assert set(chain.coords) - set(counts.coords) == set(names.CHAIN)
+
+
+def test_flag_values_have_the_type_of_their_variable():
+    status = xulam.from_counts([[1, 1], [1, 1]], lag=1).ulam.chain().status
+    assert status.flag_values.dtype == status.dtype

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from xulam._results.amounts import with_cell_methods
-from xulam._results.status import DISCONNECTED
+from xulam._results.status import ACTIVE, DISCONNECTED, EMPTY
 
 ATTRIBUTE = "xulam_result"
 
@@ -61,7 +61,7 @@ def status_variable(dims: Sequence[Hashable], statuses: np.ndarray) -> xr.Variab
     attrs = {
         "long_name": "part that the cell plays in the chain",
         "units": "1",
-        "flag_values": [0, 1, 2],
+        "flag_values": np.array([EMPTY, DISCONNECTED, ACTIVE], statuses.dtype),
         "flag_meanings": "empty disconnected active",
     }
     return xr.Variable((*dims, "cell"), statuses, attrs)

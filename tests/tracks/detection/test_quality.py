@@ -45,6 +45,9 @@ def test_codes_3_and_4_reject_in_any_type(name, values):
     ("values", "attrs"),
     [
         ([1, 2, 4, 9], QARTOD),
+        ([3, 4, 1, 3], {"flag_values": [1, 3, 4], "flag_meanings": "doubtful good spike_test_passed"}),
+        ([3, 4, 7, 3], {"flag_values": [3, 4, 7], "flag_meanings": "good despiked erroneous"}),
+        ([3, 4, 0, 3], {"flag_values": [0, 3, 4], "flag_meanings": "Spike good no_spike"}),
         ([3, 4, 0, 3], {"flag_values": "0, 3, 4", "flag_meanings": "bad_fix good not_bad"}),
         ([0, 1, 3, np.nan], {"flag_masks": [1, 2], "flag_meanings": "interpolated outlier"}),
         ([0, 3, 6, 1], {"flag_masks": [3, 3], "flag_values": [1, 2], "flag_meanings": "good bad"}),

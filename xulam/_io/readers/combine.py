@@ -163,7 +163,7 @@ def _merged_flag(parts: Sequence[Part]) -> tuple[xr.Variable, list[da.Array]]:
     """One quality flag for files whose own flags differ in name or meaning, or that do not all have one."""
     attrs = {
         "long_name": "rejected by its file's quality flags",
-        "flag_values": [0, 1],
+        "flag_values": np.array([0, 1], np.int8),
         "flag_meanings": "good bad",
     }
     return xr.Variable((), 0, attrs), [part.rejected().astype(np.int8) for part in parts]

@@ -13,7 +13,14 @@ from xulam._tracks.detection.layout import Layout
 from xulam._tracks.detection.variables import attribute
 from xulam._tracks.identity import as_text
 
-_BAD = re.compile(r"(?<![a-z])(?<!not_)(?<!no_)(bad|fail(ed)?|suspect|invalid|outlier|rejected)(?![a-z])")
+_BAD = re.compile(
+    r"(?<![a-z])(?<!not_)(?<!no_)(?<!non_)"
+    r"(bad|fail(ed|ure)?|suspect|suspicious|doubtful|dubious|questionable|invalid|erroneous|wrong|incorrect"
+    r"|unreliable|impossible|outliers?|spikes?|rejected|not_(good|valid))"
+    r"(?![a-z])"
+)
+_CLEARED = re.compile(r"(?<![a-z])(?<!not_)(pass(ed)?|ok|free|corrected|removed)(?![a-z])")
+"""A meaning such as ``spike_test_passed`` names a fault only to deny it."""
 _ARGO_BAD = (3.0, 4.0)
 """Probably bad and bad, in the scale that Argo, Copernicus, OceanSITES and SeaDataNet share."""
 _STRICT_ENDINGS = ("qc", "quality_control")
@@ -80,7 +87,8 @@ def described_flag(name: Hashable, variable: xr.Variable, words: re.Pattern[str]
         or np.isnan([*values, *masks]).any()
     ):
         return None
-    bad = [i for i, meaning in enumerate(meanings) if words.search(meaning.lower())]
+    meanings = [meaning.lower() for meaning in meanings]
+    bad = [i for i, meaning in enumerate(meanings) if words.search(meaning) and not _CLEARED.search(meaning)]
     if not len(masks):
         return QualityFlag(name, tuple(values[bad].tolist()))
     return QualityFlag(
