@@ -8,6 +8,7 @@ import xarray as xr
 from xulam._results.names import COVERED
 from xulam._tracks.cleaning.options import recorded_cleaning
 from xulam._tracks.detection.layout import TIMELESS, recorded_position
+from xulam._tracks.detection.remembered import remembered
 from xulam._tracks.detection.variables import listing
 from xulam._tracks.options import TrackOptions
 from xulam._tracks.stream import Stream, plain
@@ -54,14 +55,22 @@ def both_wheres(stream: Stream, earlier: xr.Variable | None, mask: xr.Variable) 
     return xr.Variable(stream.layout.dims, stream.column(earlier) & stream.column(mask))
 
 
-def uncovered(ds: xr.Dataset) -> xr.Dataset:
-    """Drop what an earlier `cover` added. The user's own variables are never replaced."""
+def uncovered(ds: xr.Dataset, options: TrackOptions) -> tuple[xr.Dataset, TrackOptions]:
+    """Drop what an earlier `cover` added. The user's own ``cell`` or the like becomes ``original_cell``."""
     if is_covered(ds):
-        return ds.drop_dims("cell", errors="ignore").drop_vars(COVERED, errors="ignore")
-    if taken := [name for name in COVERED if name in ds.variables or name in ds.dims]:
+        return ds.drop_dims("cell", errors="ignore").drop_vars(COVERED, errors="ignore"), options
+    names = {name: f"original_{name}" for name in COVERED if name in ds.variables or name in ds.dims}
+    if not names:
+        return ds, options
+    if "covering" in ds.coords or set(names.values()) & {*ds.variables, *ds.dims}:
+        first = next(iter(names))
         raise ValueError(
-            f"cover adds {listing(taken)}, which this Dataset already has. If it holds trajectories, rename "
-            f"yours first, as in ds.rename({taken[0]}='my_{taken[0]}'). To reuse the cells of a result, call "
+            f"cover adds {listing(names)}, which this Dataset already has. If it holds trajectories, rename "
+            f"yours first, as in ds.rename({first}='my_{first}'). To reuse the cells of a result, call "
             "trajectories.ulam.cover(result)."
         )
-    return ds
+    given = {"time": remembered(ds, "time"), "trajectory": remembered(ds, "trajectory")} | options.given()
+    moved = {
+        key: names.get(value, value) if isinstance(value, str) else value for key, value in given.items()
+    }
+    return ds.rename(names), TrackOptions.of(moved)

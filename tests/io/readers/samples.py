@@ -53,6 +53,23 @@ def tracks_and_pairs(ds, lag, **cover):
     return int(counts.n_trajectories), int(counts.observations.sel(fate="paired"))
 
 
+def three(**columns):
+    """Three tracks of six hourly fixes. They move east, and are closer to each other than a step is long."""
+    track, hour = np.divmod(np.arange(18), 6)
+    time = np.datetime64("2024-03-15", "us") + hour.astype("m8[h]")
+    lon, lat = (-30 + hour / 10 + track / 20).round(2), 20 + track / 100
+    return pd.DataFrame({"id": track + 1, "time": time, "lon": lon, "lat": lat, **columns})
+
+
+def assert_three_go_east(ds, lag="1h", **cover):
+    covered = ds.ulam.cover("squares", n=40, land=False, **cover)
+    counts = covered.ulam.transitions(lag, absorbed=False).compute()
+    assert (int(counts.n_trajectories), int(counts.counts.sum())) == (3, 15)
+    x = counts["cell_lon" if "cell_lon" in counts.coords else "cell_x"].values
+    start, end = counts.counts.values.nonzero()
+    assert (x[end] > x[start]).all()
+
+
 def stream_of(ds):
     ds = prepared(ds)
     return Stream(ds, detect(ds))

@@ -1,5 +1,6 @@
 """Whether positions are degrees on the globe, and how that is overridden and remembered."""
 
+import numpy as np
 import pytest
 
 from tests import small_tracks as t
@@ -25,9 +26,20 @@ def test_longer_names_are_found_and_are_degrees(names):
 
 def test_a_deployment_is_the_position_only_when_it_is_named():
     ds = named("deploy_lon", "deploy_lat")
-    with pytest.raises(ValueError, match="No position variables"):
-        detect(ds)
-    assert detect(ds, ("deploy_lon", "deploy_lat")).geographic
+    ds["deploy_lon"] = (ds.id - 100) / 7
+    with pytest.raises(ValueError, match="No position variables were found but 'deploy_lon'"):
+        t.cover(ds)
+    assert pairs(ds, position=("deploy_lon", "deploy_lat")) == {(0, 0): 3, (1, 1): 3}
+    ds = t.as_array(TRACKS).rename(lon="a", lat="b")
+    with pytest.raises(ValueError, match="No position variables were found:"):
+        detect(ds.assign(deploy_lon=ds.a[:, 0], deploy_lat=ds.b[:, 0]))
+
+
+def test_two_positions_with_prefixes_are_offered_as_whole_pairs():
+    ds = named("argos_lon", "argos_lat").assign(argos_lat=("obs", np.arange(8) / 10))
+    ds = ds.assign(model_lon=ds.argos_lon + 1, model_lat=ds.argos_lat + 1)
+    with pytest.raises(ValueError, match=r"\('argos_lon', 'argos_lat'\) or .*\('model_lon', 'model_lat'\)"):
+        t.cover(ds)
 
 
 def test_longer_names_give_way_to_short_ones():

@@ -123,7 +123,7 @@ def test_row_sizes_must_add_up(sizes, lazy):
         (lambda ds: ds.assign(lon=ds.lon.astype(str)), {}, "not numbers"),
         (lambda ds: ds.assign(time=ds.time.astype(str)), {}, "open_trajectories"),
         (lambda ds: ds.assign(time=ds.time.astype(str).astype(object)), {}, "open_trajectories"),
-        (lambda ds: ds.assign(cell=ds.lon), {}, "rename"),
+        (lambda ds: ds.assign(cell=ds.lon, original_cell=ds.lon), {}, "rename"),
         (lambda ds: ds, {"position": ("lat", "lon")}, "longitude first"),
         (lambda ds: ds, {"position": "lon"}, "two variables"),
         (lambda ds: ds, {"time": "clock"}, "none called 'clock'"),

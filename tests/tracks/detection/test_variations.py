@@ -11,9 +11,7 @@ from tests.tracks.detection.test_detection import EXPECTED, TRACKS, pairs
 
 def test_one_platform_name_does_not_make_a_fleet_one_track():
     ds = t.as_table(TRACKS).rename(id="sat_id").assign(platform="SVP")
-    with pytest.raises(ValueError, match="'sat_id' suggests several tracks"):
-        pairs(ds)
-    assert pairs(ds, trajectory="sat_id") == EXPECTED
+    assert pairs(ds) == EXPECTED
 
 
 def test_ids_left_as_characters_are_not_overlooked():

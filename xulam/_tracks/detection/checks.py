@@ -4,10 +4,8 @@ import dask.array as da
 import numpy as np
 
 from xulam._tracks.detection import vocabulary
-from xulam._tracks.detection.one_track import check_one_track
 from xulam._tracks.detection.spelling import check_spellings
 from xulam._tracks.detection.stacking import check_stacked
-from xulam._tracks.detection.unused_time import check_no_time_is_missed
 from xulam._tracks.detection.variables import hints_at_degrees
 from xulam._tracks.identity import NO_ID, as_text, identities
 from xulam._tracks.lazy import blockwise, distinct_values, first_values, is_in_memory
@@ -39,8 +37,6 @@ def check(stream: Stream) -> None:
         _check_planar(stream)
     _check_hemispheres(stream)
     _check_rivals(stream)
-    check_no_time_is_missed(stream.ds, layout)
-    check_one_track(stream.ds, layout)
 
 
 def _check_planar(stream: Stream) -> None:
@@ -97,13 +93,17 @@ def _check_not_broadcast(stream: Stream) -> None:
 
 def _check_rivals(stream: Stream) -> None:
     x, y = stream.layout.x, stream.layout.y
-    for chosen, rival in stream.layout.rivals:
-        if _differ(stream.column(chosen), stream.column(rival), stream.layout.geographic):
-            other = (rival, y) if chosen == x else (x, rival)
-            raise ValueError(
-                f"Both {chosen!r} and {rival!r} look like the position, and they differ. "
-                f"Say which to use: position={(x, y)!r} or position={other!r}."
-            )
+    differing = {
+        chosen: rival
+        for chosen, rival in reversed(stream.layout.rivals)
+        if _differ(stream.column(chosen), stream.column(rival), stream.layout.geographic)
+    }
+    if differing:
+        chosen = x if x in differing else y
+        raise ValueError(
+            f"Both {chosen!r} and {differing[chosen]!r} look like the position, and they differ. Say which "
+            f"to use: position={(x, y)!r} or position={(differing.get(x, x), differing.get(y, y))!r}."
+        )
 
 
 def _differ(a: da.Array, b: da.Array, geographic: bool) -> bool:

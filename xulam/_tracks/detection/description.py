@@ -6,12 +6,11 @@ import numpy as np
 import xarray as xr
 
 from xulam._tracks.cleaning.quality import find_flags
-from xulam._tracks.detection.layout import Layout, detect, recorded
+from xulam._tracks.detection.finding import find_tracks
+from xulam._tracks.detection.layout import Layout, recorded
 from xulam._tracks.detection.named_position import depth_candidates
-from xulam._tracks.detection.unused_time import possible_times
-from xulam._tracks.detection.variables import choices, listing
+from xulam._tracks.detection.variables import listing
 from xulam._tracks.lazy import first_values
-from xulam._tracks.preparing import prepared
 
 
 def _arrangement(layout: Layout) -> str:
@@ -27,8 +26,6 @@ def _arrangement(layout: Layout) -> str:
 
 
 def _time(ds: xr.Dataset, layout: Layout) -> str:
-    if found := possible_times(ds, layout):
-        return f"not recognised; give {choices('time', found)}, or time=False"
     if layout.time is None:
         return "none, so the lag counts observations"
     time = ds.variables[layout.time]
@@ -54,13 +51,13 @@ def _unused_depth(ds: xr.Dataset, layout: Layout) -> dict[str, str]:
 
 def _facts(ds: xr.Dataset) -> dict[str, str]:
     facts = {}
+    is_covered = "cell_id" in ds and "layout" in ds["cell_id"].attrs
     if "cell" in ds.dims:
         facts["cells"] = f"{ds.sizes['cell']:,}"
         if "cell_id" not in ds:
             return facts | {"holds": ", ".join(map(str, ds.data_vars))}
     try:
-        ds = ds if "cell_id" in ds else prepared(ds)
-        layout = recorded(ds) if "cell_id" in ds else detect(ds)
+        ds, layout = (ds, recorded(ds)) if is_covered else find_tracks(ds)
     except ValueError as error:
         return facts | {"no trajectories detected": str(error)}
     size = f"{ds[layout.x].size:,} observations"

@@ -10,6 +10,7 @@ import xarray as xr
 
 from xulam._tracks.detection import vocabulary
 from xulam._tracks.detection.named_position import check_position, declared_position
+from xulam._tracks.detection.remembered import remembered
 from xulam._tracks.detection.stacking import check_stacked, levels_of
 from xulam._tracks.detection.variables import (
     attribute,
@@ -20,7 +21,6 @@ from xulam._tracks.detection.variables import (
     find_trajectory,
     is_geographic,
     listing,
-    looks_like_an_id,
     position_candidates,
 )
 
@@ -85,6 +85,8 @@ def detect(
     """
     if geographic is not None and not isinstance(geographic, bool | np.bool_):
         raise TypeError(f"geographic must be True, False or None, not {geographic!r:.60}.")
+    time = remembered(ds, "time") if time is None else time
+    trajectory = remembered(ds, "trajectory") if trajectory is None else trajectory
     layout = replace(_positions(ds, position, geographic), timeless=time is False)
     time = None if time is False else time
     if time is not None:
@@ -295,6 +297,7 @@ def _two_dimensional(ds: xr.Dataset, layout: Layout, asked: TrajectoryArgument) 
             other[dim] for dim in layout.dims if vocabulary.normal(dim) in vocabulary.OBSERVATION_DIMENSION
         },
         lambda: {other[dim] for name, dim in lines.items() if find_time(ds, [name])},
+        lambda: set(filter(vocabulary.says_trajectories, layout.dims)),
         lambda: {dim for name, dim in lines.items() if vocabulary.normal(name) in vocabulary.TRAJECTORY},
     )
     for rule in rules:
@@ -317,6 +320,7 @@ def _row_sizes(ds: xr.Dataset, dim: Hashable) -> Hashable | None:
         and (
             {"sample_dimension", "ragged_row_count"} & set(variable.attrs)
             or vocabulary.normal(name) in vocabulary.ROW_SIZE
+            or vocabulary.counts_particles(name)
         )
     ]
     # sample_dimension is sometimes wrong, so it only breaks ties.
@@ -369,7 +373,7 @@ def _runs_over_time(ds: xr.Dataset, layout: Layout, sizes: Hashable, outer: Hash
 
 
 def _counts_particles(sizes: Hashable, outer: Hashable) -> bool:
-    return vocabulary.normal(outer) in vocabulary.TIME or vocabulary.normal(sizes) == "particle_count"
+    return vocabulary.normal(outer) in vocabulary.TIME or vocabulary.counts_particles(sizes)
 
 
 def _table_or_single(
@@ -411,11 +415,10 @@ def _check_names_of_one_track(ds: xr.Dataset, layout: Layout, columns: list[Hash
             "Dataset.where breaks a ragged array so: select with cover(where=...) instead. "
             "If this is one track, pass trajectory=False."
         )
-    suspects = [name for name in columns if looks_like_an_id(ds, name)]
-    suspects += [
+    suspects = [
         name
         for name in levels_of(ds, layout.dims[0])
-        if name not in (*suspects, *layout.position)
+        if name not in layout.position
         and vocabulary.normal(name) not in vocabulary.OBSERVATION_COUNTER
         and not (find_time(ds, [name]) or vocabulary.cannot_be_an_id(name))
     ]

@@ -11,9 +11,6 @@ from xulam._tracks.lazy import is_in_memory
 
 Evidence = Callable[[Hashable, xr.Variable], bool]
 
-# Names of variables that only describe a position. NOAA's archive gives its error bars the same units as the
-# position, so the units cannot tell them apart.
-_ABOUT_A_POSITION = re.compile(r"(^|_)(err|error|std|stddev|sigma|qc|flag|uncertainty|accuracy)(_|$)")
 _ID_LIKE = re.compile(r"(^|_)(id|no|nr|num|number|name|serial|tag|imei|ptt)(_|$)")
 _OF_A_FIX = {"position", "pos", "location", "gps", "fix"}
 
@@ -88,9 +85,7 @@ def position_candidates(ds: xr.Dataset) -> tuple[list[Hashable], list[Hashable]]
     usable = [
         name
         for name, variable in ds.variables.items()
-        if variable.ndim
-        and "cell" not in variable.dims
-        and not _ABOUT_A_POSITION.search(vocabulary.normal(name))
+        if variable.ndim and "cell" not in variable.dims and not vocabulary.describes_a_position(name)
     ]
     pairs = [
         (x, y, set(ds.variables[x].dims))
@@ -100,6 +95,8 @@ def position_candidates(ds: xr.Dataset) -> tuple[list[Hashable], list[Hashable]]
         for y in usable
         if x != y and _fits(ds, y, north) and set(ds.variables[x].dims) == set(ds.variables[y].dims)
     ]
+    if not pairs and (affixed := _with_affixes(ds, usable)):
+        return affixed
     if not pairs:
         raise ValueError(
             "No position variables were found: a longitude and a latitude, or an x and a y, on the same "
@@ -117,6 +114,16 @@ def position_candidates(ds: xr.Dataset) -> tuple[list[Hashable], list[Hashable]]
     )
     found = ((_best(ds, among, east), _best(ds, among, north)) for east, north in _POSITIONS)
     return next((xs, ys) for xs, ys in found if xs and ys)
+
+
+def _with_affixes(ds: xr.Dataset, usable: list[Hashable]) -> tuple[list[Hashable], list[Hashable]] | None:
+    """Positions such as ``traj_lon``. One that is smaller than another variable may be a place of release."""
+    most = max((variable.size for variable in ds.variables.values()), default=0)
+    found = vocabulary.with_affixes(name for name in usable if ds.variables[name].size == most)
+    xs, ys = (
+        [name for name in found if vocabulary.axis_of(name) == axis] for axis in ("longitude", "latitude")
+    )
+    return (xs, ys) if found else None
 
 
 def _names_degrees(x: Hashable, y: Hashable) -> bool:
@@ -152,7 +159,7 @@ def geographic_axes(ds: xr.Dataset, *, or_planar: bool) -> dict[Hashable, str]:
         for axis, tests in evidence.items()
         for name in ds.variables
         if _fits(ds, name, tests)
-        and not _ABOUT_A_POSITION.search(vocabulary.normal(name))
+        and not vocabulary.describes_a_position(name)
         and (or_planar or not _is_declared_planar(ds, name))
     }
 
@@ -200,7 +207,7 @@ def find_trajectory(ds: xr.Dataset, among: Sequence[Hashable], *, decisive: bool
 
 def looks_like_an_id(ds: xr.Dataset, name: Hashable) -> bool:
     """Whether the name suggests an id. A variable that never repeats a value only numbers the rows."""
-    if not _ID_LIKE.search(vocabulary.normal(name)) or vocabulary.cannot_be_an_id(name):
+    if not _ID_LIKE.search("_".join(vocabulary.words(name))) or vocabulary.cannot_be_an_id(name):
         return False
     variable = ds.variables[name]
     return not (is_in_memory(variable) and len(pd.unique(variable.values.astype(object))) == variable.size)

@@ -1,7 +1,7 @@
 """The names that data providers use for positions, times and ids, as normalised by `normal`."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from functools import lru_cache
 
 LONGITUDE = ("lon", "longitude", "long", "lng", "lons", "longitudes", "lon360", "lon_360", "lon_deg")
@@ -12,6 +12,7 @@ TIME = (
     *("time", "datetime", "date_time", "timestamp", "time_stamp", "time_utc", "datetime_utc", "date_utc"),
     *("times", "t", "date", "juld"),
 )
+UNIX_TIME = ("epoch", "unix", "unixtime", "posix")
 
 # Names such as "drifter_id" rank above a plain "id". If a table has both, "id" may only number the rows.
 _THINGS = ("trajectory", "traj", "track", "particle", "drifter", "buoy", "float")
@@ -66,6 +67,7 @@ _AXES = {
     "longitude": {"lon", "long", "lng", "longitude", "longitud", "londd", "lons", "longitudes", "lon360"},
     "latitude": {"lat", "latitude", "latitud", "latdd", "lats", "latitudes"},
 }
+_ABOUT_A_POSITION = {"err", "error", "std", "stddev", "sigma", "qc", "flag", "uncertainty", "accuracy"}
 _PLAIN_WORDS = {
     *("location", "position", "pos", "gps", "fix", "wgs84", "decimal", "dec", "d", "dd", "deg", "degree"),
     *("degrees", "e", "n", "east", "north"),
@@ -82,6 +84,45 @@ def plain_axis_of(name: Hashable) -> str | None:
     """Like `axis_of`, if no other word suggests a different position: ``location-long`` or ``gps_lat``."""
     axis = axis_of(name)
     return axis if axis and set(words(name)) <= _AXES[axis] | _PLAIN_WORDS else None
+
+
+def with_affixes(names: Iterable[Hashable]) -> list[Hashable]:
+    """The longitudes and latitudes that share a prefix or a suffix, as ``traj_lon`` and ``traj_lat`` do."""
+    affixes = {
+        name: (axis, tuple(word for word in words(name) if word not in _AXES[axis]))
+        for name in names
+        if (axis := axis_of(name)) and not describes_a_position(name)
+    }
+    known = set(affixes.values())
+    return [name for name, (_, rest) in affixes.items() if all((axis, rest) in known for axis in _AXES)]
+
+
+def describes_a_position(name: Hashable) -> bool:
+    """Whether it is such as an error bar. NOAA's archive gives those the same units as the position."""
+    return not _ABOUT_A_POSITION.isdisjoint(normal(name).split("_"))
+
+
+def says_id(name: Hashable) -> bool:
+    """Whether the name is ``id`` with a prefix or a suffix, as in ``floe_id`` or ``Asset Id``."""
+    return "id" in words(name) and not cannot_be_an_id(name)
+
+
+def says_time(name: Hashable) -> bool:
+    """Whether the name is ``time`` or the like with a prefix or a suffix, as in ``traj_time``."""
+    return not {"time", "datetime", "timestamp", *UNIX_TIME}.isdisjoint(words(name))
+
+
+def says_trajectories(dim: Hashable) -> bool:
+    """Whether a dimension is named after the things that move, as ``particle_dim`` is."""
+    return any(word.removesuffix("s") in _THINGS for word in words(dim)) and not says_time(dim)
+
+
+def counts_particles(name: Hashable) -> bool:
+    """Whether it is the number of particles at each time: ``particle_count``, or ``particles_per_step``."""
+    found = set(words(name))
+    return normal(name) == "particle_count" or (
+        {"particles", "per"} <= found and bool({"time", "step"} & found)
+    )
 
 
 def is_hemisphere(name: Hashable) -> bool:
@@ -125,6 +166,11 @@ def is_measured(name: Hashable) -> bool:
 def suggests_time(name: Hashable) -> bool:
     """Whether a word of the name is about time, as in ``Epoch Time``. A unit such as m/sec is not."""
     return any(map(_OF_TIME.fullmatch, words(re.sub(r"(/|[ _]per[ _])\w+", "", str(name)))))
+
+
+def cannot_be_a_time(name: Hashable) -> bool:
+    """Whether the name is that of an id, a position or a count of particles."""
+    return normal(name) in (*TRAJECTORY, *X, *Y, *LONGITUDE, *LATITUDE) or counts_particles(name)
 
 
 def cannot_be_an_id(name: Hashable) -> bool:

@@ -5,8 +5,10 @@ from collections.abc import Hashable, Sequence
 import xarray as xr
 
 from xulam._tracks.detection import vocabulary
+from xulam._tracks.detection.named_position import declared_position
 from xulam._tracks.detection.variables import position_candidates
 from xulam._tracks.preparing.adjusted_time import with_best_time
+from xulam._tracks.preparing.components import with_components
 from xulam._tracks.preparing.degrees import with_degrees
 from xulam._tracks.preparing.own_dimensions import on_one_dimension
 from xulam._tracks.preparing.points import with_positions
@@ -19,6 +21,8 @@ def prepared(
 
     If the positions cannot be found, the Dataset is returned as it is, and `detect` reports the problem.
     """
+    ds = with_components(ds)
+    position = declared_position(ds) if position is None else position
     if position is None:
         ds = with_positions(ds)
     ds = _without_spare_dimensions(with_best_time(on_one_dimension(ds)), position)

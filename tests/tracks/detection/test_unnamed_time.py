@@ -23,8 +23,6 @@ def counted(ds, lag, **options):
 @pytest.mark.parametrize(
     "ds",
     [
-        newest_first("Epoch Time").chunk(),
-        newest_first("gpsDate").chunk(),
         newest_first("tau", {"units": "1"}),
         newest_first("c4"),
     ],
@@ -36,6 +34,25 @@ def test_a_variable_that_could_be_the_time_is_named(ds):
     assert f"time='{name}'" in repr(ds.ulam)
     assert counted(ds, 3600, time=name) == EXPECTED
     assert counted(ds, 1, time=False) == counted(t.cover(ds, time=False), 1) == BACKWARD
+
+
+@pytest.mark.parametrize("name", ["Epoch Time", "traj_time", "timeSec"])
+def test_a_time_with_a_prefix_or_a_suffix_is_used(name):
+    ds = newest_first(name)
+    assert counted(ds.assign(time_to_fix=("obs", [5, 9, 7, 2, 8, 8, 1, 9])).chunk(), 3600) == EXPECTED
+
+
+def test_the_stored_order_is_not_offered_against_a_time_that_falls():
+    with pytest.raises(ValueError, match=r"time='Zeit'\. [^=]*$"):
+        t.cover(newest_first("Zeit"))
+    assert counted(newest_first("Zeit"), 3600, time="Zeit") == EXPECTED
+
+
+def test_what_repeats_along_a_track_is_never_offered_as_its_time():
+    ds = t.as_table(TRACKS).sortby("time")
+    ds = ds.drop_vars("time").assign(release_time=ds.id, day=ds.time.dt.hour // 2, hour=ds.time.dt.hour % 2)
+    with pytest.raises(ValueError, match="None has a new value for each observation"):
+        t.cover(ds)
 
 
 def test_units_of_time_on_an_array_are_not_overlooked():
