@@ -16,6 +16,7 @@ from xulam._cells.options.labels import count_states, parse_labels
 from xulam._cells.options.subdivision import Subdivision
 from xulam._cells.request import CellOptions
 from xulam._results.kinds import ResultKind
+from xulam._tracks.detection.named_position import declared_position
 from xulam._tracks.detection.variables import position_candidates
 from xulam._tracks.options import TrackOptions
 from xulam.typing import Cells
@@ -75,7 +76,8 @@ def _position_for(cells: Covering, ds: xr.Dataset) -> Sequence[str] | None:
     """The variables in which earlier cells were made, unless those are a place that can be detected."""
     names = cells.axes
     if cells.geographic and not cells.has_place and all(name in ds.variables for name in names[2:]):
-        return (*(str(found[0]) for found in position_candidates(ds)), *names[2:])
+        place = declared_position(ds) or [str(found[0]) for found in position_candidates(ds)]
+        return (*place[:2], *names[2:])
     return names if not cells.has_place and all(name in ds.variables for name in names) else None
 
 

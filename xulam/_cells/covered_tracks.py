@@ -33,10 +33,10 @@ from xulam._tracks.cleaning.false_fixes import FalseFixFinder
 from xulam._tracks.cleaning.options import Cleaning, recorded_cleaning
 from xulam._tracks.cleaning.screening import Screen
 from xulam._tracks.detection.checks import check
-from xulam._tracks.detection.layout import detect, record, recorded
+from xulam._tracks.detection.finding import find_tracks
+from xulam._tracks.detection.layout import record, recorded
 from xulam._tracks.lazy import graph_node
 from xulam._tracks.options import TrackOptions
-from xulam._tracks.preparing import prepared
 from xulam._tracks.scan.columns import Marks, ScanInput, placed
 from xulam._tracks.scan.per_observation import scan_values
 from xulam._tracks.stream import Stream
@@ -74,13 +74,15 @@ class Tracks:
         where = None
         if is_covered(ds):
             where, options = included_before(ds), with_recorded(options, ds["cell_id"].attrs, ds)
-        bare, position = uncovered(ds), options.position
+        bare, options = uncovered(ds, options)
+        position = options.position
         if labels is not None and not has_position(bare, position):
             bare, position = bare.assign(cell_id=labels.variable), ("cell_id",)
         elif position == ("cell_id",):
             position = None
-        ds = prepared(bare, position, options.geographic)
-        layout = detect(ds, position, options.time, options.trajectory, geographic=options.geographic)
+        ds, layout = find_tracks(
+            bare, position, options.time, options.trajectory, geographic=options.geographic
+        )
         stream = Stream(ds, layout)
         check(stream)
         if options.where is not None:
