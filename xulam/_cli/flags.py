@@ -94,7 +94,8 @@ def _parser() -> _Parser:
         "--max-speed", type=_duration, metavar="SPEED", help="drop the fixes that need more than this, in m/s"
     )
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
-    add("--date-format", metavar="FORMAT", help="day-first, month-first, year-first, a pattern or CF units")
+    add("--columns", type=_names, metavar="NAMES", help="for a table with no header, as in id,time,lon,lat")
+    add("--date-format", metavar="FORMAT", help="day-first, month-first, year-first, a pattern or units")
     add(
         "--repeated-ids",
         choices=["join", "separate"],
@@ -156,9 +157,12 @@ def _duration(text: str) -> str | float:
     return text
 
 
+def _names(text: str) -> tuple[str, ...]:
+    return tuple(name.strip() for name in text.split(","))
+
+
 def _pair(text: str) -> tuple[str, ...]:
-    names = tuple(name.strip() for name in text.split(","))
-    if len(names) != 2:
+    if len(names := _names(text)) != 2:
         raise argparse.ArgumentTypeError(f"{text!r} is not two names. Write them like lon,lat")
     return names
 

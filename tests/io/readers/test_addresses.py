@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import xulam
-from tests.io.readers.samples import assert_same_rows, pairs, table
-from xulam._io.readers import download
+from tests.io.readers.samples import array, assert_same_rows, pairs, table
+from xulam._io.readers import web
 
 CSV = table().to_csv(index=False).encode()
 REFUSALS = {
@@ -27,6 +27,8 @@ class Handler(http.server.BaseHTTPRequestHandler):
         self.server.requests.append((self.path, self.headers.get("X-Token")))
         name = self.path[1:].partition(".")[0]
         status = int(name) if name.isdigit() else 200
+        if name == "busy" and len(self.server.requests) < 3:
+            status = (429, 503)[len(self.server.requests) - 1]
         body = REFUSALS.get(status, CSV)
         self.send_response(status)
         self.send_header("Content-Length", str(len(body)))
@@ -38,8 +40,24 @@ class Handler(http.server.BaseHTTPRequestHandler):
     do_HEAD = do_GET
 
 
+class Bucket(Handler):
+    """It serves a folder that may not be listed, and is busy at the first request for each key."""
+
+    def do_GET(self):
+        path, server = self.server.folder / self.path[1:], self.server
+        is_first = self.path not in server.requests
+        server.requests.append(self.path)
+        is_open = path.is_file() and not server.has_expired
+        body = path.read_bytes() if is_open else b""
+        self.send_response(503 if is_first else 200 if is_open else 403)
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body)
+
+
 @pytest.fixture
-def server():
+def server(monkeypatch):
+    monkeypatch.setattr(web, "FIRST_WAIT_SECONDS", 1e-4)
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.requests, server.url = [], f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
@@ -66,6 +84,35 @@ def test_the_servers_explanation_is_passed_on(server, status, kind, explanation)
     assert len(server.requests) == 1
 
 
+def test_a_busy_server_is_asked_again(server):
+    assert_same_rows(xulam.open_trajectories(f"{server.url}/busy.csv?id"), table())
+    assert len(server.requests) == 3
+
+
+@pytest.mark.parametrize(("name", "most"), [("429.csv", 6), ("500.csv", 1), ("503.zarr", 60)])
+def test_a_server_that_keeps_failing_is_given_up_with_advice(server, name, most):
+    with pytest.raises(OSError, match=f"answered {name[:3]} .*Try again later"):
+        xulam.open_trajectories(f"{server.url}/{name}")
+    assert len(server.requests) <= most
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("zarr_format", [2, 3])
+def test_a_bucket_that_forbids_absent_keys_is_read_until_the_login_expires(server, tmp_path, zarr_format):
+    ds = array().copy(deep=True)
+    ds["lon"][0, 2:] = ds["lat"][0, 2:] = float("nan")
+    chunks = {name: {"chunks": (1, 2)} for name in ("lon", "lat")}
+    ds.to_zarr(tmp_path / "run.zarr", zarr_format=zarr_format, encoding=chunks, consolidated=True)
+    server.RequestHandlerClass, server.folder, server.has_expired = Bucket, tmp_path, False
+    found = xulam.open_trajectories(f"{server.url}/run.zarr")
+    assert found.lon.equals(ds.lon)
+    server.has_expired = True
+    with pytest.raises(OSError, match="403"):
+        found.lat.compute()
+    with pytest.raises(OSError, match=r"answered 403 .*Check the credentials"):
+        xulam.open_trajectories(f"{server.url}/run.zarr")
+
+
 def test_a_download_may_outlast_the_default_limit_of_aiohttp(server, monkeypatch):
     monkeypatch.setattr(aiohttp.client, "DEFAULT_TIMEOUT", aiohttp.ClientTimeout(total=0.05))
     fresh = {"skip_instance_cache": True}
@@ -73,7 +120,7 @@ def test_a_download_may_outlast_the_default_limit_of_aiohttp(server, monkeypatch
 
 
 def test_a_silent_server_is_given_up_with_a_reason(server, monkeypatch):
-    monkeypatch.setattr(download, "SILENT_SECONDS", 0.05)
+    monkeypatch.setattr(web, "SILENT_SECONDS", 0.05)
     with pytest.raises(OSError, match=r"slow\.csv, because the server took too long"):
         xulam.open_trajectories(f"{server.url}/slow.csv")
 

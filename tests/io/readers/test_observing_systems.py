@@ -143,7 +143,7 @@ def test_files_of_one_track_each_stay_apart_when_the_advice_is_followed(tmp_path
     with pytest.raises(ValueError, match="holds one track, pass trajectory=False"):
         xulam.open_trajectories(tmp_path / "*.csv")
     ds = xulam.open_trajectories(tmp_path / "*.csv", trajectory=False)
-    assert tracks_and_pairs(ds, "1D", trajectory=False) == (2, 6)
+    assert tracks_and_pairs(ds, "1D", trajectory=False) == tracks_and_pairs(ds, "1D") == (2, 6)
 
 
 def test_files_are_joined_by_a_scalar_id_that_the_advice_names(tmp_path):

@@ -1,4 +1,5 @@
 import dask
+import geopandas
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -66,3 +67,29 @@ def test_a_table_without_rows_is_refused(tmp_path):
     table().head(0).to_parquet(tmp_path / "run.parquet")
     with pytest.raises(ValueError, match="no rows"):
         xulam.open_trajectories(tmp_path / "run.parquet")
+
+
+def test_runs_in_one_folder_keep_their_own_origins_of_time_and_their_partitions(tmp_path):
+    for month in (1, 7):
+        time = pa.field("t", pa.float64(), metadata={"units": f"seconds since 2000-0{month}-01"})
+        schema = pa.schema([time, ("x", pa.float32()), ("y", pa.float32()), ("particle_id", pa.int64())])
+        (tmp_path / f"release={month}").mkdir()
+        rows = pa.table([[0, 3600], [0, 1], [0, 1], [5, 5]], schema=schema)
+        pq.write_table(rows, tmp_path / f"release={month}" / "run.parquet")
+    ds = xulam.open_trajectories(tmp_path)
+    assert ds.t.dt.month.values.tolist() == ds.release.values.tolist() == [1, 1, 7, 7]
+    assert ds.particle_id.values.tolist() == ["release=1/run.parquet:5", "release=7/run.parquet:5"]
+
+
+def test_each_file_of_a_folder_has_its_own_crs(tmp_path):
+    # An easting of 500 km is the central meridian of a UTM zone.
+    for day, zone in enumerate((32631, 32632)):
+        point = geopandas.points_from_xy([5e5], [0], crs=zone)
+        geopandas.GeoDataFrame({"id": [1], "time": [day]}, geometry=point).to_parquet(
+            tmp_path / f"{day}.parquet"
+        )
+    np.testing.assert_allclose(xulam.open_trajectories(tmp_path).lon, [3, 9])
+    unplaced = geopandas.points_from_xy([5e5], [0])
+    geopandas.GeoDataFrame({"id": [1], "time": [2]}, geometry=unplaced).to_parquet(tmp_path / "2.parquet")
+    with pytest.raises(ValueError, match="others have none"):
+        xulam.open_trajectories(tmp_path)

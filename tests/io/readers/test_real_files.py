@@ -7,7 +7,7 @@ import xarray as xr
 
 import xulam
 from tests import small_tracks as t
-from tests.io.readers.samples import accepted, pairs, tracks_and_pairs
+from tests.io.readers.samples import accepted, assert_three_go_east, pairs, tracks_and_pairs
 
 EXPECTED = [
     ("parcels.zarr", "1D", None, 5_500),
@@ -79,19 +79,26 @@ def test_each_small_case_is_right_with_no_options(data, name, lag, expected):
     assert tracks_and_pairs(xulam.open_trajectories(data / "cases" / name), lag) == expected
 
 
-def test_the_small_case_with_its_newest_row_first_needs_its_time_named(data):
-    path = data / "cases" / "epoch_newest_first.csv"
-    with pytest.raises(ValueError, match="time='Epoch Time'"):
-        pairs(xulam.open_trajectories(path), 1)
-    ds = xulam.open_trajectories(path, time="Epoch Time", date_format="seconds since 1970-01-01")
-    assert tracks_and_pairs(ds, "1h") == (3, 15)
-
-
-def test_the_small_case_whose_time_restarts_is_not_one_track(data):
-    ds = xulam.open_trajectories(data / "cases" / "no_id_time_restarts.csv")
-    with pytest.raises(ValueError, match=r"name it: trajectory='z'\."):
-        pairs(ds, "1h")
-    assert tracks_and_pairs(ds, "1h", trajectory="z") == (3, 15)
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("epoch_newest_first.csv", {}),
+        ("no_id_time_restarts.csv", {}),
+        ("two_date_columns.csv", {"date_format": "hours"}),
+        ("suffix_id.csv", {}),
+        ("spaced_id.csv", {}),
+        ("has_cell.csv", {}),
+        ("prefixed_names.nc", {}),
+        ("vector_position.nc", {}),
+        ("vector_position_by_time.nc", {}),
+        ("lagranto_blocks.txt", {}),
+        ("hysplit_tdump.txt", {}),
+        ("no_header.dat", {"columns": ["id", "time", "lon", "lat"]}),
+        ("no_header_numbers.csv", {"columns": ["id", "time (days)", "lon", "lat", "z"]}),
+    ],
+)
+def test_each_small_case_of_three_tracks_moves_east(data, name, options):
+    assert_three_go_east(xulam.open_trajectories(data / "cases" / name, **options))
 
 
 def test_the_small_movebank_case_has_an_outlier(data):

@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from typing import Literal
 
@@ -20,8 +20,10 @@ from xulam._io.readers.hints import Hints
 from xulam._io.readers.parts import Part
 from xulam._io.readers.sources import Source, find
 from xulam._io.readers.text import dates
+from xulam._io.readers.web import explaining
 from xulam._io.secrets import hiding_secrets, secrets_of, without_secrets
 from xulam._tracks.chunks import chunked
+from xulam._tracks.detection.remembered import remembering
 from xulam._tracks.preparing import prepared
 
 Location = str | os.PathLike[str]
@@ -37,12 +39,14 @@ def open_trajectories(
     time: str | Literal[False] | None = None,
     trajectory: str | Literal[False] | None = None,
     sheet: str | Sequence[str] | None = None,
+    columns: Sequence[str] | None = None,
 ) -> xr.Dataset:
     """Open trajectories from files or from a table, as a Dataset that is ready for ``.ulam.cover``.
 
     This is the first step of an analysis of your own data, such as drifter tracks or the output of
-    Parcels or OpenDrift. It reads netCDF, Zarr, Parquet, GeoParquet, CSV, Excel and NOAA's ``buoydata``
-    text, and finds the format from the content. Several files are combined into one Dataset.
+    Parcels or OpenDrift. It reads netCDF, Zarr, Parquet, GeoParquet, CSV, Excel, and the text of
+    LAGRANTO, HYSPLIT and NOAA's ``buoydata``. It finds the format from the content. Several files are
+    combined into one Dataset.
 
     Parameters
     ----------
@@ -67,7 +71,8 @@ def open_trajectories(
         - ``"day-first"``, ``"month-first"`` or ``"year-first"``, for a date such as ``01/02/2024``;
         - a ``strptime`` pattern, such as ``"%d/%m/%Y %H:%M"``;
         - CF units for a column of numbers, such as ``"seconds since 1970-01-01"`` for Unix time, or
-          ``"days since 1899-12-30"`` for the dates of a spreadsheet.
+          ``"days since 1899-12-30"`` for the dates of a spreadsheet;
+        - a unit alone, such as ``"hours"``, for the time since a release.
 
         By default, xulam uses the one format that fits every row. If several formats fit and give
         different dates, it raises an error instead of guessing.
@@ -95,6 +100,10 @@ def open_trajectories(
         The name of the sheet to read from an Excel or OpenDocument workbook, which needs the ``excel``
         extra. Several sheets are combined like several files. By default, xulam reads the only sheet
         that has positions, and raises an error if more than one has.
+    columns : list of str, optional
+        The name of each column of a table that has no header, as TRACMASS and Ariane write them. A unit may
+        follow in brackets, as in ``["id", "time (days)", "lon", "lat"]``. Rows of text above the numbers
+        are skipped, so these names also replace a header.
 
     Returns
     -------
@@ -127,7 +136,8 @@ def open_trajectories(
     once. So is a Parquet file that holds lists, or dates or positions that must be parsed.
     Parsing text takes about seven times its size, and a table that would not fit in memory is refused.
     For OPeNDAP or a group in a netCDF file, use ``xarray.open_dataset``. Zarr over HTTP needs consolidated
-    metadata. A query is sent once, and a download may take any time, unless the server is silent for an hour.
+    metadata. A download may take any time, unless the server is silent for an hour. A request is sent
+    again only if the server answers 429 or 503, up to five times in half a minute.
 
     A file goes on from another if three quarters of the sampled tracks do. A track goes on if it starts again
     within five time steps, and no further away than twice its speed would take it. The two pieces may also
@@ -152,9 +162,11 @@ def open_trajectories(
     as UTC, unless they have an offset such as ``+02:00``.
 
     Variables are detected by their CF attributes first, and by their names second. You need
-    ``position``, ``time`` and ``trajectory`` only if that fails for a table or for several files. In
-    that case, give the same names to ``cover`` too. ``docs/inputs.md`` lists the layouts and the
-    names that are recognised.
+    ``position``, ``time`` and ``trajectory`` only if that fails. They are kept in the attributes of the
+    Dataset, so later calls need not be told again. ``docs/inputs.md`` has the rules.
+
+    The files of a Parquet folder are one table, and each may have its own CRS. If their units differ, as the
+    origins of time of two runs do, they are combined like several files.
 
     **Tables.** A text file or a sheet may be written in any of these ways. Anything else in a position or a
     time is an error that names the line and the value.
@@ -172,7 +184,8 @@ def open_trajectories(
       before or after it. Its parts may be in columns: a date and a ``time`` or an ``hour``; ``YYYY``, ``MM``,
       ``DD``, ``hh`` and ``mm``; or a year and a ``DOY`` that counts from 1.
     - A year of two digits lies from 1969 to 2068. A fraction of a day is rounded to a whole hour or minute if
-      its decimals allow that, so 8.0417 is 01:00. A column of plain numbers is time without units.
+      its decimals allow that, so 8.0417 is 01:00. A column of plain numbers is time without units,
+      unless its header has a unit or says that it is Unix time, as ``Epoch Time`` does.
 
     Examples
     --------
@@ -203,13 +216,13 @@ def open_trajectories(
         raise ValueError(f'repeated_ids must be "join" or "separate", not {repeated_ids!r}.')
     if position is not None and (isinstance(position, str) or len(position) != 2):
         raise ValueError('position takes the names of two variables, as in position=("lon", "lat").')
-    hints = Hints(position, time, trajectory, date_format)
+    hints = Hints(position, time, trajectory, date_format, _names(columns, "columns"))
     if isinstance(path, pd.DataFrame):
-        return decoded(read_frame(path, hints), "the table").load()
+        return remembering(decoded(read_frame(path, hints), "the table").load(), position, time, trajectory)
     is_one = isinstance(path, str | bytes | Mapping | xr.DataArray) or hasattr(path, "read")
     locations = list(path) if isinstance(path, Iterable) and not is_one else [path]
     with hiding_secrets(*locations):
-        ds = _opened(_sources(locations, storage_options), hints, _sheet_names(sheet), repeated_ids)
+        ds = _opened(_sources(locations, storage_options), hints, _names(sheet, "sheet"), repeated_ids)
     # Servers such as ERDDAP write the request into the history of the file.
     secrets = secrets_of(*locations)
     for key, text in ds.attrs.items():
@@ -219,27 +232,29 @@ def open_trajectories(
 
 
 def _opened(
-    sources: list[Source], hints: Hints, sheets: list[str] | None, repeated_ids: str | None
+    sources: list[Source], hints: Hints, sheets: Sequence[str] | None, repeated_ids: str | None
 ) -> xr.Dataset:
-    if len(sources) == 1 and len(sheets or ()) < 2:
-        ((_, ds, on_disk),) = _read(sources[0], hints, sheets)
-        return _in_chunks(ds, on_disk, hints)
-    parts = []
+    parts: list[Part] = []
     while sources:
         # A Source caches the bytes of its file. Taking it off the list frees them once the file is parsed.
-        for name, ds, _ in _read(sources.pop(0), hints, sheets):
+        found = _read(sources.pop(0), hints, sheets)
+        for name, ds, on_disk in found:
             with _naming(name):
-                parts.append(Part(name, ds, hints.layout(ds)))
-    return combine(parts, repeated_ids, one_track_each=hints.trajectory is False)
+                if len(found) == 1 and not sources and not parts:
+                    ds = _in_chunks(ds, on_disk, hints)
+                    return remembering(ds, hints.position, hints.time, hints.trajectory)
+                parts.append(Part(name, *hints.tracks(ds)))
+    ds = combine(parts, repeated_ids, one_track_each=hints.trajectory is False)
+    return remembering(ds, hints.position, hints.time, None)  # The combined ids are marked as such.
 
 
-def _sheet_names(sheet: object) -> list[str] | None:
-    if sheet is None:
+def _names(given: object, argument: str) -> tuple[str, ...] | None:
+    if given is None:
         return None
-    names = list(sheet) if isinstance(sheet, Iterable) and not isinstance(sheet, str) else [sheet]
-    if not names or not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
-        raise ValueError(f"sheet takes the name of a sheet, or a list of different names, not {sheet!r:.60}.")
-    return list(map(str, names))
+    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not names or not all(name and isinstance(name, str) for name in names) or len(set(names)) < len(names):
+        raise ValueError(f"{argument} takes a name, or a list of different names, not {given!r:.60}.")
+    return tuple(map(str, names))
 
 
 def _sources(locations: Sequence[object], storage_options: dict[str, object] | None) -> list[Source]:
@@ -269,21 +284,23 @@ def _named_apart(sources: list[Source]) -> list[Source]:
     ]
 
 
-def _read(source: Source, hints: Hints, sheets: list[str] | None) -> list[tuple[str, xr.Dataset, bool]]:
+def _read(source: Source, hints: Hints, sheets: Sequence[str] | None) -> list[tuple[str, xr.Dataset, bool]]:
     """Read a file, or each of the wanted sheets of a workbook.
 
     Each gives its name, its Dataset, and whether to give that Dask chunks. Text is kept in memory instead.
     """
-    with _naming(source.name):
+    with _naming(source.name), explaining(source.name) if source.is_web else nullcontext():
         if is_workbook(source):
             texts = read_sheets(source, hints, sheets)
             return [_read_sheet(f"{source.name}[{sheet}]", text, hints) for sheet, text in texts.items()]
         if sheets:
             raise ValueError("It is not a spreadsheet workbook, so it has no sheets. Leave out sheet=.")
-        found = format_of(source)
-        ds = found.read(source, hints)
-        ds = decoded(ds, source.name, found.checks(ds, source, hints) if found.checks else None)
-        return [(source.name, prepared(ds, hints.position) if found.lazy else ds.load(), found.lazy)]
+        found, parts = format_of(source, hints), []
+        content = found.read(source, hints)
+        for name, ds in (content if isinstance(content, dict) else {source.name: content}).items():
+            ds = decoded(ds, name, found.checks(ds, source, hints) if found.checks else None)
+            parts.append((name, prepared(ds, hints.position) if found.lazy else ds.load(), found.lazy))
+        return parts
 
 
 def _read_sheet(name: str, text: bytes, hints: Hints) -> tuple[str, xr.Dataset, bool]:

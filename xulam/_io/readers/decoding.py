@@ -10,6 +10,7 @@ from xarray.core import indexing
 
 from xulam._io.readers import cf_time
 from xulam._io.secrets import hiding_secrets
+from xulam._tracks.detection import vocabulary
 
 Check = Callable[[tuple[int | slice, ...], np.ndarray], None]
 """It is given the key and the stored values of each read, and raises an error if they cannot be right."""
@@ -68,15 +69,17 @@ def unreadable(label: str, cause: Exception) -> OSError:
 def decoded(ds: xr.Dataset, file: str, checks: Mapping[Hashable, Check] | None = None) -> xr.Dataset:
     """Convert the CF times in the standard calendar to datetimes, lazily. ``file`` is used in errors."""
     variables = {
-        name: _decoded(variable, f"{name} in {file}", (checks or {}).get(name))
+        name: _decoded(name, variable, f"{name} in {file}", (checks or {}).get(name))
         for name, variable in ds.variables.items()
     }
     coords = {name: variables.pop(name) for name in ds.coords}
     return xr.Dataset(variables, coords, ds.attrs)
 
 
-def _decoded(variable: xr.Variable, label: str, check: Check | None) -> xr.Variable:
+def _decoded(name: Hashable, variable: xr.Variable, label: str, check: Check | None) -> xr.Variable:
     attrs, encoding = dict(variable.attrs), dict(variable.encoding)
+    if " since " in str(attrs.get("units")) and vocabulary.cannot_be_a_time(name):
+        del attrs["units"]  # OceanTracker has given the units of its time to other variables.
     decode = cf_time.decoder(attrs, variable.dtype)
     if decode:
         encoding.setdefault("dtype", variable.dtype)

@@ -9,9 +9,8 @@ import xarray as xr
 
 from xulam._messages import XulamWarning
 from xulam._tracks.detection import vocabulary
+from xulam._tracks.detection.finding import find_tracks
 from xulam._tracks.detection.layout import Layout, detect
-from xulam._tracks.detection.one_track import check_one_track
-from xulam._tracks.detection.unused_time import check_no_time_is_missed
 from xulam._tracks.preparing import prepared
 
 _AXES = ("longitude", "latitude")
@@ -23,25 +22,19 @@ class Hints:
     time: str | Literal[False] | None = None
     trajectory: str | Literal[False] | None = None
     date_format: str | None = None
-
-    def detected(self, ds: xr.Dataset) -> Layout:
-        """Detect the layout, and read no data."""
-        return detect(ds, position=self.position, time=self.time, trajectory=self.trajectory)
+    columns: tuple[str, ...] | None = None
 
     def layout_if_clear(self, ds: xr.Dataset) -> Layout | None:
         """Return None if the layout is unclear. `cover` will report that, and has arguments to resolve it."""
         try:
             with warnings.catch_warnings(action="ignore", category=XulamWarning):
-                return self.detected(prepared(ds, self.position))
+                return detect(prepared(ds, self.position), self.position, self.time, self.trajectory)
         except ValueError:
             return None
 
-    def layout(self, ds: xr.Dataset) -> Layout:
-        """Detect the layout of one file, with the checks that cannot be made once files are combined."""
-        layout = self.detected(ds)
-        check_no_time_is_missed(ds, layout)
-        check_one_track(ds, layout)
-        return layout
+    def tracks(self, ds: xr.Dataset) -> tuple[xr.Dataset, Layout]:
+        """Find the tracks of one file. What its values show cannot be seen once files are combined."""
+        return find_tracks(ds, self.position, self.time, self.trajectory)
 
     def positions(self, columns: Iterable[str]) -> list[str]:
         """Return the columns that may hold the position, or none unless both coordinates are present."""
@@ -56,7 +49,7 @@ class Hints:
             if xs and ys:
                 return xs + ys
         xs, ys = ([c for c in columns if vocabulary.plain_axis_of(c) == axis] for axis in _AXES)
-        return xs + ys if xs and ys else []
+        return xs + ys if xs and ys else list(map(str, vocabulary.with_affixes(columns)))
 
     def names(self) -> list[str]:
         """The columns that the user has named."""
@@ -73,6 +66,11 @@ class Hints:
             return [column for column in columns if column == self.trajectory]
         ranks = (*vocabulary.TRAJECTORY_RANKS, *vocabulary.CARRIER_RANKS)
         return next(filter(None, (_called(columns, rank) for rank in ranks)), [])
+
+    def possible_ids(self, columns: Iterable[str]) -> list[str]:
+        """The ids or, if no column has a known name, those such as ``floe_id``."""
+        columns = list(columns)
+        return self.ids(columns) or [c for c in columns if self.trajectory is None and vocabulary.says_id(c)]
 
 
 def _is_subdivision(column: str, columns: list[str]) -> bool:

@@ -15,14 +15,14 @@ from fsspec.compression import compr
 from fsspec.implementations.local import LocalFileSystem
 from fsspec.utils import infer_compression
 
-from xulam._io.readers.download import download
 from xulam._io.readers.text.lines import normalised
+from xulam._io.readers.web import download, web_options
 from xulam._io.secrets import public_name
 from xulam._memory import check_memory
 from xulam._messages import require
 
 _HEAD = 8
-_ZARR_MARKS = ("zarr.json", ".zgroup", ".zmetadata")
+ZARR_MARKS = ("zarr.json", ".zgroup", ".zmetadata")
 _WORKBOOK_MARKS = {"[Content_Types].xml", "mimetype"}
 
 
@@ -44,12 +44,16 @@ class Source:
         return isinstance(self.fs, LocalFileSystem)
 
     @property
+    def is_web(self) -> bool:
+        return _is_web(self.fs)
+
+    @property
     def suffix(self) -> str:
         return os.path.splitext(self.path)[1].lower()
 
     @cached_property
     def is_folder(self) -> bool:
-        if not _is_web(self.fs):
+        if not self.is_web:
             return self.fs.isdir(self.path)
         # A web server cannot tell us whether a path is a folder, so look at the suffix or for Zarr's files.
         # Do not look for those files if the URL has a query, because each such request may be slow.
@@ -57,7 +61,7 @@ class Source:
 
     @cached_property
     def has_zarr_metadata(self) -> bool:
-        return any(self.fs.exists(f"{self.path}/{mark}") for mark in _ZARR_MARKS)
+        return any(self.fs.exists(f"{self.path}/{mark}") for mark in ZARR_MARKS)
 
     @property
     def is_compressed(self) -> bool:
@@ -105,8 +109,8 @@ class Source:
 
     @cached_property
     def _stored(self) -> bytes:
-        if _is_web(self.fs):
-            return download(self.path, self.fs.storage_options)
+        if self.is_web:
+            return download(self.fs, self.path)
         self._check_size(self.fs.size(self.path))
         return self.fs.cat_file(self.path)
 
@@ -119,7 +123,7 @@ class Source:
     @cached_property
     def _gives_ranges(self) -> bool:
         """A web server is asked for ranges only of Parquet, since other files are downloaded whole anyway."""
-        if not _is_web(self.fs):
+        if not self.is_web:
             return True
         if self.suffix != ".parquet" or "?" in self.path:
             return False
@@ -165,7 +169,7 @@ def find(location: str | os.PathLike[str], storage_options: dict[str, object] | 
     if name.startswith("s3://"):
         require("s3fs", "cloud", "Reading from S3")
     elif name.startswith(("http://", "https://")):
-        require("aiohttp", "cloud", "Reading from a web address")
+        storage_options = web_options(storage_options or {})
     if name.startswith("file://"):
         fs, path = fsspec.url_to_fs(address.replace("//localhost/", "///", 1), **(storage_options or {}))
         # A path that only had file:// put before it is not encoded, and may hold a % of its own.

@@ -7,7 +7,16 @@ from dataclasses import dataclass
 import xarray as xr
 
 from xulam._io.readers.decoding import Check
-from xulam._io.readers.formats import buoydata, delimited, lost_chunks, netcdf, parquet, zarr_store
+from xulam._io.readers.formats import (
+    buoydata,
+    delimited,
+    hysplit,
+    lagranto,
+    lost_chunks,
+    netcdf,
+    parquet,
+    zarr_store,
+)
 from xulam._io.readers.hints import Hints
 from xulam._io.readers.sources import Source, damaged
 
@@ -17,8 +26,11 @@ class Format:
     name: str
     recognises: Callable[[Source], bool]
     """Whether a file has this format, judged by its ``head`` or its ``text``."""
-    read: Callable[[Source, Hints], xr.Dataset]
-    """It returns the tracks in any layout that xulam detects. Times may be numbers with CF units."""
+    read: Callable[[Source, Hints], xr.Dataset | dict[str, xr.Dataset]]
+    """It returns the tracks in any layout that xulam detects. Times may be numbers with CF units.
+
+    Parts that are to be combined like several files are returned by their names.
+    """
     suffixes: tuple[str, ...] = ()
     """A file with one of these suffixes is damaged if it is not recognised as this or an earlier format."""
     lazy: bool = False
@@ -27,20 +39,25 @@ class Format:
     """It returns the checks that the values of some variables must pass whenever they are read."""
 
 
+TABLE = Format("CSV", delimited.is_delimited, delimited.read_delimited)
 FORMATS = (
     Format("Zarr", zarr_store.is_zarr, zarr_store.read_zarr, lazy=True, checks=lost_chunks.chunk_checks),
     Format("Parquet", parquet.is_parquet, parquet.read_parquet, (".parquet", ".pq"), lazy=True),
     Format("netCDF", netcdf.is_netcdf, netcdf.read_netcdf, (".nc", ".nc4"), lazy=True),
     Format("buoydata", buoydata.is_buoydata, buoydata.read_buoydata),
-    Format("CSV", delimited.is_delimited, delimited.read_delimited),
+    Format("LAGRANTO", lagranto.is_lagranto, lagranto.read_lagranto),
+    Format("HYSPLIT", hysplit.is_hysplit, hysplit.read_hysplit),
+    TABLE,
 )
 """The first format that recognises a file reads it. CSV takes any text, so it stays last."""
 
 
-def format_of(source: Source) -> Format:
+def format_of(source: Source, hints: Hints) -> Format:
     for candidate in FORMATS:
         if candidate.recognises(source):
-            return candidate
+            if hints.columns and candidate.lazy:
+                raise ValueError(f"It is {candidate.name}, which has names of its own. Leave out columns=.")
+            return TABLE if hints.columns else candidate
         if source.suffix in candidate.suffixes and not source.is_folder:
             raise damaged(source.name, f"it does not begin as a {candidate.name} file does")
     if source.is_folder:

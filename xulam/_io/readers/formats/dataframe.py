@@ -16,6 +16,8 @@ _ERDDAP_FILL = -1e34
 
 def read_frame(frame: pd.DataFrame, hints: Hints) -> xr.Dataset:
     """Convert the user's own DataFrame. Its index may hold the times or the ids."""
+    if hints.columns:
+        raise ValueError("columns= is for a file with no header. For a DataFrame, set frame.columns instead.")
     if isinstance(frame.index, pd.DatetimeIndex | pd.TimedeltaIndex) and frame.index.name is None:
         frame = frame if hints.times(map(str, frame.columns)) else frame.rename_axis("time")
     given = set(frame.columns)
@@ -62,7 +64,7 @@ def to_dataset(
     columns = positions.values
     for name, found in positions.attrs.items():
         attrs[name] = attrs.get(name, {}) | found
-    used, times = set(positions.used), read_times(table, hints)
+    used, times = set(positions.used), read_times(table, hints, units or {})
     for time in times:
         used.update(time.used)
         columns[time.name] = time.values

@@ -20,6 +20,7 @@ from xulam._memory import check_memory
 from xulam._tracks.detection.vocabulary import CARRIER_RANKS, normal
 
 _SUMMARIES = re.compile(r"(?i)(grand )?(totals?|sum|mean|average|count):?")
+_RULE = rb"[ \t]*[-=]{3}[-=+ \t]*(?=\n|\Z)"
 _BYTES_A_BYTE, _BYTES_A_FIELD = 4, 35
 """The measured peak of memory while a table is parsed, for each byte of its text and for each field."""
 
@@ -48,7 +49,7 @@ def read_table(content: bytes, hints: Hints) -> xr.Dataset:
     _check_short_rows(table, body, header, hints)
     table = _data_rows(table.loc[:, [bool(name) for name in header.names]], hints)
     for name in table.select_dtypes("category").columns:
-        if name in hints.ids(table.columns):
+        if name in hints.possible_ids(table.columns):
             table[name] = fields.ids(table[name])
     units = dict(zip(header.names, header.units, strict=True))
     comma = decimal_marks.decimal_comma(table, hints, grouping=header.separator != ";")
@@ -68,7 +69,7 @@ def _body(content: bytes, header: Header, lines: list[str], hints: Hints) -> byt
     body = b"\n" + (parts[-1] if len(parts) > header.end else b"")
     # The header occurs again if several files were concatenated.
     marks = [re.escape(line.encode()) + rb"(?=\n|\Z)" for line in header.lines]
-    marks += [rb"```.*", rb"[ \t]+(?=\n|\Z)"]
+    marks += [rb"```.*", rb"[ \t]+(?=\n|\Z)", _RULE]
     # If every line starts with #, the lines are not comments but data with ids such as #7.
     if not all(line.startswith("#") for line in lines[header.end :] if line.strip()):
         marks.append(rb"#.*")
@@ -115,7 +116,7 @@ def _parse(
 ) -> pd.DataFrame:
     names = header.names
     width = max(len(row) for row in [names, *sample]) + 1
-    ids = hints.ids(names)
+    ids = hints.possible_ids(names)
     verbatim = {i for i, name in enumerate(names) if name in ids}
     # Keep numbers with leading zeros as text, because the user may later name that column as the ids.
     padded = {i for row in sample for i, field in enumerate(row) if re.fullmatch(r"0\d+", field)}

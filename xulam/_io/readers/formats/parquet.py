@@ -15,7 +15,7 @@ from xulam._io.readers.formats.dataframe import to_dataset
 from xulam._io.readers.formats.geoparquet import geometry_column, positions_of
 from xulam._io.readers.hints import Hints
 from xulam._io.readers.sources import Source, damaged
-from xulam._io.readers.text import date_parts, fields
+from xulam._io.readers.text import date_parts, dates, fields
 from xulam._io.readers.text.position_columns import subdivisions
 from xulam._io.readers.text.time_columns import read_times
 from xulam._io.secrets import hiding_secrets
@@ -36,20 +36,57 @@ def is_parquet(source: Source) -> bool:
     return source.head.startswith(b"PAR1")
 
 
-def read_parquet(source: Source, hints: Hints) -> xr.Dataset:
+def read_parquet(source: Source, hints: Hints) -> xr.Dataset | dict[str, xr.Dataset]:
     arrow = require("pyarrow", "parquet", "Reading Parquet")
     content = None if source.is_seekable else source.content
     try:
-        files = _dataset(source, content)
-        geometry = geometry_column(files.schema)
-        if not geometry and any(_is_list(field.type) for top in files.schema for field in top.flatten()):
-            ds = _ragged(files.to_table().flatten())
-        else:
-            ds = _columns(files, source.name)
-        if geometry and hints.position is None:
-            ds = _with_positions(ds, files, *geometry, source.name)
+        runs = _runs(_dataset(source, content))
+        if len(runs) == 1:
+            return _read_run(runs[0], source.name, hints)
+        names = (source.name.rstrip("/") + run.files[0].removeprefix(source.path) for run in runs)
+        return {name: _read_run(run, name, hints) for name, run in zip(names, runs, strict=True)}
     except (arrow.ArrowInvalid, OSError) as error:
         raise damaged(source.name, str(error).rpartition("': ")[2].strip()) from error
+
+
+def _runs(files: "FileSystemDataset") -> list["FileSystemDataset"]:
+    """Group the files of a folder by what their numbers mean. pyarrow gives all the first one's metadata."""
+    from pyarrow import dataset
+
+    groups: dict[str, list[ParquetFileFragment]] = {}
+    for file in files.get_fragments():
+        owners = {"": file.physical_schema} | {field.name: field for field in file.physical_schema}
+        meaning = [
+            (name, key, value)
+            for name, owner in owners.items()
+            for key, value in _attributes(owner.metadata).items()
+            if key in ("units", "calendar") or key.endswith("mesh")
+        ]
+        groups.setdefault(str(sorted(meaning)), []).append(file)
+    if len(groups) < 2:
+        return [files]
+    return [
+        dataset.FileSystemDataset(
+            group, _with_partitions(group[0].physical_schema, files), files.format, files.filesystem
+        )
+        for group in groups.values()
+    ]
+
+
+def _with_partitions(schema: "Schema", files: "FileSystemDataset") -> "Schema":
+    for field in files.partitioning.schema:
+        schema = schema if field.name in schema.names else schema.append(field)
+    return schema
+
+
+def _read_run(files: "FileSystemDataset", name: str, hints: Hints) -> xr.Dataset:
+    geometry = geometry_column(files.schema)
+    if not geometry and any(_is_list(field.type) for top in files.schema for field in top.flatten()):
+        ds = _ragged(files.to_table().flatten())
+    else:
+        ds = _columns(files, name)
+    if geometry and hints.position is None:
+        ds = _with_positions(ds, files, geometry[0], name)
     ds.attrs = _attributes(files.schema.metadata)
     return _as_table(ds, hints) if _is_spelled_out(ds, hints) else _with_dates(ds, hints)
 
@@ -91,16 +128,20 @@ def _columns(files: "FileSystemDataset", file: str) -> xr.Dataset:
     return xr.Dataset(variables)
 
 
-def _with_positions(
-    ds: xr.Dataset, files: "FileSystemDataset", column: str, crs: "CRS | None", file: str
-) -> xr.Dataset:
-    """Replace the geometry of a GeoParquet file by two lazy position variables."""
-    if (names := points.position_names(crs, ds.variables)) is None:
+def _with_positions(ds: xr.Dataset, files: "FileSystemDataset", column: str, file: str) -> xr.Dataset:
+    """Replace the geometry of a GeoParquet file by two lazy position variables. Each file has its own CRS."""
+    found = {points.position_names(_crs(part), ds.variables) for part in files.get_fragments()}
+    if len(found) > 1:
+        raise ValueError(
+            "Some of its files have a CRS on the Earth and others have none, or another kind. Give them all "
+            "the same, with set_crs or to_crs."
+        )
+    if (names := found.pop()) is None:
         return ds
     chunks = list(_chunks(files))
     name = f"read-points-{uuid.uuid4().hex}"
     tasks = {
-        (name, 0, i): (partial(_read_points, parts, files.schema, column, crs, file),)
+        (name, 0, i): (partial(_read_points, parts, files.schema, column, file),)
         for i, (parts, _) in enumerate(chunks)
     }
     xy = da.Array(tasks, name, ((2,), tuple(size for _, size in chunks)), meta=np.empty((0, 0)))
@@ -140,10 +181,13 @@ def _read(
     return _values(_stored(parts, schema, column, file)).astype(dtype, copy=False)
 
 
-def _read_points(
-    parts: list["ParquetFileFragment"], schema: "Schema", column: str, crs: "CRS | None", file: str
-) -> np.ndarray:
-    return positions_of(_stored(parts, schema, column, file), crs)
+def _read_points(parts: list["ParquetFileFragment"], schema: "Schema", column: str, file: str) -> np.ndarray:
+    return np.hstack([positions_of(_stored([part], schema, column, file), _crs(part)) for part in parts])
+
+
+def _crs(part: "ParquetFileFragment") -> "CRS | None":
+    geometry = geometry_column(part.physical_schema)
+    return geometry[1] if geometry else None
 
 
 @hiding_secrets()
@@ -152,7 +196,9 @@ def _stored(parts: list["ParquetFileFragment"], schema: "Schema", column: str, f
 
     try:
         pieces = [part.to_table(schema=schema, columns=[column], use_threads=False) for part in parts]
-    except (pyarrow.ArrowInvalid, OSError) as error:
+    except MemoryError:
+        raise
+    except Exception as error:  # Each file system has its own exception classes.
         raise unreadable(f"{column} in {file}", error) from error
     return pyarrow.concat_tables(pieces)[column]
 
@@ -211,12 +257,12 @@ def _with_dates(ds: xr.Dataset, hints: Hints) -> xr.Dataset:
     names = hints.times(map(str, ds.variables))
     if not names or not (hints.date_format or any(ds[name].dtype == object for name in names)):
         return ds
-    if " since " in (hints.date_format or "") and all(ds[name].dtype.kind in "iuf" for name in names):
+    if dates.is_units(hints.date_format) and all(ds[name].dtype.kind in "iuf" for name in names):
         return ds.assign({name: ds[name].assign_attrs(units=hints.date_format) for name in names})
     (dim,) = max((ds[name] for name in names), key=len).dims
     names = [name for name in names if ds[name].dims == (dim,)]
     table = pd.DataFrame({name: ds[name].values for name in names}).rename_axis("row")
-    for time in read_times(table, hints):
+    for time in read_times(table, hints, {}):
         ds = ds.drop_vars(time.used).assign({time.name: (dim, time.values, ds[time.name].attrs | time.attrs)})
     return ds
 

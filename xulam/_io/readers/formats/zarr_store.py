@@ -21,6 +21,10 @@ def zarr_store(source: Source) -> Any:  # xarray accepts a Zarr store, but its a
 
     if source.is_local:
         return source.path
+    if source.is_web:
+        from xulam._io.readers.formats.web_store import WebStore
+
+        return WebStore.from_url(source.path, dict(source.fs.storage_options), read_only=True)
     return FsspecStore.from_mapper(source.fs.get_mapper(source.path), read_only=True)
 
 

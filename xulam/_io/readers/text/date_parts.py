@@ -71,7 +71,8 @@ def unrounded(days: np.ndarray) -> np.ndarray:
 
     For example, 8.0417 is one o'clock on the 8th, and not three seconds later.
     """
-    known = days[np.isfinite(days)]
+    days = np.where(np.isfinite(days), days, np.nan)
+    known = days[~np.isnan(days)]
     decimals = next((n for n in range(9) if (abs(known - known.round(n)) < 1e-10).all()), 9)
     error = 0.51 * 10.0**-decimals
     for per_day in (24, 48, 96, 144, 1440):

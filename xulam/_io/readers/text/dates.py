@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from xulam._io.readers.text.fields import place, tidy
+from xulam._units import unit_nanoseconds
 
 _ORDERS = {
     "year-first": ("%Y %m %d", "%y %m %d", "%Y %b %d", "%Y %B %d"),
@@ -30,11 +31,15 @@ _LOOKS_LIKE = re.compile(
 def check_format(date_format: str | None) -> None:
     if date_format is None or date_format in _ORDERS:
         return
-    if not isinstance(date_format, str) or not ("%" in date_format or " since " in date_format):
+    if not isinstance(date_format, str) or not ("%" in date_format or is_units(date_format)):
         raise ValueError(
             f'date_format={date_format!r} is not known. Give "day-first", "month-first", "year-first", '
-            'a pattern such as "%d/%m/%Y %H:%M", or units such as "days since 1899-12-30".'
+            'a pattern such as "%d/%m/%Y %H:%M", or units such as "hours" or "days since 1899-12-30".'
         )
+
+
+def is_units(date_format: str | None) -> bool:
+    return bool(date_format and (" since " in date_format or unit_nanoseconds(date_format)))
 
 
 def looks_like_dates(column: pd.Series) -> bool:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from xulam._io.readers.hints import Hints
@@ -46,6 +47,8 @@ def find_header(lines: list[str], hints: Hints) -> Header:
     The separator is found together with the names, because ``csv.Sniffer``, which pandas uses, fails on
     title rows, comments and blank rows.
     """
+    if hints.columns:
+        return _given_header(lines, hints.columns, hints)
     fallback = None
     for separator in _SEPARATORS:
         if not any(separator in line for line in lines):
@@ -67,14 +70,38 @@ def find_header(lines: list[str], hints: Hints) -> Header:
         fallback = fallback or next((header for header in headers if len(header.names) == width), None)
     if fallback is None:
         raise ValueError(
-            "No row of column names was found, and it is not netCDF, Parquet or NOAA buoydata either. "
-            "Above a table, add a row such as id,time,lon,lat."
+            "No row of column names was found, and it has no other format that xulam knows. If it is a table "
+            'with no header, give the name of each column, as in columns=["id", "time (days)", "lon", "lat"].'
         )
     return fallback
 
 
-def _header(lines: list[str], rows: list[list[str]], index: int, separator: str, hints: Hints) -> Header:
-    fields = split(lines[index].lstrip("#% "), separator)
+def _given_header(lines: list[str], columns: Sequence[str], hints: Hints) -> Header:
+    """Find the separator that gives a field for each of the user's names, and skip any title or header."""
+    readings = []
+    for separator in _SEPARATORS:
+        rows = [split(line, separator) for line in lines if not line.startswith("#")]
+        widths = [len(row) - (row[len(columns) :] == [""]) for row in rows if _has_numbers(row)]
+        numbers = sum(bool(_NUMBER.fullmatch(field)) for row in rows if len(row) > 1 for field in row)
+        readings.append((numbers, max(set(widths), key=widths.count, default=0), separator))
+    # Decimal commas can give the right width too, but they leave fewer whole numbers.
+    _, width, separator = max(readings, key=lambda reading: (reading[1] == len(columns), reading[0]))
+    if width != len(columns):
+        raise ValueError(
+            f"columns has {len(columns)} names, but the rows have {width} fields. Give one name for each."
+        )
+    start = next(
+        index
+        for index, line in enumerate(lines)
+        if not line.startswith("#")
+        and _has_numbers(row := split(line, separator))
+        and not (_has_words(row) and len(row) != width)
+        and 2 * len(row) > width
+    )
+    return Header(separator, *_names_and_units(list(columns), hints), [], start)
+
+
+def _names_and_units(fields: list[str], hints: Hints) -> tuple[list[str], list[str]]:
     parts = [_NAME_AND_UNIT.fullmatch(field) for field in fields]
     names = [part[1] if part else field for part, field in zip(parts, fields, strict=True)]
     units = [part[2] if part else "" for part in parts]
@@ -85,6 +112,11 @@ def _header(lines: list[str], rows: list[list[str]], index: int, separator: str,
     for at in range(1, len(names)):
         if names[at] in names[:at] and names[at].lower() == "mm" and names[at - 1].lower() == "hh":
             names[at] = "minute"
+    return names, units
+
+
+def _header(lines: list[str], rows: list[list[str]], index: int, separator: str, hints: Hints) -> Header:
+    names, units = _names_and_units(split(lines[index].lstrip("#% "), separator), hints)
     below = rows[index + 1] if index + 1 < len(rows) else []
     if len(below) == len(names) and _is_units(below):
         units = [old if new in BLANKS else new.strip("()[]") for new, old in zip(below, units, strict=True)]

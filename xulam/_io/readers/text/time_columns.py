@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,7 +12,12 @@ from xulam._io.readers import cf_time
 from xulam._io.readers.hints import Hints
 from xulam._io.readers.text import date_parts, dates, fields
 from xulam._tracks.detection.variables import choices
-from xulam._tracks.detection.vocabulary import axis_of, normal
+from xulam._tracks.detection.vocabulary import UNIX_TIME, axis_of, normal, says_time, words
+from xulam._units import NANOSECONDS_PER_DAY, unit_nanoseconds
+
+_UNIX_UNITS = {"seconds": 1, "milliseconds": 10**3, "microseconds": 10**6, "nanoseconds": 10**9}
+_UNIX_SECONDS = (1e8, 5e9)
+"""The years 1973 to 2128. That range is narrow enough to show the unit of a Unix time."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +30,7 @@ class Time:
     attrs: dict[str, str] = field(default_factory=dict)
 
 
-def read_times(table: pd.DataFrame, hints: Hints) -> list[Time]:
+def read_times(table: pd.DataFrame, hints: Hints, units: Mapping[str, str]) -> list[Time]:
     """Parse each column that may be the time.
 
     If there are several, the detection of the layout later chooses one, or asks the user to name it.
@@ -49,7 +55,14 @@ def read_times(table: pd.DataFrame, hints: Hints) -> list[Time]:
         days = days or [name for name in text if dates.looks_like_dates(table[name])]
         candidates = days if len(days) == 1 else []
     in_degrees = any(map(axis_of, table.columns))
-    times = [_column(table[name], hints.date_format, in_degrees=in_degrees) for name in candidates]
+    if len(candidates) == 2 and not clocks and (since := _since_release(table, candidates, hints, units)):
+        return [since]
+    times = [_column(table[name], hints.date_format, units.get(name), in_degrees) for name in candidates]
+    if not times and not date_parts.has_date(parts) and hints.time is None:
+        # A name such as gps_time may be that of a duration, so its numbers must be dates.
+        numeric = [name for name in table.columns if says_time(name) and table[name].dtype.kind in "iuf"]
+        times = [_column(table[name], hints.date_format, units.get(name), False) for name in numeric]
+        times = [time for time in times if time.values.dtype.kind == "M" or time.attrs]
     if clocks or "hour" in parts:
         times = [_as_dates_if_whole_days(time) for time in times]
         if len(times) == 1:
@@ -72,6 +85,32 @@ def read_times(table: pd.DataFrame, hints: Hints) -> list[Time]:
             f"Tell open_trajectories which: {choices('time', candidates)}."
         )
     return times
+
+
+def _since_release(
+    table: pd.DataFrame, names: list[str], hints: Hints, units: Mapping[str, str]
+) -> Time | None:
+    """The time of a table that has a date for each track, and the time since that date for each row."""
+    date, elapsed = sorted(names, key=lambda name: not dates.looks_like_dates(table[name]))
+    if not dates.looks_like_dates(table[date]) or dates.looks_like_dates(table[elapsed]):
+        return None
+    is_unit = dates.is_units(hints.date_format)
+    unit = hints.date_format if is_unit else units.get(elapsed)
+    time = _column(table[elapsed], unit if is_unit else None, unit, False)
+    if time.values.dtype.kind not in "iuf":
+        return None
+    start = _column(table[date], None if is_unit else hints.date_format, None, False).values
+    tracks = [table[name].to_numpy() for name in hints.possible_ids(table.columns)] or np.zeros(len(table))
+    if (pd.Series(start).groupby(tracks).nunique() > 1).any():
+        if _is_whole_days(start) and (pd.Series(time.values).groupby(start).max() <= 2400).all():
+            raise ValueError(
+                f"Column {date} holds only dates, and {elapsed} may be their time of day. If so, write it "
+                "like 06:30, or call it hour if it counts hours. Otherwise remove one of the two columns."
+            )
+        return None
+    if size := unit_nanoseconds(unit or ""):
+        return Time(elapsed, start + np.rint(time.values * (size / 1000)).astype("m8[us]"), [elapsed])
+    return time
 
 
 def _as_dates_if_whole_days(time: Time) -> Time:
@@ -150,26 +189,23 @@ def _is_whole_days(values: np.ndarray) -> bool:
     return values.dtype.kind == "M" and bool(((values == values.astype("M8[D]")) | np.isnat(values)).all())
 
 
-def _column(column: pd.Series, date_format: str | None, *, in_degrees: bool) -> Time:
+def _column(column: pd.Series, date_format: str | None, unit: str | None, in_degrees: bool) -> Time:
     name = str(column.name)
     # Seven digits could also be the seconds of a model, so they are read as YYYYDDD only where dates are due.
     ordinal = in_degrees or "date" in normal(name)
     if column.dtype.kind in "mM":
         return Time(name, fields.plain(column), [name])
-    if date_format and " since " in date_format:
-        numbers = fields.numbers(column)
-        if date_format.startswith("day") and numbers.dtype == np.float64:
-            numbers = date_parts.unrounded(numbers)
-        return Time(name, numbers, [name], {"units": date_format})
+    if date_format and dates.is_units(date_format):
+        return Time(name, _unrounded(fields.numbers(column), date_format), [name], {"units": date_format})
     if column.dtype.kind in "iuf":
         if date_format and "%" in date_format:
             return Time(name, dates.parse(_digits(column, date_format), date_format), [name])
-        return _numeric(name, fields.plain(column), ordinal)
+        return _numeric(name, fields.plain(column), unit, ordinal)
     if hasattr(next(iter(column.dropna()), None), "calendar"):  # These are cftime dates.
         return Time(name, fields.plain(column), [name])
     sample = fields.tidy(column.dropna().head(100))
     if not date_format and sample.str.fullmatch(r"[-+]?\d*[.,]?\d+(?:[eE][-+]?\d+)?").mean() > 0.5:
-        return _numeric(name, fields.numbers(column, grouping=True), ordinal)
+        return _numeric(name, fields.numbers(column, grouping=True), unit, ordinal)
     if len(sample) and sample.str.match(r"-?\d+ days?\b").all():
         elapsed = pd.to_timedelta(fields.tidy(column)).reindex(column.index)
         return Time(name, elapsed.to_numpy(), [name])
@@ -182,7 +218,17 @@ def _digits(column: pd.Series, pattern: str) -> pd.Series:
     return column.map(f"{{:0{width}.0f}}".format, na_action="ignore")
 
 
-def _numeric(name: str, values: np.ndarray, ordinal: bool) -> Time:
+def _unrounded(values: np.ndarray, units: str) -> np.ndarray:
+    in_days = unit_nanoseconds(units.partition(" since ")[0]) == NANOSECONDS_PER_DAY
+    return date_parts.unrounded(values) if in_days and values.dtype == np.float64 else values
+
+
+def _numeric(name: str, values: np.ndarray, unit: str | None, ordinal: bool) -> Time:
+    for counted, per_second in _UNIX_UNITS.items() if set(UNIX_TIME) & set(words(name)) else ():
+        if _UNIX_SECONDS[0] < pd.Series(values).median() / per_second < _UNIX_SECONDS[1]:
+            return Time(name, values, [name], {"units": f"{counted} since 1970-01-01"})
+    if unit and dates.is_units(unit):
+        return Time(name, _unrounded(values, unit), [name])
     as_dates = dates.from_digits(values.astype(float))
     if as_dates is None and ordinal:
         as_dates = date_parts.from_ordinal(values.astype(float))
