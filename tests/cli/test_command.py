@@ -193,3 +193,9 @@ def test_a_warning_is_one_line_too(capsys):
 def test_the_module_runs_as_the_command_and_passes_on_its_status():
     run = subprocess.run([sys.executable, "-m", "xulam", "--lag"], capture_output=True, text=True)
     assert (run.returncode, run.stderr.count("\n")) == (2, 1)
+
+
+def test_columns_names_a_table_with_no_header(capsys):
+    RING.to_csv("bare.csv", index=False, header=False)
+    assert main(["bare.csv", "--columns", ",".join(RING), *CHAIN]) == 0
+    assert days(capsys.readouterr().out) == 1

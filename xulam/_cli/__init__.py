@@ -57,7 +57,9 @@ def _run(options: argparse.Namespace) -> None:
         )
     with progress_bar():
         if options.files:
-            reading = _given(options, *_NAMING, "date_format", "repeated_ids", "sheet", "storage_options")
+            reading = _given(
+                options, *_NAMING, "date_format", "repeated_ids", "sheet", "columns", "storage_options"
+            )
             ds = xulam.open_trajectories(options.files, **reading)
         else:
             ds = xulam.datasets.double_gyre()

@@ -61,9 +61,10 @@ def length(value: object, name: str, *, has_units: bool, year: float = DAYS_PER_
     if not is_number(value) or not np.isfinite(number := float(value)):
         raise ValueError(
             f"The time axis has no units, so {name} must be a plain number in its terms, not {value!r}. "
-            'To use units, set them first, as in ds["time"].attrs["units"] = "seconds". For a table, give '
-            'open_trajectories date_format="seconds since 1970-01-01" for Unix time, or "days since '
-            '1899-12-30" for the dates of a spreadsheet.'
+            'To use units, set them on the time first, as in ds["time"].attrs["units"] = "seconds". For a '
+            'table, give open_trajectories date_format="hours" or the like for the time since a release, '
+            '"seconds since 1970-01-01" for Unix time, or "days since 1899-12-30" for the dates of a '
+            "spreadsheet."
         )
     return number
 
