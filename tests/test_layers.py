@@ -94,9 +94,9 @@ def test_only_its_own_files_name_a_kind_of_covering():
         if "kinds" not in path.parts and path.stem not in ("typing", "defaults"):
             named = {n.value for n in ast.walk(ast.parse(path.read_text())) if isinstance(n, ast.Constant)}
             assert not named & kinds, path
-            # A user hands over polygons, numbers, levels and land, so the code that takes them builds them.
+            # A user hands over polygons, numbers, levels, land and tables, so their takers build them.
             used = {name[3] for name in imports(path) if name[:3] == ["xulam", "_cells", "kinds"]}
-            assert used <= {"polygons", "numbered", "layered", "coastal"}, path
+            assert used <= {"polygons", "numbered", "layered", "coastal", "h3_table"}, path
 
 
 def test_each_layer_has_a_folder_of_tests():

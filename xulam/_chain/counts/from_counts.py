@@ -1,5 +1,6 @@
 """``xulam.from_counts``: counts from a matrix that was made elsewhere."""
 
+import os
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xulam._cells.coordinates import cell_coords
+from xulam._cells.kinds.h3_table import H3Table, is_table
 from xulam._cells.kinds.numbered import Numbered
 from xulam._cells.kinds.polygons import Polygons
 from xulam._cells.values.amounts import by_label, is_labelled
@@ -22,7 +24,7 @@ MOST_CELLS = 50_000_000
 
 
 def from_counts(
-    counts: ArrayLike | scipy.sparse.sparray | scipy.sparse.spmatrix,
+    counts: ArrayLike | scipy.sparse.sparray | scipy.sparse.spmatrix | str | os.PathLike[str],
     *,
     lag: Duration,
     exits: ArrayLike | None = None,
@@ -37,12 +39,17 @@ def from_counts(
 
     Parameters
     ----------
-    counts : array_like or sparse matrix
+    counts : array_like, sparse matrix, DataFrame or path
         A square matrix, in which ``counts[i, j]`` is the number of moves from cell i to cell j in one
         lag. It may be a nested list, a NumPy array, a DataArray, or a matrix of SciPy or of the
         ``sparse`` package. The values must be finite and not negative, but need not be whole numbers.
         A DataFrame, such as a ``pandas.crosstab``, or a DataArray is read by its labels, and may lack a
         row or a column. The Notes say how its cells are numbered.
+
+        It may also be a table of moves between H3 cells, as a DataFrame or the path of a CSV file. Two
+        columns hold the indexes, and a third holds the counts. The moves go from the first column to the
+        second, unless the name of the first has a word such as ``to``. The cells get their polygons, and
+        their indexes in the coordinate ``h3``. This needs the ``h3`` extra.
     lag : str, timedelta or number
         The time that one move takes. Give text such as ``"5D"`` or ``"6h"``, or a timedelta, and the
         analyses report times in days. Give a plain number, and they report times in its units.
@@ -121,7 +128,12 @@ def from_counts(
     [0.0, 0.25]
     """
     covering = None if polygons is None else Polygons.of(polygons)
-    matrix, cells = _square(counts, None if covering is None else covering.n_cells)
+    table = H3Table.of(counts) if is_table(counts) else None
+    matrix, cells = _square(table.matrix if table else counts, None if covering is None else covering.n_cells)
+    if table:
+        if covering is not None:
+            raise ValueError("H3 cells have polygons of their own. Leave out polygons=.")
+        covering, cells = table.covering(), table.indexes
     if covering is not None and covering.n_cells != len(cells):
         raise ValueError(
             f"There are {covering.n_cells} polygons for {len(cells)} cells. Give one for each row of counts."
@@ -129,6 +141,7 @@ def from_counts(
     leaving = implied_exits(matrix) if exits is None else _per_cell(exits, "exits", cells)
     entering = _per_cell(entries, "entries", cells)
     coords = cell_coords(Numbered(len(cells)) if covering is None else covering)
+    coords |= table.coords() if table else {}
     data = stack([matrix], (), sparse)
     return counts_dataset(
         data, leaving, entering, np.zeros_like(leaving), coords={**coords, "lag": given_lag(lag)}
