@@ -69,3 +69,15 @@ def test_an_hour_of_the_day_is_not_taken_for_the_time_since_a_release(read):
     with pytest.raises(ValueError, match="call it hour"):
         read(text)
     assert_three_go_east(read(text.replace("time", "hour")))
+
+
+def test_a_list_of_releases_above_the_table_is_not_its_header(read):
+    above = "id,deploy_date,deploy_lon,deploy_lat\n1,2020-01-30,-20.125,10.5\n\n"
+    assert_same_rows(read(above + table().to_csv(index=False)), table())
+
+
+def test_positions_with_a_prefix_are_parsed_like_any_others(read):
+    rows = table().rename(columns={"lon": "buoy_lon", "lat": "buoy_lat"})
+    ds = read(rows.assign(buoy_lon=[f"{-lon}W" for lon in rows.buoy_lon]).to_csv(index=False))
+    assert_same_rows(ds, rows)
+    assert "'buoy_lon', 'buoy_lat', degrees" in repr(ds.ulam)

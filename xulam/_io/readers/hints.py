@@ -39,6 +39,12 @@ class Hints:
     def positions(self, columns: Iterable[str]) -> list[str]:
         """Return the columns that may hold the position, or none unless both coordinates are present."""
         columns = list(columns)
+        found = self.named_positions(columns)
+        return found if found or self.position else list(map(str, vocabulary.with_affixes(columns)))
+
+    def named_positions(self, columns: Iterable[str]) -> list[str]:
+        """Like `positions`, without names such as ``deploy_lon``, which a list of releases also has."""
+        columns = list(columns)
         if self.position:
             return list(self.position) if set(self.position) <= set(columns) else []
         for first, second in ((vocabulary.LONGITUDE, vocabulary.LATITUDE), (vocabulary.X, vocabulary.Y)):
@@ -49,7 +55,7 @@ class Hints:
             if xs and ys:
                 return xs + ys
         xs, ys = ([c for c in columns if vocabulary.plain_axis_of(c) == axis] for axis in _AXES)
-        return xs + ys if xs and ys else list(map(str, vocabulary.with_affixes(columns)))
+        return xs + ys if xs and ys else []
 
     def names(self) -> list[str]:
         """The columns that the user has named."""

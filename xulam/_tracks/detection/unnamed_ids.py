@@ -169,11 +169,15 @@ class _Fixes:
         return self.rows.assign(group=groups).drop_duplicates().duplicated(["group", "time"])
 
     def is_crowded(self, groups: pd.Series | int = 0) -> bool:
+        if self.rows["time"].is_unique:
+            return False
         repeats = self.repeats(groups)
         return bool(repeats.sum() > max(1, _CROWDED * len(repeats)))
 
     def jumps_between(self, groups: pd.Series, within: pd.Series | None = None) -> bool:
         """Whether the steps from one group to another are long. Only those inside ``within`` count."""
+        if groups.nunique() < 2:
+            return False
         places = self.rows[["x", "y"]]
         outer = 0 * groups if within is None else within
         across = places.groupby(outer).diff()[groups.groupby(outer).diff() != 0]
@@ -195,8 +199,8 @@ class _Fixes:
         stored, passes = replace(self, rows=self.rows.sort_index()), passes.sort_index()
         if stored.rows["time"].groupby(passes).first().nunique() == 1:
             return True
-        # Rows in a random order give stretches of two.
-        return len(passes) >= 3 * passes.nunique() and stored.jumps_between(passes)
+        # Rows in a random order give stretches of two, and a stray row gives one of its own.
+        return bool(passes.value_counts().quantile(0.5, "lower") >= 3) and stored.jumps_between(passes)
 
     def _typical(self, steps: pd.DataFrame) -> float:
         lengths = _lengths(steps, self.geographic)

@@ -45,9 +45,10 @@ def with_time(ds: xr.Dataset, layout: Layout) -> Layout:
 def _undated(ds: xr.Dataset, layout: Layout, found: list[Hashable]) -> ValueError:
     """Offer only the variables that could date the observations alone, as an hour of the day could not."""
     problem = f"No time was recognised, but {listing(found)} could be one."
-    offered = [
-        name for name in found if not _repeats(ds, layout, name) or (layout.lacks_id and len(found) == 1)
-    ]
+    texts = [name for name in found if ds.variables[name].dtype.kind in "OSUT"]
+    # With no id, the only time may repeat from track to track.
+    is_only = layout.lacks_id and len(found) == 1
+    offered = [name for name in found if name in texts or is_only or not _repeats(ds, layout, name)]
     if not offered:
         return ValueError(
             f"{problem} None has a new value for each observation of a track. If they are parts of a date, "
@@ -55,10 +56,8 @@ def _undated(ds: xr.Dataset, layout: Layout, found: list[Hashable]) -> ValueErro
             "no time, drop them, or give time=False."
         )
     # The stored order would undo what dates in text say, and what a time that falls says.
-    is_dated = any(
-        ds.variables[name].dtype.kind in "OSUT"
-        or (_is_labelled(ds, name) and (_steps(ds, layout, name) < 0).all())
-        for name in offered
+    is_dated = texts or any(
+        _is_labelled(ds, name) and (_steps(ds, layout, name) < 0).all() for name in offered
     )
     return ValueError(
         f"{problem} Name it: {choices('time', offered)}. If it holds text or needs a date_format, give that "

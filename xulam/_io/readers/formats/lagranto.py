@@ -52,9 +52,9 @@ def _minutes(times: pd.Series) -> np.ndarray:
 def _rows_of_tracks(minutes: np.ndarray) -> np.ndarray:
     """Arrange the numbers of the rows by trajectory and time. Every trajectory has the same times."""
     is_first = minutes == minutes[0]
-    n_tracks, rows = is_first.sum(), np.arange(len(minutes))
-    if n_tracks and len(rows) % n_tracks == 0:
-        rows = rows.reshape(-1, n_tracks).T if is_first[:n_tracks].all() else rows.reshape(n_tracks, -1)
+    n_tracks, every = is_first.sum(), np.arange(len(minutes))
+    if n_tracks and len(every) % n_tracks == 0:
+        rows = every.reshape(-1, n_tracks).T if is_first[:n_tracks].all() else every.reshape(n_tracks, -1)
         if not (np.fmin.reduce(minutes[rows]) < np.fmax.reduce(minutes[rows])).any():
             return rows
     raise ValueError(

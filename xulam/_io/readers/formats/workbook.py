@@ -57,7 +57,7 @@ def read_sheets(source: Source, hints: Hints, wanted: Sequence[str] | None) -> d
 
 def _has_positions(text: bytes, hints: Hints) -> bool:
     try:
-        return bool(hints.positions(find_header(first_lines(text), hints).names))
+        return bool(hints.named_positions(find_header(first_lines(text), hints).names))
     except ValueError:
         return False
 

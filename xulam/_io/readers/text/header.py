@@ -61,7 +61,7 @@ def find_header(lines: list[str], hints: Hints) -> Header:
             for index, row in enumerate(rows)
             if sum(map(bool, row)) > 1 and not _has_numbers(row) and _has_words(row)
         ]
-        named = [header for header in headers if hints.positions(header.names)]
+        named = [header for header in headers if hints.named_positions(header.names)]
         if named and (width or not fallback):
             best = min(named, key=lambda header: abs(len(header.names) - width))
             if width:
@@ -80,23 +80,27 @@ def _given_header(lines: list[str], columns: Sequence[str], hints: Hints) -> Hea
     """Find the separator that gives a field for each of the user's names, and skip any title or header."""
     readings = []
     for separator in _SEPARATORS:
-        rows = [split(line, separator) for line in lines if not line.startswith("#")]
-        widths = [len(row) - (row[len(columns) :] == [""]) for row in rows if _has_numbers(row)]
-        numbers = sum(bool(_NUMBER.fullmatch(field)) for row in rows if len(row) > 1 for field in row)
-        readings.append((numbers, max(set(widths), key=widths.count, default=0), separator))
-    # Decimal commas can give the right width too, but they leave fewer whole numbers.
-    _, width, separator = max(readings, key=lambda reading: (reading[1] == len(columns), reading[0]))
+        rows = {at: split(line, separator) for at, line in enumerate(lines) if not line.startswith("#")}
+        # A row may end in a separator.
+        rows = {
+            at: row[:-1] if row[len(columns) :] == [""] else row
+            for at, row in rows.items()
+            if _has_numbers(row)
+        }
+        numbers = sum(
+            bool(_NUMBER.fullmatch(field)) for row in rows.values() if len(row) > 1 for field in row
+        )
+        widths = list(map(len, rows.values()))
+        readings.append((numbers, max(set(widths), key=widths.count, default=0), separator, rows))
+    # Decimal commas can give the right width too, but then fewer of the fields are numbers.
+    _, width, separator, rows = max(readings, key=lambda reading: (reading[1] == len(columns), reading[0]))
     if width != len(columns):
         raise ValueError(
             f"columns has {len(columns)} names, but the rows have {width} fields. Give one name for each."
         )
+    # A row of numbers that lacks a field is no title, and must cause an error.
     start = next(
-        index
-        for index, line in enumerate(lines)
-        if not line.startswith("#")
-        and _has_numbers(row := split(line, separator))
-        and not (_has_words(row) and len(row) != width)
-        and 2 * len(row) > width
+        at for at, row in rows.items() if len(row) == width or (2 * len(row) > width and not _has_words(row))
     )
     return Header(separator, *_names_and_units(list(columns), hints), [], start)
 

@@ -100,9 +100,12 @@ def _since_release(
     if time.values.dtype.kind not in "iuf":
         return None
     start = _column(table[date], None if is_unit else hints.date_format, None, False).values
-    tracks = [table[name].to_numpy() for name in hints.possible_ids(table.columns)] or np.zeros(len(table))
-    if (pd.Series(start).groupby(tracks).nunique() > 1).any():
-        if _is_whole_days(start) and (pd.Series(time.values).groupby(start).max() <= 2400).all():
+    rows = pd.DataFrame({"date": start, "time": time.values, "track": 0})
+    if ids := hints.possible_ids(table.columns):
+        rows["track"] = table.groupby(ids, dropna=False, observed=True).ngroup().to_numpy()
+    if (rows.groupby("track")["date"].nunique() > 1).any():
+        turns_back = rows.sort_values(["date", "time"]).groupby("track")["time"].diff() < 0
+        if _is_whole_days(start) and turns_back.any() and rows.duplicated(["track", "date"]).any():
             raise ValueError(
                 f"Column {date} holds only dates, and {elapsed} may be their time of day. If so, write it "
                 "like 06:30, or call it hour if it counts hours. Otherwise remove one of the two columns."
