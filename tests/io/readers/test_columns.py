@@ -78,6 +78,9 @@ def test_a_list_of_releases_above_the_table_is_not_its_header(read):
 
 def test_positions_with_a_prefix_are_parsed_like_any_others(read):
     rows = table().rename(columns={"lon": "buoy_lon", "lat": "buoy_lat"})
-    ds = read(rows.assign(buoy_lon=[f"{-lon}W" for lon in rows.buoy_lon]).to_csv(index=False))
+    written = rows.assign(
+        buoy_lon=rows.buoy_lon.abs().astype(str) + "W", buoy_lat=rows.buoy_lat.astype(str) + "N"
+    )
+    ds = read(written.to_csv(index=False))
     assert_same_rows(ds, rows)
     assert "'buoy_lon', 'buoy_lat', degrees" in repr(ds.ulam)

@@ -113,7 +113,7 @@ def test_hysplit_may_wrap_its_records_and_run_its_fields_together(read, old):
 def test_hysplit_runs_from_one_place_at_several_times_stay_apart(tmp_path):
     for hour in (0, 3, 5, 12):
         (tmp_path / f"tdump{hour}").write_text(hysplit(f"2024-03-15T{hour:02}", -1))
-    assert tracks_and_pairs(xulam.open_trajectories(tmp_path / "tdump*"), "1h") == (12, 60)
+    assert tracks_and_pairs(xulam.open_trajectories(tmp_path / "tdump*"), "1h", land=False) == (12, 60)
 
 
 @pytest.mark.parametrize(("end", "cause"), [(-12, "Row 18 has fewer"), (130, "is cut short")])

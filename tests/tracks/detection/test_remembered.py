@@ -31,14 +31,14 @@ def test_they_survive_saving_and_give_way_to_a_later_argument(tmp_path):
     xulam.open_trajectories(with_decoys(), **NAMED).to_netcdf(tmp_path / "saved.nc")
     ds = xr.load_dataset(tmp_path / "saved.nc")
     assert "'d'" in repr(ds.ulam)
-    assert tracks_and_pairs(ds, "1h", position=("lon", "lat"), trajectory="id") == (6, 12)
+    assert tracks_and_pairs(ds, "1h", position=("lon", "lat"), trajectory="id", land=False) == (6, 12)
     assert "'id'" in repr(ds.drop_vars("d").ulam)
 
 
 def test_one_track_is_forgotten_when_tracks_are_joined():
     parts = [xulam.open_trajectories(table([id_]), trajectory=False) for id_ in (1, 2)]
     assert "one trajectory" in repr(parts[0].ulam)
-    assert tracks_and_pairs(xr.concat(parts, "obs"), "1D") == (2, 6)
+    assert tracks_and_pairs(xr.concat(parts, "obs"), "1D", land=False) == (2, 6)
 
 
 def test_a_name_that_the_file_lacks_is_refused_on_opening():

@@ -1,13 +1,17 @@
 """Observations with no recognised id are one track only if nothing suggests several."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import xulam
-from tests.io.readers.samples import assert_three_go_east, three, tracks_and_pairs
+from tests.io.readers import samples
+from tests.io.readers.samples import assert_three_go_east, three
 
 HOURS = np.arange(12)
+tracks_and_pairs = partial(samples.tracks_and_pairs, land=False)
 
 
 def drifter(lat=10.0, start="2020-01-01", **columns):
