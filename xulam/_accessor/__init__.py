@@ -12,6 +12,7 @@ from xulam._accessor.follow_methods import FollowMethods
 from xulam._accessor.forecast_methods import ForecastMethods
 from xulam._accessor.plot_methods import PlotMethods
 from xulam._accessor.result_methods import ObservationMethods, ResultMethods
+from xulam._accessor.skill_methods import SkillMethods
 from xulam._accessor.study_methods import StudyMethods
 from xulam._accessor.track_methods import TrackMethods
 from xulam._accessor.transport_methods import TransportMethods
@@ -23,6 +24,7 @@ class DatasetAccessor(
     FollowMethods,
     ChainMethods,
     StudyMethods,
+    SkillMethods,
     ForecastMethods,
     ExchangeMethods,
     TransportMethods,

@@ -1,5 +1,6 @@
 """Methods that follow each track, and use cells only to join one track to another."""
 
+from collections.abc import Hashable
 from typing import Unpack
 
 import xarray as xr
@@ -73,15 +74,18 @@ class FollowMethods:
                 data. They are 0 if it resamples single tracks, and if the tracks have no seasons.
             ``forward_committor(cell)``, ``backward_committor(cell)``
                 The probability to reach the target before the source, and that of having come from the
-                source more recently than from the target.
+                source more recently than from the target. Each is a mean over all the cell's observations,
+                and is 1 or 0 at those in the source and the target, and 0 at those in ``avoid``.
             ``remaining_time(cell)``
-                The mean time that is left for the paths that do reach the target.
+                The mean time that is left for the paths that do reach the target. It is 0 at an observation
+                in the target.
             ``reactive_density(cell)``
                 The share of all observed time that is spent in the cell on the way to the target.
             ``current_x(cell)``, ``current_y(cell)``
                 The same share times the mean velocity of the paths, east and north or along x and y.
-            ``leg_flow(cell)``
-                The mean weight of a leg that starts in the cell, which ``reactive_time`` needs.
+            ``leg_committor(cell)``, ``leg_flow(cell)``
+                The mean committor and weight of the legs that start in the cell between the source and the
+                target, which ``reactive_time`` needs.
             ``status(cell)``
                 0 for a cell with no observation, 1 for one where tracks only end, and otherwise 2.
             ${in_source_and_target}
@@ -330,8 +334,10 @@ class FollowMethods:
         duration: Duration,
         n: int,
         *,
+        start: Hashable = None,
         seed: int = 0,
         avoid: Region | None = None,
+        weights: Weights | None = None,
         **options: Unpack[FollowKeywords],
     ) -> xr.Dataset:
         """Forecast where particles go, by stitching pieces of real tracks together.
@@ -343,19 +349,25 @@ class FollowMethods:
 
         Parameters
         ----------
-        initial : region, "uniform" or array_like
-            Where the particles start. Each starts at a random observation in the region.
+        initial : region, "uniform", "released" or array_like
+            Where the particles start. They are spread evenly by area over the cells of the region that have
+            data. Each starts at a random observation of its cell, which is in the region if any is. A region
+            that bounds other variables, or marks observations, is even over its observations.
             See :ref:`options.followed_regions`.
 
-            On covered tracks, an amount for each cell first chooses a cell, and then one of its
-            observations. ``"uniform"`` chooses the cell by its area.
+            ``"uniform"`` is the whole domain, and ``"released"`` the first observation of each track. Covered
+            tracks also take an amount for each cell.
         duration : str, timedelta or number
             How long to simulate. A track ends with its last observation within that time.
             ${duration_forms}
         n : int
             The number of particles.
+        start : str or date, optional
+            The date of the release, such as ``"2024-06-01"``. Particles then start at observations within
+            half a month of that time of the year, in each cell that has any.
         ${stitch_seed}
         ${followed_avoid}
+        ${weights}
         ${options}
 
         Returns
@@ -372,13 +384,15 @@ class FollowMethods:
 
         See Also
         --------
-        push_forward : The forecast of a Markov chain, as a density on the cells.
+        push_forward : The same forecast, as a density on the cells.
+        skill : How well such forecasts predict other tracks.
         sample_paths : Stitched tracks that all reach a target.
 
         Notes
         -----
         A particle moves along a real track. Where that ends, it jumps to a random observation of the same
-        class, and goes on along that one's track.
+        class, and goes on along that one's track. Each observation is chosen in proportion to the weight of
+        its track. Raw tracks that are long are also left after a while, unless you give ``max_leg``.
 
         ${stitch_limits}
 
@@ -397,4 +411,5 @@ class FollowMethods:
         from xulam._analyses.simulate import simulate
         from xulam._following.options import FollowOptions
 
-        return simulate(self._obj, initial, duration, n, FollowOptions.of(options), avoid=avoid, seed=seed)
+        chosen = FollowOptions.of(options, weights=weights)
+        return simulate(self._obj, initial, duration, n, chosen, start=start, avoid=avoid, seed=seed)

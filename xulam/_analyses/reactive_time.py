@@ -50,7 +50,9 @@ def _solution(legs: Legs, paths: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
             raise other_tracks("they have no path")
         return estimate.forward.committor, estimate.forward.flow / estimate.forward.expected
     flow = paths["leg_flow"].values
-    committor = np.append(np.where(np.isnan(flow), 0, paths["forward_committor"].values), [0, 1, 0])
+    # In results that were stored without leg_committor, the forward committor is that of the legs.
+    of_legs = paths.get("leg_committor", paths["forward_committor"]).values
+    committor = np.append(np.where(np.isnan(flow), 0, of_legs), [0, 1, 0])
     return committor, np.append(np.nan_to_num(flow), 1) / float(paths["expected_paths"])
 
 

@@ -13,8 +13,9 @@ from xulam._following.classes import Classes
 from xulam._following.confidence import Bias, interval, stitching_bias
 from xulam._following.equations import Joined
 from xulam._following.leg_sums import BACKWARD, CUT, FORWARD, LegSums
-from xulam._following.legs import SOURCE, TARGET, Replicates
+from xulam._following.legs import AVOID, SOURCE, TARGET, Replicates
 from xulam._following.question import Legs
+from xulam._following.region_fixes import RegionFixCounter
 from xulam._following.weighing import Weighed, Weigher
 from xulam._process.ensemble import Found
 from xulam._results.status import ACTIVE, DISCONNECTED, EMPTY
@@ -33,13 +34,16 @@ class Estimate:
 
     legs: Legs
     sums: LegSums
+    weighted_fixes: np.ndarray | None = None
+    """The result of a `RegionFixCounter`, or None if all observations count alike."""
     replicate: int = 0
 
     @classmethod
     def of(cls, legs: Legs) -> list["Estimate"]:
         """One for each group. They share their read of the data."""
         groups = legs.by_group()
-        return list(map(cls, groups, dask.compute(*(each.sums() for each in groups))))
+        passes = dask.compute(*(_first_pass(each, None) for each in groups))
+        return [cls(each, *found) for each, found in zip(groups, passes, strict=True)]
 
     @cached_property
     def forward(self) -> Joined:
@@ -122,20 +126,29 @@ class Estimate:
     def per_cell(self) -> Found:
         """The variables on cells that the first pass gives."""
         forward, classes = self.forward, self.legs.classes
-        in_source, in_target = self.sums.in_zone(SOURCE) > 0, self.sums.in_zone(TARGET) > 0
+        between, source, target, avoided = self._fixes().T
         backward = Joined(*self.sums.matrices(BACKWARD, self.replicate), classes)
-        committor = _committor(forward, classes, in_source, in_target)
-        remaining, time = (
-            np.where(committor == 1, 0.0, np.nan),
-            _mean(forward, classes, forward.weighted_time),
+        of_legs, back_of_legs = (
+            np.minimum(_mean(each, classes, each.committor), 1) for each in (forward, backward)
         )
-        np.divide(time, committor, out=remaining, where=np.isfinite(time) & (committor > 1e-300))
+        committor = _over_fixes(of_legs, between, target, source + avoided)
+        time = _over_fixes(
+            _mean(forward, classes, forward.weighted_time), between, 0, source + target + avoided
+        )
         return {
             "forward_committor": committor,
-            "backward_committor": _committor(backward, classes, in_target, in_source),
-            "remaining_time": remaining,
+            "backward_committor": _over_fixes(back_of_legs, between, source, target + avoided),
+            "remaining_time": time / np.where(committor > 1e-300, committor, np.nan),
+            "leg_committor": of_legs,
             "leg_flow": _mean(forward, classes, forward.flow),
         }
+
+    def _fixes(self) -> np.ndarray:
+        """The weight of each cell's observations between, in the source, in the target and in avoid."""
+        if self.weighted_fixes is not None:
+            return self.weighted_fixes[..., self.replicate]
+        fixes = self.sums.fixes
+        return np.column_stack([fixes[:, [0, SOURCE, TARGET]], fixes[:, AVOID:].sum(axis=1)])
 
     def weighed_per_cell(self, weighed: Weighed, status: np.ndarray) -> Found:
         """The variables on cells that the second pass gives."""
@@ -148,8 +161,8 @@ class Estimate:
         step = int(np.clip(MOST_SUMS // max(self.sums.keys.size, self.legs.classes.size), 1, MOST_AT_ONCE))
         for first in range(0, bootstrap.samples, step):
             batch = Replicates(bootstrap.seed, first, min(first + step, bootstrap.samples))
-            sums = self.legs.sums(batch).compute()
-            yield batch, [Estimate(self.legs, sums, i) for i in range(batch.stop - first)]
+            sums, fixes = dask.compute(*_first_pass(self.legs, batch))
+            yield batch, [Estimate(self.legs, sums, fixes, i) for i in range(batch.stop - first)]
 
 
 def _mean(joined: Joined, classes: Classes, values: np.ndarray) -> np.ndarray:
@@ -159,7 +172,17 @@ def _mean(joined: Joined, classes: Classes, values: np.ndarray) -> np.ndarray:
     return classes.cell_sums(legs / np.where(totals > 0, totals, np.nan) * values[: joined.n])
 
 
-def _committor(joined: Joined, classes: Classes, in_start: np.ndarray, in_goal: np.ndarray) -> np.ndarray:
-    """In a cell from which no leg starts, the cell's observations decide."""
-    mean = np.minimum(_mean(joined, classes, joined.committor), 1)
-    return np.where(np.isnan(mean), np.where(in_goal, 1.0, np.where(in_start, 0.0, np.nan)), mean)
+def _over_fixes(
+    of_legs: np.ndarray, between: np.ndarray, ones: np.ndarray | int, zeros: np.ndarray
+) -> np.ndarray:
+    """The mean over each cell's observations. Those between have the value of the legs, if there are any."""
+    known = np.where(np.isnan(of_legs), 0, between)
+    total = known + ones + zeros
+    return (known * np.nan_to_num(of_legs) + ones) / np.where(total > 0, total, np.nan)
+
+
+def _first_pass(legs: Legs, batch: Replicates | None) -> tuple[Delayed, Delayed | None]:
+    """The sums, and the weighted observations if the maps need them."""
+    if SOURCE not in legs.question.zones or (batch is None and legs.question.tracks.weights is None):
+        return legs.sums(batch), None
+    return legs.sums(batch), legs.scan(RegionFixCounter(legs.rules, legs.classes, batch), needs_identity=True)

@@ -1,6 +1,7 @@
 """All cleaned tracks in memory, with their legs, for stitching."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,16 +14,19 @@ from xulam._following.legs import (
     find_ends,
     scratch_course,
 )
+from xulam._following.start_date import StartDate
 from xulam._jit import jit
 from xulam._linalg.arrays import ranges
 from xulam._tracks.cleaning.usable import scratch_track
 from xulam._tracks.scan.block import Block, read_only
+from xulam._tracks.scan.weighting import track_weights
 
 FURTHER = "further"
+_OVER_TRACKS = 4
 
 
 class TracksInMemory(NamedTuple):
-    """Arrays over the points of all courses, one track after another, and then two over the tracks."""
+    """Arrays over the points of all courses, one track after another, and then four over the tracks."""
 
     days: np.ndarray
     x: np.ndarray
@@ -35,13 +39,19 @@ class TracksInMemory(NamedTuple):
     steps: np.ndarray
     """The number of steps of the leg that starts at the point, or 0 if none does."""
     is_initial: np.ndarray
+    is_near: np.ndarray
+    """Whether the point is near the date of the start. All are if there is no date."""
     weight: np.ndarray
     """The weight of the point's track and of its month."""
+    track_weights: np.ndarray
+    cohorts: np.ndarray
     identities: np.ndarray
     lengths: np.ndarray
 
 
+@dataclass(frozen=True)
 class Collector(LegKernel[list[TracksInMemory]]):
+    start: StartDate | None = None
     task_names = ("collect-tracks", "list-tracks")
 
     def run(self, block: Block, offsets: np.ndarray) -> list[TracksInMemory]:
@@ -57,6 +67,7 @@ class Collector(LegKernel[list[TracksInMemory]]):
         names = sorted(name for name in block.columns if name.startswith(FURTHER))
         further = np.array([block[name][origin] for name in names], float).reshape(len(names), used).T
         is_initial = (block["zones"][origin] & INITIAL != 0) & (origin >= 0)
+        is_near = np.ones(used, bool) if self.start is None else self.start.holds(block["time"][origin])
         cell, state, steps = numbers[:, :used].copy()
         weights = block["weights"][origin] if "weights" in block.columns else np.ones(used, np.int8)
         if self.classes.months is not None and self.classes.month_weights.size:
@@ -73,7 +84,10 @@ class Collector(LegKernel[list[TracksInMemory]]):
                 state,
                 steps,
                 is_initial,
+                is_near,
                 weights,
+                track_weights(block, offsets) if "weights" in block.columns else np.ones(lengths.size),
+                block.cohorts(offsets),
                 block.identities(offsets),
                 lengths,
             )
@@ -88,13 +102,15 @@ def in_one_order(parts: list[TracksInMemory]) -> TracksInMemory:
 
     This empties the list, so that each part is freed as soon as it is copied.
     """
-    identities, lengths = (np.concatenate([part[i] for part in parts]) for i in (-2, -1))
+    *_, identities, lengths = by_track = [
+        np.concatenate([part[i] for part in parts]) for i in range(-_OVER_TRACKS, 0)
+    ]
     order = np.argsort(identities, kind="stable")
     starts = np.empty_like(lengths)
     starts[order] = np.cumsum(lengths[order]) - lengths[order]
     columns = [
         np.empty((lengths.sum(), *same[0].shape[1:]), np.result_type(*{each.dtype for each in same}))
-        for same in list(zip(*parts, strict=True))[:-2]
+        for same in list(zip(*parts, strict=True))[:-_OVER_TRACKS]
     ]
     while parts:
         part = parts.pop()
@@ -102,7 +118,7 @@ def in_one_order(parts: list[TracksInMemory]) -> TracksInMemory:
         points = ranges(own, part.lengths)
         for column, values in zip(columns, part, strict=False):
             column[points] = values
-    return TracksInMemory._make([*columns, identities[order], lengths[order]])
+    return TracksInMemory._make([*columns, *(values[order] for values in by_track)])
 
 
 @jit

@@ -7,6 +7,7 @@ PER_CELL = {
     "remaining_time": ("remaining time", "day"),
     "current_x": ("reactive current, east or along x", "day-1"),
     "current_y": ("reactive current, north or along y", "day-1"),
+    "leg_committor": ("forward committor of the legs that start in the cell", "1"),
     "leg_flow": ("flow of each leg that starts in the cell", "1"),
 }
 SCALARS = {

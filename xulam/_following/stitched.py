@@ -11,6 +11,7 @@ from xulam._cells.coordinates import has_labels, layer_names
 from xulam._cells.covered_tracks import Tracks
 from xulam._following.in_memory import FURTHER, Collector, TracksInMemory, in_one_order
 from xulam._following.question import Legs
+from xulam._following.start_date import StartDate
 from xulam._following.stitching import Stitched
 from xulam._memory import check_memory
 from xulam._results.names import refuse_clash
@@ -35,13 +36,15 @@ def check_size(tracks: Tracks, n: int) -> None:
     check_memory(_BYTES_A_TRACK * n, f"{n:,} stitched tracks", "Ask for fewer.")
 
 
-def in_memory(legs: Legs) -> TracksInMemory:
+def in_memory(legs: Legs, start: StartDate | None = None, *, cohorts: bool = False) -> TracksInMemory:
+    """Without ``cohorts``, each track is a cohort of its own."""
     stream = legs.scan_input.stream
     further = {
         f"{FURTHER}-{k:03}": stream.column(name).astype(float) for k, name in enumerate(_further(stream))
     }
     legs = replace(legs, scan_input=legs.scan_input.adding(**further))
-    return in_one_order(legs.scan(Collector(legs.rules, legs.classes, None), needs_identity=True).compute())
+    collector = Collector(legs.rules, legs.classes, None, start)
+    return in_one_order(legs.scan(collector, needs_identity=True, needs_cohorts=cohorts).compute())
 
 
 def _further(stream: Stream) -> list[Hashable]:

@@ -14,6 +14,7 @@ from xulam._plot.figures import (
     transport_figures,
     trust_figures,
 )
+from xulam._plot.figures.skill_figures import draw_skill
 from xulam._plot.figures.track_figures import draw_stitched
 from xulam._plot.heatmaps import region_table
 from xulam._plot.maps import Layer, current_of
@@ -126,6 +127,7 @@ _FIGURES: dict[ResultKind, tuple[tuple[str, ...], Drawer]] = {
     ResultKind.DURATIONS: (("probability", "cumulative", "duration"), trust_figures.draw_durations),
     ResultKind.TIMESCALES: (("timescale",), trust_figures.draw_timescales),
     ResultKind.MARKOV_TEST: (("predicted", "observed", "elapsed"), trust_figures.draw_markov_test),
+    ResultKind.SKILL: (("score", "score_low", "score_high", "duration"), draw_skill),
     ResultKind.PUSH_FORWARD: (("density", "exited", "elapsed"), forecast_figures.draw_forecast),
     ResultKind.STEADY_STATE: (("density", "loss_rate"), forecast_figures.draw_steady_state),
     ResultKind.ORIGINS: (("posterior",), transport_figures.draw_origins),

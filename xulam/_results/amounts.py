@@ -22,7 +22,7 @@ _AMOUNTS = (
 _LEVELS = (
     *("forward_committor", "backward_committor", "hitting_probability", "likelihood", "log_likelihood"),
     *("remaining_time", "hitting_time", "residence_time", "right_eigenvector"),
-    *("leg_flow", "n_borrowed", BEACHING, "basin", "region", "cell"),
+    *("leg_committor", "leg_flow", "n_borrowed", BEACHING, "basin", "region", "cell"),
 )
 _IS_AMOUNT: dict[Hashable, bool] = dict.fromkeys(_AMOUNTS, True) | dict.fromkeys(_LEVELS, False)
 _METHOD = re.compile(r"area: (?P<method>\w+)(?: \((?P<of>.*)\))?")

@@ -42,6 +42,7 @@ class ResultKind(StrEnum):
     SWEEP = "sweep"
     INFLUENCE = "influence"
     MARKOV_TEST = "markov_test"
+    SKILL = "skill"
 
     def mark(self, result: xr.Dataset) -> xr.Dataset:
         return with_cell_methods(result).assign_attrs({ATTRIBUTE: self.value})

@@ -1,0 +1,1 @@
+"""`skill`, which scores forecasts of tracks that they did not see."""
