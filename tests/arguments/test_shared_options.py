@@ -24,6 +24,7 @@ NEEDED = {
     "initial": LEFT,
     "release": LEFT,
     "duration": "20D",
+    "durations": "20D",
     "elapsed": "20D",
     "lag": "5D",
     "k": 2,
@@ -31,7 +32,7 @@ NEEDED = {
 }
 METHODS = {name: method for name, method in inspect.getmembers(xr.Dataset.ulam) if name[0] != "_"}
 ON_RAW_TRACKS = ("cover", "sweep")
-ON_COVERED_TRACKS = ("transitions", "influence", "markov_test", "follow", "sample_paths", "simulate")
+ON_COVERED_TRACKS = ("transitions", "influence", "markov_test", "follow", "sample_paths", "simulate", "skill")
 
 
 def taking(option):

@@ -111,10 +111,11 @@ def _at(point, values, goal=None):
     return values[point.cell] if point.zone == "between" else float(point.zone == goal)
 
 
-def _committor(q, number, points, start, goal):
-    zones = {(point.cell, point.zone) for point in points}
-    by_zone = [1 if (c, goal) in zones else 0 if (c, start) in zones else np.nan for c in range(N_CELLS)]
-    return np.where(number > 0, q, by_zone)
+def _over_fixes(values, number, points, goal=None):
+    """The mean over each cell's observations, without those between in a cell from which no leg starts."""
+    known = [p for p in points if p.cell >= 0 and (p.zone != "between" or number[p.cell])]
+    by_cell = [[_at(p, values, goal) for p in known if p.cell == cell] for cell in range(N_CELLS)]
+    return np.array([np.mean(own) if own else np.nan for own in by_cell])
 
 
 def follow(stretches, max_leg=np.inf):
@@ -136,15 +137,16 @@ def follow(stretches, max_leg=np.inf):
             reactive[a.origin] += carried * (b.hour - a.hour) / 24 / expected
             by_cell[:, a.cell] += carried * np.array([(b.hour - a.hour) / 24, b.lon - a.lon]) / observed
     back_q, _, back_number, _ = _solve(legs_of([s[::-1] for s in stretches], max_leg, "B"), "A")
-    forward = _committor(q, number, points, "A", "B")
+    forward = _over_fixes(q, number, points, "B")
     return {
         "transition_time": total / expected,
         "transition_rate": expected / observed,
         "expected_paths": expected,
         "complete_paths": sum(leg[-1].zone == "B" for leg in firsts),
         "forward_committor": forward,
-        "backward_committor": _committor(back_q, back_number, points, "B", "A"),
-        "remaining_time": u / np.where(forward > 1e-12, forward, np.nan),
+        "backward_committor": _over_fixes(back_q, back_number, points, "A"),
+        "leg_committor": np.where(number > 0, q, np.nan),
+        "remaining_time": _over_fixes(u, number, points) / np.where(forward > 1e-12, forward, np.nan),
         "reactive_density": by_cell[0],
         "current_x": by_cell[1] * np.cos(np.radians(0.5)),
         "n_source_trajectories": len({p.origin[0] for p in points if p.zone == "A"}),

@@ -392,7 +392,8 @@ class FollowMethods:
         -----
         A particle moves along a real track. Where that ends, it jumps to a random observation of the same
         class, and goes on along that one's track. Each observation is chosen in proportion to the weight of
-        its track. Raw tracks that are long are also left after a while, unless you give ``max_leg``.
+        its track. If raw tracks are few, a particle also jumps after about the time in which it crosses two
+        cells. That does not happen with ``"released"``, and your own ``max_leg`` replaces it.
 
         ${stitch_limits}
 

@@ -8,7 +8,7 @@ from xulam._cells.earlier_cover import is_covered
 from xulam._following.cell_choice import ask
 from xulam._following.diagnosis import check_tracks, warn_of_data
 from xulam._following.estimate import Estimate
-from xulam._following.forecast_cells import forecast_legs
+from xulam._following.forecast_cells import forecast_legs, with_max_leg
 from xulam._following.options import FollowOptions
 from xulam._following.start_date import StartDate, parse_start
 from xulam._following.start_points import RELEASED, UNIFORM, start_chances
@@ -51,6 +51,8 @@ def simulate(
         raise TypeError('duration must be a length of time, such as "90D".')
     date = parse_start(start, tracks.stream)
     legs = forecast_legs(question, options.cells, seed)
+    if not in_region and isinstance(initial, str) and initial == RELEASED:
+        legs = with_max_leg(legs, question.max_leg)  # Each particle then follows its own track to the end.
     near = StartDate.of(legs.question, date)
     (estimate,) = Estimate.of(legs)
     check_tracks(estimate)

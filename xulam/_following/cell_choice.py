@@ -90,35 +90,43 @@ class CellFitter:
         self._subdivision = subdivision.for_new_cells(self._positions, options.domain)
         number, self._distinct = self._positions.numbers(area)
         groups = 1 if question.groups is None else len(question.groups.labels)
-        self._classes = min(
-            _CLASSES_PER_ROOT * math.sqrt(number * question.survey.inside.weight / groups), USUAL_CLASSES
-        )
+        self.positions = number * question.survey.inside.weight / groups
+        """About so many positions of the mean group are in the domain."""
+        self._classes = min(_CLASSES_PER_ROOT * math.sqrt(self.positions), USUAL_CLASSES)
         moving = replace(question.kept, velocity=True)
         n = self._classes * _MORE / moving.kinds
         if (
             is_map
             and n >= _CELLS_WITH_VELOCITY
-            and remembers_velocity(self._fit(min(n, _TRIAL_CELLS)), question.survey)
+            and remembers_velocity(self.fit(min(n, _TRIAL_CELLS)), question.survey)
         ):
             self.question = replace(question, kept=moving)
 
     @property
     def first_try(self) -> float:
-        kinds = self.question.kept.kinds
-        return min(max(self._classes * (_MORE if kinds > 1 else 1) / kinds, FEWEST_CELLS), self._distinct)
+        return self.cells_for(0)
 
-    def _fit(self, n: float) -> Covering:
+    def cells_for(self, classes: float) -> float:
+        """The cells for so many classes, or for more if they are split. The first try is the fewest."""
+        kinds = self.question.kept.kinds
+        classes = min(max(classes, self._classes) * (_MORE if kinds > 1 else 1), MOST_CLASSES)
+        return min(max(classes / kinds, FEWEST_CELLS), self._distinct)
+
+    def fit(self, n: float) -> Covering:
         try:
             return build_covering(
                 DEFAULT_KIND, self._positions, n=round(n), domain=self._domain, seed=self._seed
             )
         except TooFewPositions:
-            return self._fit(max(n // 2, 1))
+            return self.fit(max(n // 2, 1))
 
     def legs(self, n: float) -> tuple[int, Legs]:
         """The legs on about n cells, and the number of those before land cuts them."""
-        cells = self._fit(n)
-        return cells.n_cells, self.question.on(self._subdivision(cells))
+        cells = self.fit(n)
+        return cells.n_cells, self.legs_on(cells)
+
+    def legs_on(self, cells: Covering) -> Legs:
+        return self.question.on(self._subdivision(cells))
 
 
 def _sampled_positions(question: TrackQuestion) -> Positions:

@@ -7,8 +7,7 @@ from scipy.special import stdtrit
 
 from xulam._following.confidence import LEVEL
 from xulam._tracks.scan.weighting import effective_number
-
-_EARTH_RADIUS = 6371.0
+from xulam._units import KILOMETRES_PER_DEGREE
 
 
 class Score(NamedTuple):
@@ -46,7 +45,9 @@ def _vectors(positions: np.ndarray, geographic: bool) -> np.ndarray:
 def _distances(differences: np.ndarray, geographic: bool) -> np.ndarray:
     """On the globe they are along great circles, in km."""
     chords = np.linalg.norm(differences, axis=0)
-    return 2 * _EARTH_RADIUS * np.arcsin(np.minimum(chords / 2, 1)) if geographic else chords
+    if not geographic:
+        return chords
+    return KILOMETRES_PER_DEGREE * np.degrees(2 * np.arcsin(np.minimum(chords / 2, 1)))
 
 
 def mean_score(scores: np.ndarray, weights: np.ndarray, cohorts: np.ndarray) -> Score:

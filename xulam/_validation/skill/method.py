@@ -76,9 +76,12 @@ def skill(
     result = with_groups(_labelled(found, days, stream), question.groups)
     if lag_ticks is not None:
         result = result.assign_coords(lag=lag_labels([lag_ticks], stream.clock, as_dimension=False))
-    return ResultKind.SKILL.mark(
-        result.assign_attrs(decisions(legs, [each.sums.census for each in estimates]))
-    )
+    attrs = decisions(legs, [each.sums.census for each in estimates])
+    if (ticks := legs.rules.max_leg) < math.inf:
+        attrs["joins"] += (
+            f", after at most {describe(stream.clock.in_days(ticks), has_units=stream.clock.has_units)}"
+        )
+    return ResultKind.SKILL.mark(result.assign_attrs(attrs))
 
 
 def _check_positions(stream: Stream, size: int) -> None:
