@@ -1,24 +1,86 @@
 """Choose the model that answers a question. This is the one place that knows all the processes."""
 
-from collections.abc import Hashable, Sequence
-from typing import TypedDict, Unpack
+import functools
+import warnings
+from collections.abc import Callable
+from typing import Any, Concatenate, ParamSpec
 
 import xarray as xr
 
-from xulam._chain.model import ChainModel
+from xulam._messages import XulamWarning
+from xulam._process.intervals import Rule, with_bounds
 from xulam._process.model import Model
-from xulam.typing import Component, Reinjection
+from xulam._results.kinds import ResultKind, result_kind
+
+Arguments = ParamSpec("Arguments")
+Analysis = Callable[Concatenate[Model, Arguments], xr.Dataset]
+
+_OF_CHAINS = ("cycle", "repeat", "reinjection", "component")
+_TRACKS = (None, ResultKind.COVER, ResultKind.SIMULATE, ResultKind.SAMPLE_PATHS)
 
 
-class ModelOptions(TypedDict, total=False):
-    """The options that an analysis passes on without looking at them."""
-
-    cycle: Hashable
-    repeat: int | Sequence[int] | None
-    start: Hashable
-    reinjection: Reinjection | None
-    component: Component | None
+def are_tracks(obj: xr.Dataset) -> bool:
+    return (
+        result_kind(obj) in _TRACKS
+        and "to_cell" not in obj.dims
+        and ("cell" not in obj.dims or "cell_id" in obj)
+    )
 
 
-def model_of(obj: xr.Dataset, **options: Unpack[ModelOptions]) -> Model:
-    return ChainModel(obj, **options)
+def model_of(obj: xr.Dataset, **options: Any) -> Model:
+    """Tracks are joined, and counts give a Markov chain. An option that is None was not given."""
+    given = {name: value for name, value in options.items() if value is not None}
+    if are_tracks(obj):
+        from xulam._following.joined.model import JoinedModel
+
+        if stray := [name for name in _OF_CHAINS if name in given]:
+            raise ValueError(
+                f"{stray[0]}= belongs to a Markov chain, but these are tracks, which are followed. Leave it "
+                "out, "
+                'or count first, as in .ulam.cover().ulam.transitions("5D"). For the seasons, give a date as '
+                "start=."
+            )
+        return JoinedModel(obj, given)
+    from xulam._chain.model import ChainModel
+
+    if stray := [name for name in given if name not in (*_OF_CHAINS, "start")]:
+        raise ValueError(
+            f"{stray[0]}= applies to tracks, but these are counts. Give it to cover or to transitions, or "
+            "ask the tracks themselves."
+        )
+    return ChainModel(obj, **given)
+
+
+def with_intervals(**rules: Rule) -> Callable[[Analysis[Arguments]], Analysis[Arguments]]:
+    """Give these variables of an analysis their intervals, if the model has replicates of its own."""
+
+    def decorate(analysis: Analysis[Arguments]) -> Analysis[Arguments]:
+        @functools.wraps(analysis)
+        def bounded(model: Model, /, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> xr.Dataset:
+            result = analysis(model, *arguments, **keywords)
+            if (replicated := model.replicated()) is None:
+                return result
+            with warnings.catch_warnings(action="ignore", category=XulamWarning):  # They were all given.
+                return with_bounds(result, analysis(replicated, *arguments, **keywords), rules)
+
+        return bounded
+
+    return decorate
+
+
+def with_loss(
+    obj: xr.Dataset, half_life: object, beaching: object, beaching_time: object, coast: object
+) -> xr.Dataset:
+    if all(value is None for value in (half_life, beaching, beaching_time, coast)):
+        raise ValueError('with_loss needs a half_life, some beaching or both, as in half_life="2 years".')
+    if not are_tracks(obj):
+        from xulam._chain.counts.with_loss import with_loss as on_counts
+
+        return on_counts(obj, half_life, beaching, beaching_time, coast)
+    if beaching is not None:
+        raise ValueError(
+            "beaching is a share for each lag, which tracks do not have. Give beaching_time= and coast=."
+        )
+    from xulam._process.track_loss import with_loss as on_tracks
+
+    return on_tracks(obj, half_life, beaching_time, coast)

@@ -15,6 +15,7 @@ Type              The arguments that have it
 ``Duration``      ``lag``, ``duration``, ``half_life`` and the other lengths of time
 ``Flags``         ``where``
 ``Geometry``      Any argument that takes a shapely geometry or a GeoDataFrame
+``Labelling``     ``by`` and ``cohort``
 ``Land``          ``land``
 ``Levels``        ``levels``
 ``Metric``        ``metric``

@@ -223,6 +223,7 @@ def beaching_run(gyre):
 
 
 @pytest.mark.filterwarnings("ignore:Joining tracks in cells")
+@pytest.mark.filterwarnings("ignore:The tracks have data only")
 def test_stuck_particles_are_absorbed_by_default_on_the_globe(gyre):
     run = beaching_run(gyre)
     source, target = ({"lon": box["x"], "lat": box["y"]} for box in (WEST, EAST))

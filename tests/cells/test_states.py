@@ -87,7 +87,9 @@ def test_longitudes_in_a_position_may_have_any_convention(kind):
     assert not starts[0][covered.cell_lon < 175].any()
 
 
-@pytest.mark.filterwarnings("ignore:Of the tracks, only", "ignore:Joining tracks in cells may make the time")
+@pytest.mark.filterwarnings(
+    "ignore:Of the tracks, only", "ignore:Joining tracks in cells", "ignore:For each path"
+)
 def test_a_plane_of_other_variables_takes_their_names_and_keeps_its_polygons():
     covered = cloud(("temp", "salt")).ulam.cover(n=40, position=("temp", "salt"))
     assert (covered.cell_salt == covered.cell_y).all()
@@ -250,7 +252,7 @@ def test_pairs_are_covered_in_all_their_variables(names):
 @pytest.mark.parametrize(
     "options", [{"position": ABC, "scale": [1, 2, 3]}, {"position": ABC[:2], "levels": {"c": [-99, 0, 99]}}]
 )
-@pytest.mark.filterwarnings("ignore:.*Joining tracks in cells may make the time")
+@pytest.mark.filterwarnings("ignore:.*Joining tracks in cells may make the time", "ignore:.*For each path")
 def test_a_sweep_gives_what_single_calls_give(options):
     ds, ends = cloud(ABC, shape=(200, 50)), [{"a": end, "b": (-9, 9)} for end in ((-99, -8), (8, 99))]
     covered = ds.ulam.cover(n=40, **options)

@@ -39,7 +39,7 @@ def test_the_backward_committor_is_a_committor_of_the_reversed_chain(chain):
 @given(random_chains())
 def test_the_durations_add_up_to_one_and_their_mean_is_the_transition_time(chain):
     paths = first_to_last(chain)
-    walk = SteadyWalk(paths)
+    walk = SteadyWalk.of(paths)
     walk.extend(10**6, 1 - 1e-15)
     assert_allclose(np.cumsum(walk.probability) + walk.remaining, 1, rtol=1e-11)
     assert walk.probability @ np.arange(walk.steps + 1) == pytest.approx(paths.time, rel=1e-9)
@@ -48,7 +48,7 @@ def test_the_durations_add_up_to_one_and_their_mean_is_the_transition_time(chain
 @pytest.mark.parametrize("stay", [0, 1])
 def test_a_long_tail_is_what_dense_products_give_also_if_the_walk_is_periodic(stay):
     paths = first_to_last(chain_of(ladder(np.ones(12), np.ones(12)) + stay * np.eye(12)))
-    walk = SteadyWalk(paths)
+    walk = SteadyWalk.of(paths)
     walk.extend(4000)
     matrix = paths.chain.matrix.toarray()
     mass, expected = paths.chain.stationary[0] * matrix[0, 1:-1] / paths.rate, [0]

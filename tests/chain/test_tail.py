@@ -22,7 +22,7 @@ def walked(monkeypatch):
 def test_the_gamblers_ruin_takes_few_steps_to_give_half_a_million(walked):
     size, steps = 400, np.unique(np.geomspace(20_000, 500_000, 40).astype(int))
     chain = chain_of(ladder(np.ones(size + 1), np.ones(size + 1)) + 2 * np.eye(size + 1))
-    ours = SteadyWalk(transition_paths(chain, mask(size + 1, 0), mask(size + 1, size)))
+    ours = SteadyWalk.of(transition_paths(chain, mask(size + 1, 0), mask(size + 1, size)))
     ours.extend(500_000)
     angles = np.pi * np.arange(1, size) / size
     weights, values = np.sin(angles) * np.sin(angles * (size - 1)) / 2, np.cos(angles / 2) ** 2
@@ -39,7 +39,7 @@ def test_the_gamblers_ruin_takes_few_steps_to_give_half_a_million(walked):
 def test_a_flow_with_traps_and_turning_modes_agrees_with_dense_products(walked):
     pairs = drifting_torus(12, east=30).toarray() + 2e4 * np.diag(mask(144, 20, 50, 99))
     paths = transition_paths(chain_of(pairs), mask(144, 0), mask(144, 78))
-    ours = SteadyWalk(paths)
+    ours = SteadyWalk.of(paths)
     ours.extend(30_000)
     matrix = pairs / pairs.sum(axis=1, keepdims=True)
     mass, arrivals = matrix[0], np.empty(30_001)
@@ -53,7 +53,7 @@ def test_a_late_arrival_is_not_mistaken_for_a_tail(walked):
     size = 3000
     pairs = ring(size).tolil()
     pairs[1, 1], pairs[1, size - 1], pairs[1, 2] = 10**6, 10**4, 1
-    ours = SteadyWalk(transition_paths(chain_of(pairs), mask(size, 0), mask(size, size - 1)))
+    ours = SteadyWalk.of(transition_paths(chain_of(pairs), mask(size, 0), mask(size, size - 1)))
     ours.extend(6000)
     steps, total = np.arange(1, 6001), 10**6 + 10**4 + 1
     stays = np.log(10**6 / total)

@@ -17,7 +17,7 @@ RING = pd.DataFrame(
         "time": pd.date_range("2020-01-01", periods=9),
         "lon": [-1.5, -0.5, -0.5, -1.5] * 2 + [-1.5],
         "lat": [0.5, 0.5, 1.5, 1.5] * 2 + [0.5],
-        "drogued": [1] + [0] * 8,
+        "late": [1] + [0] * 8,
     }
 )
 CELLS = ["--kind", "squares", "--size", "1", "--domain", "lon=-2:0,lat=0:2"]
@@ -60,6 +60,7 @@ def test_the_chain_of_a_ring_and_no_file_that_was_not_asked_for(capsys, folder):
     assert main(["ring.csv", *CHAIN]) == 0
     assert capsys.readouterr().out.splitlines() == [
         "observations     9: 8 paired, 1 unpaired",
+        "tracks           0 stuck, 0 beached, 0 left by an open edge",
         "cells            4: 4 active, of which 1 in the source and 1 in the target",
         "transition time  1 days",
         "transition rate  0.25 a day",
@@ -70,14 +71,27 @@ def test_the_chain_of_a_ring_and_no_file_that_was_not_asked_for(capsys, folder):
 def test_by_default_it_follows_the_tracks_and_stores_that_result(capsys):
     assert main(["ring.csv", *JOB, "--output", "ring.zarr"]) == 0
     assert capsys.readouterr().out.splitlines() == [
-        "tracks           1 visit the source and 1 the target; 0 are stuck",
-        "cells            4",
+        "tracks           0 stuck, 0 beached, 0 left by an open edge",
+        "joins            within 4 cells",
+        "cohorts          none, so the interval resamples tracks",
+        "months           Jan",
+        "visits           1 tracks visit the source and 1 the target",
         "paths            2.0 expected, 2 seen whole",
         "followed time    2 days; no interval",
         "transition rate  0.25 a day",
         "store            ring.zarr",
     ]
     assert xulam.open_zarr("ring.zarr").complete_paths == 2
+
+
+def test_mixed_drogues_are_refused_with_the_flags_that_choose(capsys):
+    RING.assign(drogue_status=[0] * 4 + [1] * 5).to_csv("ring.csv", index=False)
+    assert main(["ring.csv", *JOB]) == 1
+    assert re.search("--where drogue_status=1 .* --by drogue_status .* --where True", capsys.readouterr().err)
+    assert (
+        main(["ring.csv", *JOB, "--where", "True"]) == main(["ring.csv", *JOB, "--by", "drogue_status"]) == 0
+    )
+    assert capsys.readouterr().out.count("followed time    2 days") == 3
 
 
 def test_a_lag_alone_still_follows_and_says_how_to_get_the_chain(capsys):
@@ -135,7 +149,7 @@ def test_max_speed_rejects_fixes_and_geographic_says_what_they_are(capsys):
 def test_several_files_of_different_types_joined_and_filtered(capsys):
     RING[:3].to_parquet("a.parquet")
     RING[3:].to_xarray().to_netcdf("b.nc")
-    assert main(["a.parquet", *CHAIN, "b.nc", "--repeated-ids", "join", "--where", "drogued=0"]) == 0
+    assert main(["a.parquet", *CHAIN, "b.nc", "--repeated-ids", "join", "--where", "late=0"]) == 0
     assert "9: 7 paired, 1 unpaired, 1 missing" in capsys.readouterr().out
 
 
@@ -165,7 +179,7 @@ def test_the_papers_box_takes_about_three_years_in_the_papers_chain(capsys, data
         (["ring.csv", *CHAIN, "--lag", "5h"], 1, "--lag 1D"),
         (["ring.csv", *JOB, "--target", "lon=-1.5,lat=0.5"], 1, "source"),
         (["ring.csv", *CHAIN, "--source", "lon=0.5,lat=170"], 1, "lon=170"),
-        (["ring.csv", *JOB, "--where", "drogue=0"], 1, "drogued"),
+        (["ring.csv", *JOB, "--where", "drogue=0"], 1, "late"),
         (["ring.csv", *JOB, "--map", "ring.csv"], 1, "no image format"),
         (["ring.csv", *JOB, "--map", "absent/map.png"], 1, "does not exist"),
         (["ring.csv", *JOB, "--output", "ring.csv", "--overwrite"], 1, "will not replace it"),

@@ -2,11 +2,11 @@
 
 import numpy as np
 import xarray as xr
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array
 
 from xulam._process.ensemble import Ensemble
 from xulam._process.model import Model
-from xulam._process.process import Fates, Outlook, Passage, Process, Snapshot, Visits
+from xulam._process.process import Fates, Outlook, Passage, Process, Snapshot, Timing, Visits
 from xulam._process.states import States
 from xulam._process.walk import Walk
 from xulam._regions.cells import Cells
@@ -33,8 +33,12 @@ class Halves(States):
     def amounts(self, amounts, name):
         return np.kron(amounts, SPLIT)
 
-    def places(self, places):
-        return places.starts[:, self.cells], places.ends[:, self.cells], places.free[self.cells]
+    def places(self, places, density):
+        return (
+            places.starts[:, self.cells] @ diags_array(self.density(density)),
+            places.ends[:, self.cells],
+            places.free[self.cells],
+        )
 
     def finds(self, finds):
         return finds.shares[:, self.cells]
@@ -63,6 +67,15 @@ class DensePassage(Passage):
     def visits(self, initial):
         steps = initial @ self.stays
         yield Visits(slice(None), steps, steps @ self.process.matrix * ~self.within, self.process.lost(steps))
+
+    def timing(self, starts, target, steps):
+        mass, arrived = starts.toarray(), []
+        for _ in range(500):
+            moved = mass @ self.process.matrix
+            arrived.append(mass.sum(axis=1) - moved @ self.within if target is None else moved @ target)
+            mass = moved * self.within
+        by = np.cumsum(arrived, axis=0)
+        return Timing(1.0 + (by < by[-1] / 2).sum(axis=0), by[steps.astype(int) - 1].T)
 
 
 class DenseWalk(Walk):
@@ -130,8 +143,8 @@ class DenseEnsemble(Ensemble):
     def member(self, index):
         return DenseProcess(self.labels)
 
-    def cells_with_data(self, *, or_ends=False):
-        return np.ones(self.n_cells, bool)
+    def cells_with_data(self):
+        return (np.ones(self.n_cells, bool),) * 2
 
     def warn_of_data(self):
         pass

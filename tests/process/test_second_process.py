@@ -7,7 +7,6 @@ import xarray as xr
 
 import xulam
 from tests.process.dense import DenseModel
-from xulam import _models
 
 RANDOM = np.random.default_rng(0)
 COUNTS = xulam.from_counts(
@@ -31,5 +30,5 @@ QUESTIONS = {
 @pytest.mark.parametrize("question", QUESTIONS)
 def test_an_analysis_needs_no_change_for_another_process(question, monkeypatch):
     chain = QUESTIONS[question](COUNTS.ulam)
-    monkeypatch.setattr(_models, "ChainModel", DenseModel)
+    monkeypatch.setattr("xulam._chain.model.ChainModel", DenseModel)
     xr.testing.assert_allclose(QUESTIONS[question](COUNTS.ulam), chain, rtol=1e-10, atol=1e-14)

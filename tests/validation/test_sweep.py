@@ -142,7 +142,7 @@ def test_the_reads_do_not_grow_with_the_members(ds):
             lazy.ulam.sweep(LEFT, RIGHT, n=n, lag=lag, domain=BOX)
         return sum(seen) / ds.x.size
 
-    assert reads([10, 15, 20, 25], ["1D", "2D", "5D"]) == reads([10], ["5D"]) == 2
+    assert reads([10, 15, 20, 25], ["1D", "2D", "5D"]) == reads([10], ["5D"]) == 3
 
 
 @pytest.mark.parametrize(

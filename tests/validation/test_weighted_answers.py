@@ -19,6 +19,7 @@ WEST, EAST = {"x": (0.25, 0.75), "y": (0.25, 0.75)}, {"x": (1.25, 1.75), "y": (0
 CELLS = {"kind": "squares", "size": 0.25, "domain": {"x": (0, 2), "y": (0, 0.95)}}
 TIMES = np.arange(120) % 4
 OF_THE_SAMPLE = [
+    "n_cohorts",
     "transition_time_low",
     "transition_time_high",
     "n_source_trajectories",

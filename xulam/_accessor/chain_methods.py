@@ -1,10 +1,12 @@
 """Methods that build the chain and find its transition paths."""
 
 from collections.abc import Hashable, Sequence
+from typing import Unpack
 
 import xarray as xr
 
 from xulam._accessor.glossary import with_glossary
+from xulam._accessor.keywords import ProcessKeywords, with_keywords
 from xulam.typing import Component, Density, Duration, Region, Reinjection
 
 
@@ -464,6 +466,7 @@ class ChainMethods:
         return geography(self._obj, n)
 
     @with_glossary
+    @with_keywords
     def durations(
         self,
         source: Region,
@@ -478,6 +481,7 @@ class ChainMethods:
         start: Hashable = None,
         reinjection: Reinjection | None = None,
         component: Component | None = None,
+        **options: Unpack[ProcessKeywords],
     ) -> xr.Dataset:
         """Find the distribution of the time that a path takes from a source to a target.
 
@@ -509,6 +513,7 @@ class ChainMethods:
             By default the paths of the whole cycle count, as in the transition time of ``tpt``.
         ${reinjection}
         ${component}
+        ${options}
 
         Returns
         -------
@@ -590,20 +595,26 @@ class ChainMethods:
         [0.0, 0.5, 0.25, 0.125]
         """
         from xulam._analyses.durations import durations
+        from xulam._models import model_of
 
-        return durations(
+        model = model_of(
             self._obj,
+            cycle=cycle,
+            repeat=repeat,
+            start=start,
+            reinjection=reinjection,
+            component=component,
+            **options,
+        )
+        return durations(
+            model,
             source,
             target,
             avoid=avoid,
             share=share,
             horizon=horizon,
             quantiles=quantiles,
-            cycle=cycle,
-            repeat=repeat,
-            start=start,
-            reinjection=reinjection,
-            component=component,
+            is_dated=start is not None,
         )
 
     @with_glossary

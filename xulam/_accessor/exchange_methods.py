@@ -1,12 +1,14 @@
 """Methods on counts for the exchange between places."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from typing import Unpack
 
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from xulam._accessor.glossary import with_glossary
+from xulam._accessor.keywords import ProcessKeywords, with_keywords
 from xulam.typing import Component, Density, Duration, Region, Regions, Reinjection
 
 
@@ -95,6 +97,7 @@ class ExchangeMethods:
         return spread(self._obj, places, amounts, by=by, max_distance=max_distance)
 
     @with_glossary
+    @with_keywords
     def connectivity(
         self,
         regions: Regions | pd.DataFrame | xr.Dataset,
@@ -109,6 +112,7 @@ class ExchangeMethods:
         start: Hashable = None,
         reinjection: Reinjection | None = None,
         component: Component | None = None,
+        **options: Unpack[ProcessKeywords],
     ) -> xr.Dataset:
         """Find the probability to go from each of several regions to each other in a given time.
 
@@ -148,6 +152,7 @@ class ExchangeMethods:
         ${start}
         ${reinjection_if_stationary}
         ${component_all}
+        ${options}
 
         Returns
         -------
@@ -233,18 +238,37 @@ class ExchangeMethods:
         [[0.045, 0.005]]
         """
         from xulam._analyses.connectivity import connectivity
+        from xulam._models import model_of
 
-        return connectivity(
+        model = model_of(
             self._obj,
-            regions,
-            duration,
-            to=to,
-            settle=settle,
-            initial=initial,
-            max_distance=max_distance,
             cycle=cycle,
             repeat=repeat,
             start=start,
             reinjection=reinjection,
             component=component,
+            **options,
         )
+        return connectivity(
+            model, regions, duration, to=to, settle=settle, initial=initial, max_distance=max_distance
+        )
+
+    @with_glossary
+    @with_keywords
+    def travel_times(
+        self,
+        sites: Regions | pd.DataFrame | xr.Dataset,
+        *,
+        to: Regions | pd.DataFrame | xr.Dataset | None = None,
+        within: Duration | Sequence[Duration] | None = None,
+        initial: Density = "uniform",
+        max_distance: float | None = None,
+        start: Hashable = None,
+        **options: Unpack[ProcessKeywords],
+    ) -> xr.Dataset:
+        """Find how likely the trip from each of many sites to each other is, and how long it takes."""
+        from xulam._analyses.hitting_time import travel_times
+        from xulam._models import model_of
+
+        model = model_of(self._obj, start=start, **options)
+        return travel_times(model, sites, to=to, within=within, initial=initial, max_distance=max_distance)

@@ -1,12 +1,14 @@
 """Methods on counts for forecasts, with sources and sinks."""
 
 from collections.abc import Hashable, Sequence
+from typing import Unpack
 
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from xulam._accessor.glossary import with_glossary
-from xulam.typing import Component, Density, Duration, Reinjection
+from xulam._accessor.keywords import ProcessKeywords, with_keywords
+from xulam.typing import Component, Density, Duration, Region, Reinjection
 
 
 class ForecastMethods:
@@ -18,6 +20,8 @@ class ForecastMethods:
         *,
         half_life: Duration | Sequence[Duration] | None = None,
         beaching: ArrayLike | None = None,
+        beaching_time: Duration | None = None,
+        coast: float | str | Region | None = None,
     ) -> xr.Dataset:
         """Let the mass decay and beach, as plastic, Sargassum and larvae do and drifters do not.
 
@@ -91,11 +95,12 @@ class ForecastMethods:
         >>> float(bay.ulam.residence_time({"cell": [0]}).mean_residence_time)
         5.0
         """
-        from xulam._chain.counts.with_loss import with_loss
+        from xulam._models import with_loss
 
-        return with_loss(self._obj, half_life=half_life, beaching=beaching)
+        return with_loss(self._obj, half_life, beaching, beaching_time, coast)
 
     @with_glossary
+    @with_keywords
     def push_forward(
         self,
         initial: Density | None,
@@ -108,6 +113,7 @@ class ForecastMethods:
         every: Duration | None = None,
         reinjection: Reinjection | None = None,
         component: Component | None = None,
+        **options: Unpack[ProcessKeywords],
     ) -> xr.Dataset:
         """Forecast where some mass, such as a spill or a patch of larvae, will be after some time.
 
@@ -138,6 +144,7 @@ class ForecastMethods:
         ${every}
         ${reinjection_if_stationary}
         ${component_all}
+        ${options}
 
         Returns
         -------
@@ -221,23 +228,28 @@ class ForecastMethods:
         [1.25, 16.875]
         """
         from xulam._analyses.push_forward import push_forward
+        from xulam._models import model_of
 
-        return push_forward(
+        model = model_of(
             self._obj,
-            initial,
-            duration,
-            release=release,
             cycle=cycle,
             repeat=repeat,
             start=start,
-            every=every,
             reinjection=reinjection,
             component=component,
+            **options,
         )
+        return push_forward(model, initial, duration, release=release, every=every)
 
     @with_glossary
+    @with_keywords
     def steady_state(
-        self, release: Density, *, reinjection: Reinjection | None = None, component: Component | None = None
+        self,
+        release: Density,
+        *,
+        reinjection: Reinjection | None = None,
+        component: Component | None = None,
+        **options: Unpack[ProcessKeywords],
     ) -> xr.Dataset:
         """Find the mass that a constant release builds up in the long run, and where it is lost.
 
@@ -252,6 +264,7 @@ class ForecastMethods:
             ${density_forms}
         ${reinjection_if_stationary}
         ${component_all}
+        ${options}
 
         Returns
         -------
@@ -301,5 +314,7 @@ class ForecastMethods:
         {'boundary': 0.0, 'beached': 0.0, 'decayed': 1.0, 'unresolved': 0.0}
         """
         from xulam._analyses.steady_state import steady_state
+        from xulam._models import model_of
 
-        return steady_state(self._obj, release, reinjection=reinjection, component=component)
+        model = model_of(self._obj, reinjection=reinjection, component=component, **options)
+        return steady_state(model, release)

@@ -117,14 +117,6 @@ _PARAMETERS = {
         tolerance : str, timedelta or number, optional
             How far the end of a pair may miss the lag. See :ref:`options.holes`.
         """,
-    "weights": """
-        weights : DataArray or str, optional
-            A weight for each trajectory. See :ref:`options.weights`.
-        """,
-    "resample": """
-        resample : int, optional
-            The number of bootstrap replicates, for an error bar. See :ref:`options.resample`.
-        """,
     "resample_seed": """
         seed : int, default 0
             The random seed for ``resample``. The same seed gives the same replicates.

@@ -10,7 +10,7 @@ import inspect
 from collections.abc import Callable, Sequence
 from typing import Literal, ParamSpec, TypedDict, TypeVar, get_args
 
-from xulam.typing import Absorbed, Area, Duration, Flags, Labelling, Land, Levels, Metric, Scale
+from xulam.typing import Absorbed, Area, Duration, Flags, Labelling, Land, Levels, Metric, Scale, Weights
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -64,6 +64,14 @@ class QuestionKeywords(FollowKeywords, total=False):
     cohort: Labelling | Literal[False] | None
 
 
+class ProcessKeywords(QuestionKeywords, total=False):
+    """The questions that both tracks and counts answer take these, on tracks only."""
+
+    weights: Weights | None
+    resample: int | None
+    seed: int | None
+
+
 DESCRIPTIONS = {
     "where": """
         where : boolean DataArray, str or True, optional
@@ -104,6 +112,18 @@ DESCRIPTIONS = {
     "by": """
         by : DataArray or str, optional
             Labels, such as ``"drogue_status"``, for an answer for each group. See :ref:`options.groups`.
+        """,
+    "weights": """
+        weights : DataArray or str, optional
+            A weight for each trajectory. See :ref:`options.weights`.
+        """,
+    "resample": """
+        resample : int, optional
+            The number of bootstrap replicates, for an error bar. See :ref:`options.resample`.
+        """,
+    "seed": """
+        seed : int, optional
+            The random seed for the cells of raw tracks, and for ``resample``. It is 0 by default.
         """,
     "cohort": """
         cohort : DataArray, str or False, optional

@@ -2,12 +2,14 @@
 
 import datetime
 from collections.abc import Hashable, Sequence
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xulam._accessor.glossary import with_glossary
+from xulam._accessor.keywords import ProcessKeywords, with_keywords
 from xulam.typing import Component, Density, Duration, Region, Reinjection
 
 _Date = str | float | datetime.date | np.datetime64
@@ -17,6 +19,7 @@ class TransportMethods:
     _obj: xr.Dataset
 
     @with_glossary
+    @with_keywords
     def origins(
         self,
         observed: Region | pd.DataFrame | xr.Dataset | None = None,
@@ -30,6 +33,7 @@ class TransportMethods:
         start: Hashable = None,
         reinjection: Reinjection | None = None,
         component: Component | None = None,
+        **options: Unpack[ProcessKeywords],
     ) -> xr.Dataset:
         """Find where some objects probably started, from where and when they were found.
 
@@ -67,6 +71,7 @@ class TransportMethods:
         ${start}
         ${reinjection_if_stationary}
         ${component_all}
+        ${options}
 
         Returns
         -------
@@ -175,33 +180,34 @@ class TransportMethods:
         0.01
         """
         from xulam._analyses.origins import origins
+        from xulam._models import model_of
 
-        return origins(
+        model = model_of(
             self._obj,
-            observed,
-            elapsed,
-            finds=finds,
-            released=released,
-            prior=prior,
             cycle=cycle,
             repeat=repeat,
             start=start,
             reinjection=reinjection,
             component=component,
+            **options,
         )
+        return origins(model, observed, elapsed, finds=finds, released=released, prior=prior)
 
     @with_glossary
+    @with_keywords
     def hitting_time(
         self,
         target: Region,
         *,
         initial: Density = "uniform",
         avoid: Region | None = None,
+        within: Duration | Sequence[Duration] | None = None,
         cycle: Hashable = None,
         repeat: int | Sequence[int] | None = None,
         start: Hashable = None,
         reinjection: Reinjection | None = None,
         component: Component | None = None,
+        **options: Unpack[ProcessKeywords],
     ) -> xr.Dataset:
         """Find how likely a particle is to reach a target, how long it takes, and where it arrives.
 
@@ -224,6 +230,7 @@ class TransportMethods:
         ${start}
         ${reinjection_if_stationary}
         ${component_all}
+        ${options}
 
         Returns
         -------
@@ -294,27 +301,30 @@ class TransportMethods:
         ([0.5, 1.0], [10.0, 0.0])
         """
         from xulam._analyses.hitting_time import hitting_time
+        from xulam._models import model_of
 
-        return hitting_time(
+        model = model_of(
             self._obj,
-            target,
-            initial=initial,
-            avoid=avoid,
             cycle=cycle,
             repeat=repeat,
             start=start,
             reinjection=reinjection,
             component=component,
+            **options,
         )
+        return hitting_time(model, target, initial=initial, avoid=avoid, within=within)
 
     @with_glossary
+    @with_keywords
     def residence_time(
         self,
         region: Region,
         *,
         initial: Density = "uniform",
+        start: Hashable = None,
         reinjection: Reinjection | None = None,
         component: Component | None = None,
+        **options: Unpack[ProcessKeywords],
     ) -> xr.Dataset:
         """Find how long a particle stays in a region before it first leaves.
 
@@ -332,6 +342,7 @@ class TransportMethods:
             ${density_forms}
         ${reinjection_if_stationary}
         ${component}
+        ${options}
 
         Returns
         -------
@@ -386,10 +397,10 @@ class TransportMethods:
         [20.0, nan]
         """
         from xulam._analyses.residence_time import residence_time
+        from xulam._models import model_of
 
-        return residence_time(
-            self._obj, region, initial=initial, reinjection=reinjection, component=component
-        )
+        model = model_of(self._obj, start=start, reinjection=reinjection, component=component, **options)
+        return residence_time(model, region, initial=initial)
 
     @with_glossary
     def basins(

@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Mapping
-from typing import Unpack
 
 import numpy as np
 import xarray as xr
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array
 
-from xulam._linalg.arrays import Vector, row_sums
+from xulam._linalg.arrays import row_sums
 from xulam._linalg.errors import Unsolvable
 from xulam._messages import warn
-from xulam._models import ModelOptions, model_of
+from xulam._models import with_intervals
 from xulam._process.causes import MOST_UNRESOLVED, UNRESOLVED, cause_coord
 from xulam._process.densities import CellDensity
 from xulam._process.ensemble import Ensemble, Found, Results
+from xulam._process.intervals import of_share
 from xulam._process.model import Model, Question
 from xulam._process.process import Process, Window
 from xulam._process.timeline import check_work, rounded, whole_steps
@@ -25,8 +25,9 @@ from xulam._units import describe
 from xulam.typing import Density, Duration
 
 
+@with_intervals(probability=of_share)
 def connectivity(
-    obj: xr.Dataset,
+    model: Model,
     regions: object,
     duration: Duration | tuple[Duration, Duration],
     *,
@@ -34,9 +35,7 @@ def connectivity(
     settle: bool,
     initial: Density,
     max_distance: float | None,
-    **options: Unpack[ModelOptions],
 ) -> xr.Dataset:
-    model = model_of(obj, **options)
     if not isinstance(settle, bool | np.bool_):
         raise TypeError(
             f"settle must be True or False, not {settle!r:.60}. Give the places in which mass settles as "
@@ -45,18 +44,21 @@ def connectivity(
     earliest, latest = _times(model, duration)
     density = CellDensity(model.cells, initial, "initial", is_mass=False)
     furthest = furthest_move(max_distance)
-    ensemble = model.ensemble(Question())
+    opening = (earliest or 0.0) if settle else None
+    ensemble = model.ensemble(
+        Question(densities=[density], times=[latest], multiples=[earliest or 0], settles_from=opening)
+    )
+    places = ExchangeEnds.of(model.cells, regions, to, furthest, *ensemble.cells_with_data())
+    ensemble = ensemble.between(places)
     windows = _windows(ensemble, earliest, latest, bool(settle))
-    left, touched = ensemble.cells_with_data(), ensemble.cells_with_data(or_ends=True)
-    places = ExchangeEnds.of(model.cells, regions, to, furthest, left, touched)
     shape = places.starts.shape[0], places.ends.shape[0]
     advice = "Give fewer regions or fewer destinations, or shorten the duration."
     check_work(ensemble, max(window.last for window in windows.values()), min(shape), advice)
     ensemble.check_size(shape, "Name fewer regions, or select fewer members.")
 
     def analyse(process: Process) -> Found:
-        starts, ends, free = process.states.places(places)
-        starts = _weighted(starts, process.states.density(density))
+        starts, ends, free = process.states.places(places, density)
+        starts = _normalised(starts)
         fates = process.exchange(starts, ends, free, windows[process.lag])
         for values in fates:
             values[row_sums(starts) == 0] = np.nan
@@ -117,9 +119,9 @@ def _windows(
     return windows
 
 
-def _weighted(starts: csr_array, density: Vector) -> csr_array:
+def _normalised(starts: csr_array) -> csr_array:
     """A mass of 1 on the states of each start, or none if it cannot have any."""
-    starts = unit_rows(starts @ diags_array(density))
+    starts = unit_rows(starts)
     if not row_sums(starts).any():
         raise Unsolvable(
             "None of the regions has an active cell in which initial has mass. Leave out initial and "
@@ -140,10 +142,10 @@ def _warn_of_starts(results: Results, places: ExchangeEnds) -> None:
     if count := np.count_nonzero(worst > MOST_UNRESOLVED):
         warn(
             f"From {count:,} of the {len(worst):,} regions, more than {MOST_UNRESOLVED:.0%} of the mass "
-            f"reaches cells from which no pair starts{in_some}: "
+            f"reaches cells from which no pair or leg starts{in_some}: "
             f"{places.sources.called(np.argsort(-worst)[:count])}. The first loses {worst.max():.0%} there. "
-            "The data does not say where it goes next, so it counts as lost. Use a shorter lag, or larger "
-            "cells."
+            "The data does not say where it goes next, so it counts as lost. Use larger cells, longer "
+            "tracks or a shorter lag."
         )
 
 

@@ -1,15 +1,15 @@
 """``durations``: the distribution of the time that a transition path takes."""
 
 from collections.abc import Sequence
-from typing import Unpack
 
 import numpy as np
 import xarray as xr
 
 from xulam._linalg.arrays import Vector
 from xulam._messages import warn
-from xulam._models import ModelOptions, model_of
+from xulam._models import with_intervals
 from xulam._process.ensemble import Ensemble, Found, Results
+from xulam._process.intervals import of_time
 from xulam._process.model import Model, Question
 from xulam._process.process import Process
 from xulam._process.walk import MOST_STEPS
@@ -23,8 +23,9 @@ _SLACK = 1 + 1e-12
 """With this factor, a time that misses a multiple of the lag only by rounding counts as that multiple."""
 
 
+@with_intervals(transition_time=of_time, median_duration=of_time, duration_quantile=of_time)
 def durations(
-    obj: xr.Dataset,
+    model: Model,
     source: Region,
     target: Region,
     *,
@@ -32,15 +33,14 @@ def durations(
     share: float | None,
     horizon: Duration | None,
     quantiles: float | Sequence[float] | None,
-    **options: Unpack[ModelOptions],
+    is_dated: bool,
 ) -> xr.Dataset:
-    model = model_of(obj, **options)
     ends = model.region(source, "source"), model.region(target, "target")
     avoided = None if avoid is None else model.region(avoid, "avoid")
     limit = None if horizon is None else _horizon(model, horizon)
     share = _share(DEFAULT_SHARE if share is None and horizon is None else share)
     levels = _levels(quantiles)
-    ensemble = model.ensemble(Question(*ends, avoided))
+    ensemble = model.ensemble(Question(*ends, avoided, times=[] if limit is None else [limit]))
     if limit is not None and share is None:
         _check_size(ensemble, limit)
 
@@ -57,7 +57,7 @@ def durations(
     in_threads(lambda result: _finish(result, axis, levels), solved, ensemble.n_cells)
     _warn_if_cut_short(solved, share if limit is None else None)
     variables, coords = _labelled(ensemble, results, axis, levels)
-    start = {} if options.get("start") is None else ensemble.start_coords()
+    start = ensemble.start_coords() if is_dated else {}
     return ensemble.dataset(ResultKind.DURATIONS, variables, {**coords, **start})
 
 

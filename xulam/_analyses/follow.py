@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from xulam._arguments import random_seed
 from xulam._cells.follow_record import FOLLOW_OPTIONS
-from xulam._chain.counting.options import bootstrap
 from xulam._following.cell_choice import ask, first_pass
 from xulam._following.decisions import decisions
 from xulam._following.diagnosis import check_paths, warn_of_data, warnings_for
@@ -26,9 +25,10 @@ from xulam._messages import warn
 from xulam._process.ensemble import Found
 from xulam._results.kinds import ResultKind, disconnected, status_variable
 from xulam._threads import in_threads
+from xulam._tracks.cleaning.census import Census
 from xulam._tracks.groups import GROUP, with_groups
 from xulam._tracks.lags import sample_labels
-from xulam._tracks.scan.resampling import Bootstrap
+from xulam._tracks.scan.resampling import Bootstrap, bootstrap
 from xulam.typing import Region
 
 _BYTES_A_VALUE = 150
@@ -64,7 +64,7 @@ def follow(
         {FOLLOW_OPTIONS: question_record(legs, options.tracks.where)}
     )
     return ResultKind.FOLLOW.mark(
-        result.assign_attrs(decisions(legs, [each.sums.census for each in estimates]))
+        result.assign_attrs(decisions(legs, sum((each.sums.census for each in estimates), Census())))
     )
 
 

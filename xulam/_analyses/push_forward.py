@@ -1,13 +1,10 @@
 """``push_forward``: a forecast of where some mass goes."""
 
-from typing import Unpack
-
 import numpy as np
 import xarray as xr
 
-from xulam._models import ModelOptions, model_of
 from xulam._process.causes import CAUSES, UNRESOLVED
-from xulam._process.model import Question
+from xulam._process.model import Model, Question
 from xulam._process.process import Process
 from xulam._process.releases import Supply
 from xulam._process.source_blocks import Supplies
@@ -25,21 +22,27 @@ _VARIABLES = {
 
 
 def push_forward(
-    obj: xr.Dataset,
+    model: Model,
     initial: Density | None,
     duration: Duration,
     *,
     release: Density | None,
     every: Duration | None,
-    **options: Unpack[ModelOptions],
 ) -> xr.Dataset:
-    model = model_of(obj, **options)
+    duration = model.span(duration, "duration", may_be_zero=True)
+    every = None if every is None else model.span(every, "every")
     present, released = Supply(model.cells, initial, "initial"), Supply(model.cells, release, "release")
     if present.is_empty and released.is_empty:
         raise ValueError("initial adds up to 0, and nothing is released. It needs a finite mass above 0.")
-    duration = model.span(duration, "duration", may_be_zero=True)
-    every = None if every is None else model.span(every, "every")
-    ensemble = model.ensemble(Question(released=present.released | released.released))
+    question = Question(
+        released=present.released | released.released,
+        densities=present.densities + released.densities,
+        goes_on=not released.is_empty,
+        times=[duration],
+        multiples=[] if every is None else [every],
+        sources=max(supply.amounts.size for supply in (present, released)) // model.cells.n,
+    )
+    ensemble = model.ensemble(question)
     supplies = Supplies(ensemble, present, released)
     steps = whole_steps(ensemble, duration, "duration")
     check_work(ensemble, max(steps.values()), supplies.size, "Shorten the duration, or give fewer sources.")

@@ -1,33 +1,31 @@
 """``residence_time``: the time until a path leaves a region."""
 
-from typing import Unpack
-
 import numpy as np
 import xarray as xr
+from scipy.sparse import csr_array
 
 from xulam._linalg.errors import Unsolvable
 from xulam._messages import warn
-from xulam._models import ModelOptions, model_of
-from xulam._process.causes import UNRESOLVED
+from xulam._models import with_intervals
 from xulam._process.densities import CellDensity, normalised
 from xulam._process.ensemble import Found, Results
-from xulam._process.model import Question
+from xulam._process.intervals import of_time
+from xulam._process.model import Model, Question
 from xulam._process.process import Process
 from xulam._results.kinds import ResultKind
 from xulam.typing import Density, Region
 
 
+@with_intervals(mean_residence_time=of_time, median_residence_time=of_time)
 def residence_time(
-    obj: xr.Dataset,
+    model: Model,
     region: Region,
     *,
     initial: Density,
-    **options: Unpack[ModelOptions],
 ) -> xr.Dataset:
-    model = model_of(obj, **options)
     stay = model.region(region, "region")
     density = CellDensity(model.cells, initial, "initial", is_mass=False)
-    ensemble = model.ensemble(Question(stay=stay))
+    ensemble = model.ensemble(Question(stay=stay, densities=[density]))
 
     def analyse(process: Process) -> Found:
         states = process.states
@@ -40,9 +38,14 @@ def residence_time(
                 "Choose a smaller region, or mark the trajectories that beach with absorbed= when "
                 f"counting.{states.advice}"
             )
-        times, (visits,) = passage.duration() * process.lag, passage.visits(start[None])
-        process.note_unresolved(visits.lost[0, UNRESOLVED].sum())
-        return {"time": states.cell_means(times), "mean": (start[start > 0] * times[start > 0]).sum()}
+        times, starts = passage.duration() * process.lag, csr_array(start[None])
+        mean, (median,) = (
+            (start[start > 0] * times[start > 0]).sum(),
+            passage.timing(starts, None, np.empty(0)).medians,
+        )
+        process.note_unresolved(passage.ending(start)[1])
+        process.note_passage(starts, median * process.lag)
+        return {"time": states.cell_means(times), "mean": mean, "median": median * process.lag}
 
     results = ensemble.map(analyse)
     _warn_of_sinks(results)
@@ -54,10 +57,15 @@ def residence_time(
         "mean_residence_time": ensemble.variable(
             results, "mean", (), "mean residence time of the region", units
         ),
+        "median_residence_time": ensemble.variable(
+            results, "median", (), "median residence time of the region", units
+        ),
         "status": ensemble.status(),
     }
     return ensemble.dataset(
-        ResultKind.RESIDENCE_TIME, variables, {"in_region": stay.coord(), **density.coords()}
+        ResultKind.RESIDENCE_TIME,
+        variables,
+        {"in_region": stay.coord(), **density.coords(), **ensemble.start_coords()},
     )
 
 

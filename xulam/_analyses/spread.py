@@ -35,7 +35,7 @@ def spread(
     advice = "Group the places by a column with fewer labels, or use connectivity."
     check_memory(8 * len(labels) * cells.n, f"A result of {len(labels) * cells.n:,} values", advice)
     sites, owners = _single_points(sites)
-    footprints, usable = MovablePlaces(cells, sites, furthest), cells_with_pairs(counts)
+    footprints, usable = MovablePlaces(cells, sites, furthest), cells_with_pairs(counts)[0]
     values = values[owners] / np.bincount(owners)[owners]
     weights = footprints.moved(footprints.amounts, usable, values > 0)
     weights = unit_rows(weights @ diags_array(usable.astype(float)))

@@ -1,15 +1,12 @@
 """``steady_state``: the mass that a constant release builds up."""
 
-from typing import Unpack
-
 import numpy as np
 import xarray as xr
 
 from xulam._linalg.arrays import Labels
 from xulam._linalg.errors import Unsolvable
-from xulam._models import ModelOptions, model_of
 from xulam._process.causes import CAUSES, UNRESOLVED
-from xulam._process.model import Question
+from xulam._process.model import Model, Question
 from xulam._process.process import Process
 from xulam._process.releases import Supply
 from xulam._process.source_blocks import Supplies
@@ -18,12 +15,11 @@ from xulam._results.kinds import ResultKind
 from xulam.typing import Density
 
 
-def steady_state(obj: xr.Dataset, release: Density, **options: Unpack[ModelOptions]) -> xr.Dataset:
-    model = model_of(obj, **options)
+def steady_state(model: Model, release: Density) -> xr.Dataset:
     released = Supply(model.cells, release, "release")
     if released.is_empty:
         raise ValueError("release adds up to 0. It needs a finite mass above 0.")
-    ensemble = model.ensemble(Question(released=released.released))
+    ensemble = model.ensemble(Question(released=released.released, densities=released.densities))
     supplies = Supplies(ensemble, Supply(model.cells, None, "initial"), released)
     ensemble.check_size(
         (supplies.size, 1 + len(CAUSES), ensemble.n_cells), "Select fewer sources or members, or add some up."

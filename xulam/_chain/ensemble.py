@@ -126,8 +126,8 @@ class ChainEnsemble(Ensemble[ChainProcess]):
             spacing = float(tallies["spacing"].values.max())
         return why_no_pairs(fates, spacing, self.lags[index], self.has_units)
 
-    def cells_with_data(self, *, or_ends: bool = False) -> Mask:
-        return cells_with_pairs(self.counts, or_ends=or_ends)
+    def cells_with_data(self) -> tuple[Mask, Mask]:
+        return cells_with_pairs(self.counts)
 
     def warn_of_data(self) -> None:
         warn_of_tallies(self.counts)

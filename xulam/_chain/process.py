@@ -84,7 +84,7 @@ class ChainProcess(Process):
         if support.share < LEAST_SUPPORT:
             self.report.support, self.report.thin_cells = support.share, ends.places(support.cells)
 
-    @property
+    @cached_property
     def states(self) -> ActiveCells:
         return ActiveCells(self.chain, self._recurrent)
 
@@ -129,7 +129,7 @@ class ChainProcess(Process):
         return exchange(self.cycle(window.last), starts, ends, free, window)
 
     def reactive_walk(self, source: CellRegion, target: CellRegion, avoid: CellRegion | None) -> Walk:
-        return SteadyWalk(self.paths(Ends.of(source, target, avoid)))
+        return SteadyWalk.of(self.paths(Ends.of(source, target, avoid)))
 
     def note_unresolved(self, share: float) -> None:
         self.report.unresolved = share

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array
 
 from xulam._chain.estimation import Chain, component_hint
 from xulam._chain.numerics.committors import active_part
 from xulam._linalg.arrays import Mask, Vector, row_sums
 from xulam._linalg.errors import Unsolvable
-from xulam._process.densities import CellDensity, normalised
+from xulam._process.densities import RELEASED, CellDensity, normalised
 from xulam._process.states import States
 from xulam._regions.exchange_ends import ExchangeEnds
 from xulam._regions.finds import Finds
@@ -41,6 +41,12 @@ class ActiveCells(States):
             return self.amounts(density.amounts, density.name, is_mass=density.is_mass)
         if density.region is not None:
             weights = self._part(density.region, density.region.amounts) * self.has_data[self.cells]
+        elif density.named == RELEASED:
+            raise ValueError(
+                f'{density.name}="{RELEASED}" starts at the first fix of each track, which counts do not '
+                "keep. "
+                "Ask the tracks themselves, or give a region."
+            )
         elif density.named == "stationary":
             recurrent = self._recurrent()
             weights = recurrent.on_all_cells(recurrent.stationary, 0.0)[self.cells]
@@ -63,8 +69,9 @@ class ActiveCells(States):
             )
         return amounts[..., self.cells]
 
-    def places(self, places: ExchangeEnds) -> tuple[csr_array, csr_array, Vector]:
-        return places.starts[:, self.cells], places.ends[:, self.cells], places.free[self.cells]
+    def places(self, places: ExchangeEnds, density: CellDensity) -> tuple[csr_array, csr_array, Vector]:
+        starts = places.starts[:, self.cells] @ diags_array(self.density(density))
+        return starts, places.ends[:, self.cells], places.free[self.cells]
 
     def finds(self, finds: Finds) -> csr_array:
         shares = finds.shares[:, self.cells]

@@ -25,6 +25,7 @@ from xulam._following.class_choice import remembers_velocity
 from xulam._following.estimate import VISITS, Estimate
 from xulam._following.options import FollowOptions
 from xulam._following.question import Legs, TrackQuestion
+from xulam._results.names import refuse_loss
 from xulam._tracks.options import TrackOptions
 from xulam._tracks.survey.surveyor import SAMPLED
 
@@ -40,6 +41,7 @@ _MOST_TRIES = 5
 
 def ask(ds: xr.Dataset, regions: Mapping[str, object], options: FollowOptions) -> TrackQuestion:
     """Check a question about raw or covered tracks. `first_pass` then follows them."""
+    refuse_loss(ds)
     tracks = _checked_tracks(ds, options.cells, options.tracks)
     return TrackQuestion.about(tracks, regions, options.max_leg, options.by)
 

@@ -8,10 +8,8 @@ from scipy.special import stdtrit
 
 from xulam._following.equations import Joined
 from xulam._following.weighing import Moments, Weighed
+from xulam._process.intervals import LEVEL, slowing
 
-LEVEL = 0.9
-MOST_DEAD_ENDS, _SLOWER = 0.05, 5
-"""A few paths that meet a dead end may take so many times as long as the others. More may take any time."""
 FEW_JOINS = 0.1
 _LARGEST_FACTOR = 4.0
 """The correction for the bias is never more than this factor, as the extrapolation means nothing beyond."""
@@ -43,8 +41,7 @@ def interval(time: float, bias: Bias, weighed: Weighed, unresolved: float) -> tu
         return np.nan, np.nan
     # Cohorts may show more scatter than their tracks, but never less.
     lows, highs = zip(*(_sampled(time, bias, moments) for moments in weighed.moments), strict=True)
-    slower = (1 + _SLOWER * unresolved) / (1 + unresolved) if unresolved <= MOST_DEAD_ENDS else np.inf
-    return min(lows), max(highs) * slower
+    return min(lows), max(highs) * float(slowing(unresolved))
 
 
 def _sampled(time: float, bias: Bias, moments: Moments) -> tuple[float, float]:

@@ -1,16 +1,14 @@
 """Say in a few lines what was decided about the tracks. They become attributes, which printing shows."""
 
-from collections.abc import Sequence
-
 from xulam._following.question import Legs
 from xulam._results.decisions import endings
 from xulam._tracks.cleaning.census import Census
 from xulam._tracks.months import months_text
 
 
-def decisions(legs: Legs, censuses: Sequence[Census]) -> dict[str, str]:
-    """There is a census for each group."""
-    census, findings = sum(censuses, Census()), legs.question.survey.findings
+def decisions(legs: Legs, census: Census) -> dict[str, str]:
+    """The census is that of all groups together."""
+    findings = legs.question.survey.findings
     months = legs.question.months_observed(None)
     if findings.n_cohorts:
         cohorts = f"{findings.n_cohorts:,}, which the interval resamples"

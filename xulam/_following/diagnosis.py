@@ -5,14 +5,17 @@ import math
 import numpy as np
 import shapely
 
-from xulam._following.confidence import FEW_JOINS, MOST_DEAD_ENDS
+from xulam._following.confidence import FEW_JOINS
 from xulam._following.estimate import VISITS, Estimate
 from xulam._following.leg_sums import LegSums
 from xulam._following.legs import AVOID, SOURCE, TARGET
+from xulam._following.question import Legs
+from xulam._following.start_date import StartDate
 from xulam._linalg.errors import Unsolvable
+from xulam._process.intervals import MOST_DEAD_ENDS
 from xulam._process.warnings import warn_of_observations, warn_of_stuck
 from xulam._regions.messages import cell_place, nearest_cell, nearest_to
-from xulam._tracks.cleaning.census import MOTIONLESS
+from xulam._tracks.cleaning.census import MOTIONLESS, Census
 from xulam._tracks.months import NO_SEASONS, months_text
 from xulam._tracks.scan.resampling import FEWEST_TRAJECTORIES
 from xulam._tracks.scan.weighting import NO_WEIGHT
@@ -23,29 +26,33 @@ _DAYS_A_MONTH = DAYS_PER_YEAR / 12
 
 
 def check_tracks(estimate: Estimate) -> None:
-    """Refuse tracks that have no step in the domain."""
     sums = estimate.sums
-    if not sums.total("fixes") and sums.census.stranded:
+    check_steps(estimate.legs, sums.census, *(sums.total(name) > 0 for name in ("fixes", "tracks", "steps")))
+
+
+def check_steps(legs: Legs, census: Census, has_fixes: bool, inside: bool, has_steps: bool) -> None:
+    """Refuse tracks that have no usable fix, none in the domain, or no step there."""
+    if not has_fixes and census.stranded:
         raise Unsolvable(MOTIONLESS)
-    if not sums.total("fixes") and estimate.legs.question.tracks.weights is not None:
+    if not has_fixes and legs.question.tracks.weights is not None:
         raise Unsolvable(NO_WEIGHT)
-    if not sums.total("fixes"):
+    if not has_fixes:
         raise Unsolvable(
-            f"None of the {sums.census.seen:,} observations has a position and a time, passes where=, and "
+            f"None of the {census.seen:,} observations has a position and a time, passes where=, and "
             "comes before its track is absorbed. Check those options, and the names in position= and time=."
         )
-    if not sums.total("tracks"):
+    if not inside:
         raise Unsolvable(
             "No position is in the domain. Check the domain or the polygons, and that longitude and "
             "latitude are not swapped."
         )
-    if not sums.total("steps"):
-        if estimate.legs.rules.max_gap < np.inf:
+    if not has_steps:
+        if legs.rules.max_gap < np.inf:
             raise Unsolvable(
                 "No track has two observations that are within max_gap of each other, so there is nothing "
                 "to follow. Give a longer max_gap, and check that trajectory= names the id of a track."
             )
-        if estimate.legs.question.tracks.where is not None or estimate.legs.question.groups is not None:
+        if legs.question.tracks.where is not None or legs.question.groups is not None:
             raise Unsolvable(
                 "No track has two observations in a row that pass where= and are in one group, and a track "
                 "is cut wherever it is masked. To thin the tracks instead, set the other positions to NaN."
@@ -112,10 +119,29 @@ def _missing_link(estimate: Estimate) -> str:
 
 
 def warn_of_data(sums: LegSums) -> None:
-    present, census = max(sums.total("fixes"), 1), sums.census
+    warn_of_tracks(sums.census, sums.total("fixes"), sums.total("tracks"))
+
+
+def warn_of_tracks(census: Census, fixes: int, tracks: int) -> None:
     census.warn()
-    warn_of_observations(census.lacking / (census.lacking + present))
-    warn_of_stuck(census.stuck / max(sums.total("tracks"), 1))
+    warn_of_observations(census.lacking / (census.lacking + max(fixes, 1)))
+    warn_of_stuck(census.stuck / max(tracks, 1))
+
+
+def months_warning(months: np.ndarray | None, days: float, date: StartDate | None = None) -> str | None:
+    """A warning if paths of this length, from the date if there is one, outlast the months that have data."""
+    if months is None or months.size == 12:
+        return None
+    lasting = days / _DAYS_A_MONTH
+    passed = None if date is None else np.arange(int(date.phase), int(date.phase + min(lasting, 12)) + 1) % 12
+    if lasting <= months.size if passed is None else np.isin(passed, months).all():
+        return None
+    return (
+        f"The tracks have data only in {months_text(months)}, but many paths last beyond those months. The "
+        "answer is that of a flow which stays as it is then. Add tracks from the other months or, if the "
+        "flow "
+        f'has no seasons, say so with ds["time"].attrs["seasons"] = "{NO_SEASONS}".'
+    )
 
 
 def warnings_for(estimate: Estimate) -> dict[str, str]:
@@ -159,17 +185,8 @@ def warnings_for(estimate: Estimate) -> dict[str, str]:
             "time may be too short, and its interval has no upper end. Use longer tracks, or release some "
             "where these end."
         )
-    months, forward = estimate.months, estimate.forward
-    if (
-        months is not None
-        and months.size < 12
-        and forward.joins * forward.time >= FEW_JOINS
-        and forward.time > _DAYS_A_MONTH * months.size / 2
-    ):
-        found["months"] = (
-            f"The tracks have data only in {months_text(months)}, but many paths last beyond those months. "
-            "The time is that of a flow which stays as it is then. Add tracks from the other months or, if "
-            "the flow "
-            f'has no seasons, say so with ds["time"].attrs["seasons"] = "{NO_SEASONS}".'
-        )
+    # Many paths take twice the mean time. If hardly any is joined, they were all seen as they are.
+    time, message = estimate.forward.time, months_warning(estimate.months, 2 * estimate.forward.time)
+    if message and estimate.forward.joins * time >= FEW_JOINS:
+        found["months"] = message
     return found

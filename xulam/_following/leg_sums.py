@@ -21,7 +21,7 @@ from xulam._following.legs import (
 )
 from xulam._following.stays import PIECES, Stays, reverse, scratch_stays, shorten, weigh_stays
 from xulam._jit import jit
-from xulam._linalg.arrays import from_sorted, with_values
+from xulam._linalg.arrays import from_sorted, row_sums, with_values
 from xulam._tracks.cleaning.census import Census
 from xulam._tracks.cleaning.usable import Track, scratch_track
 from xulam._tracks.scan.block import Block, read_only
@@ -68,9 +68,12 @@ class LegSums:
         rows = {"visits": slice(-2), "source_tracks": slice(-2, -1), "target_tracks": slice(-1, None)}[name]
         return float(effective_number(*self.weight_sums[rows].T).sum())
 
+    def starting_legs(self) -> np.ndarray:
+        """The weight of the legs that start in each class."""
+        return row_sums(self.matrices(FORWARD)[0])[:-1]
+
     def starting_classes(self) -> int:
-        """The number of classes from which a leg starts."""
-        return int(np.count_nonzero(np.diff(self.matrices(FORWARD)[0].indptr)[:-1]))
+        return int(np.count_nonzero(self.starting_legs()))
 
     def in_zone(self, zone: int) -> np.ndarray:
         """The number of observations of each cell that lie in exactly the regions with these bits."""

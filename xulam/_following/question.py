@@ -22,7 +22,7 @@ from xulam._regions.region import Region
 from xulam._tracks.cleaning.drogues import check_drogues
 from xulam._tracks.durations import longest
 from xulam._tracks.groups import Groups, make_groups
-from xulam._tracks.months import Months, dated_time
+from xulam._tracks.months import Months
 from xulam._tracks.scan.assembly import scan
 from xulam._tracks.scan.columns import ScanInput, position_columns
 from xulam._tracks.survey.surveyor import SAMPLED, Survey, no_survey
@@ -83,8 +83,7 @@ class TrackQuestion:
             sampled["depth"] = stream.column(depth)
         if self.groups is not None:
             sampled["groups"] = self.groups.column
-        is_needed = for_cells or depth is not None or dated_time(stream) is not None
-        survey = self.tracks.survey(cohorts=True, domain=domain, sampled=sampled if is_needed else None)
+        survey = self.tracks.survey(cohorts=True, domain=domain, sampled=sampled)
         asked = replace(self, tracks=replace(self.tracks, findings=survey.findings), survey=survey)
         return replace(asked, kept=Kept.of(stream, survey, asked.months))
 

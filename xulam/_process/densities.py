@@ -10,6 +10,9 @@ from xulam._regions.cells import Cells
 from xulam._regions.footprints import CellRegion
 from xulam._regions.region import is_region
 
+RELEASED = "released"
+"""The density of the first fixes of the tracks."""
+
 
 def units_of(amounts: object) -> str:
     units = str(getattr(amounts, "attrs", {}).get("units", "1"))
@@ -18,7 +21,7 @@ def units_of(amounts: object) -> str:
 
 
 class CellDensity:
-    """A density given as an amount for each cell, as a region, or as "uniform" or "stationary".
+    """A density given as an amount for each cell, as a region, or by one of three names.
 
     ``is_mass`` is False if amounts are only weights, such as a prior, which cells without data do not take.
     """
@@ -29,7 +32,9 @@ class CellDensity:
         self.region: CellRegion | None = None
         self.amounts: Vector | None = None
         if isinstance(density, str):
-            self.named = one_of(density, name, ("uniform", "stationary"), "a region or amounts on the cells")
+            self.named = one_of(
+                density, name, ("uniform", "stationary", RELEASED), "a region or amounts on the cells"
+            )
         elif is_region(density):
             self.region = CellRegion(cells, density, f"{name} region")
         else:

@@ -21,6 +21,7 @@ from xulam._linalg.errors import Unsolvable
 from xulam._memory import check_memory
 from xulam._messages import warn
 from xulam._process.process import Process
+from xulam._regions.exchange_ends import ExchangeEnds
 from xulam._results.kinds import ResultKind, Variables, disconnected, status_variable
 from xulam._results.names import CHAIN, refuse_clash
 from xulam._threads import in_threads
@@ -70,8 +71,12 @@ class Ensemble(ABC, Generic[P_co]):
     def member(self, index: int) -> P_co: ...
 
     @abstractmethod
-    def cells_with_data(self, *, or_ends: bool = False) -> Mask:
-        """The cells that the data leads out of, or also into, in any member."""
+    def cells_with_data(self) -> tuple[Mask, Mask]:
+        """The cells that the data leads out of in any member, and those that it leads out of or into."""
+
+    def between(self, places: ExchangeEnds) -> "Ensemble[P_co]":
+        """The ensemble for an exchange between places, which were found with `cells_with_data`."""
+        return self
 
     @abstractmethod
     def warn_of_data(self) -> None:
@@ -160,7 +165,7 @@ class Ensemble(ABC, Generic[P_co]):
 
     def dataset(self, kind: ResultKind, variables: Variables, coords: Variables) -> xr.Dataset:
         """Build the result, adding the lag, the covering and the other coordinates that fit it."""
-        refuse_clash(self.dims, {*variables, *coords}, "Rename that dimension of the counts.")
+        refuse_clash(self.dims, {*variables, *coords}, "Rename that dimension, or the label given as by=.")
         result = xr.Dataset(variables, coords)
         dims = {*result.dims, *self.dims}
         inherited = {

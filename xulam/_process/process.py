@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from xulam._linalg.arrays import Labels, Mask, Vector
+from xulam._process.causes import UNRESOLVED
 from xulam._process.states import States
 from xulam._process.walk import Walk
 from xulam._regions.footprints import CellRegion
@@ -74,6 +75,15 @@ class Fates(NamedTuple):
     """It has a column for each cause."""
 
 
+class Timing(NamedTuple):
+    """When the paths from some starts end. Each array has a row for each start."""
+
+    medians: Vector
+    """In steps. It is NaN beyond the limit on work."""
+    arrived: Vector
+    """The probability of having ended by each of some steps."""
+
+
 class Passage(ABC):
     """The paths that start at step 0, followed until they first leave a set of states or are lost."""
 
@@ -96,6 +106,18 @@ class Passage(ABC):
     @abstractmethod
     def visits(self, initial: Vector) -> Iterator[Visits]:
         """Follow the mass in each row of ``initial``, a few rows at a time. Trapped mass is left out."""
+
+    def ending(self, start: Vector) -> tuple[Vector, float]:
+        """The mass that ends its passage by entering each state, and the mass that is unresolved first."""
+        (visits,) = self.visits(start[None])
+        return visits.entered[0], float(visits.lost[0, UNRESOLVED].sum())
+
+    @abstractmethod
+    def timing(self, starts: csr_array, target: Mask | None, steps: Vector) -> Timing:
+        """When the paths reach the target, or end in any way if it is None.
+
+        The median is that of the paths that do reach a target, and otherwise that of all paths.
+        """
 
 
 class Process(ABC):
@@ -124,12 +146,19 @@ class Process(ABC):
         or one for each label along the ensemble's ``cycle``.
         """
 
+    def presence(self, initial: Vector, shares: Vector, steps: Labels) -> tuple[Vector, float]:
+        """The mass in some shares of the states at each of the steps, and what is unresolved by then."""
+        found, unresolved = np.zeros(len(steps)), 0.0
+        for _, row, mass, lost in self.forward(initial[None], steps):
+            found[row], unresolved = mass[0] @ shares, lost[0, UNRESOLVED].sum()
+        return found, unresolved
+
     @abstractmethod
     def backward(self, values: csr_array, steps: Labels, span: int = 0) -> Iterator[Outlook]:
         """Carry the values in each row backward, from the first of ``steps`` down to step 0.
 
         Row k is read at ``steps[k]`` and at the ``span`` steps before, and the readings are added up.
-        ``steps`` must not rise.
+        ``steps`` must not rise. Steps after the question's range of release may be left out.
         """
 
     @abstractmethod
@@ -154,3 +183,6 @@ class Process(ABC):
     @abstractmethod
     def note_unresolved(self, share: float) -> None:
         """Record what share of the question's mass was unresolved, so that the ensemble can warn once."""
+
+    def note_passage(self, starts: csr_array, time: float) -> None:  # noqa: B027
+        """Record where a passage started and how long it took, for a process whose checks need that."""

@@ -24,7 +24,12 @@ class Supply:
         self.name, self.units = name, "1"
         self.density: CellDensity | None = None
         self.amounts = xr.DataArray(np.zeros(cells.n), dims="cell")
-        self.are_regions = isinstance(given, xr.DataArray) and given.ndim > 1 and given.dtype == bool
+        self.are_regions = (
+            isinstance(given, xr.DataArray)
+            and given.ndim > 1
+            and given.dtype == bool
+            and "cell" in given.dims
+        )
         if given is None or (is_number(given) and given == 0):
             return
         if is_number(given):
@@ -54,6 +59,10 @@ class Supply:
     def released(self) -> Mask:
         """The cells that a process must keep for these amounts, even if they have no data."""
         return self.amounts.values.reshape(-1, self.amounts.sizes["cell"]).sum(axis=0) > 0
+
+    @property
+    def densities(self) -> list[CellDensity]:
+        return [] if self.density is None else [self.density]
 
     def on(self, states: States, amounts: Vector) -> Vector:
         """Put some of the amounts, whose last axis is the cells, on the states."""

@@ -41,8 +41,8 @@ class States(ABC):
         """Put a mass, whose last axis is the cells, on the states. None of it may be left over."""
 
     @abstractmethod
-    def places(self, places: ExchangeEnds) -> tuple[csr_array, csr_array, Vector]:
-        """The ``starts``, the ``ends`` and the ``free`` shares of the places, on the states."""
+    def places(self, places: ExchangeEnds, density: CellDensity) -> tuple[csr_array, csr_array, Vector]:
+        """The ``starts`` times a density, the ``ends`` and the ``free`` shares, for `exchange`."""
 
     @abstractmethod
     def finds(self, finds: Finds) -> csr_array:

@@ -27,6 +27,7 @@ class ExchangeEnds:
     """Each matrix has a row for each place, with its share of each cell."""
 
     sources: Places
+    targets: Places
     starts: csr_array
     ends: csr_array
     free: Vector
@@ -52,7 +53,7 @@ class ExchangeEnds:
         coords = region_coords(sources.names.tolist(), targets.names.tolist(), (starts > 0).toarray())
         attrs = {"long_name": "share of the cell that is in the region", "units": "1"}
         coords["to_share"] = xr.Variable(("to_region", "cell"), ends.toarray(), attrs)
-        return cls(sources, starts, ends, _free(ends, end), coords)
+        return cls(sources, targets, starts, ends, _free(ends, end), coords)
 
 
 def _places(cells: Cells, given: object, argument: str) -> Places:

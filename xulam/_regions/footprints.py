@@ -96,7 +96,8 @@ class CellRegion:
 
     def __init__(self, cells: Cells, given: object, name: str) -> None:
         self.name, self.cells = name, cells
-        self._footprint = Footprints(cells, [cells.parse(given, name)])
+        self.region = cells.parse(given, name)
+        self._footprint = Footprints(cells, [self.region])
         self.shares: Vector = self._footprint.shares.toarray()[0]
         """The weights with which a destination reads out the mass in each cell."""
         if (shape := self._footprint.shapes[0]) is not None:

@@ -17,17 +17,17 @@ from xulam._units import KILOMETRES_PER_DEGREE, is_number
 _CELLS_AWAY = 3
 
 
-def cells_with_pairs(counts: xr.Dataset, *, or_ends: bool = False) -> Mask:
-    """The cells in which a pair starts, or also ends, at any label of the further dimensions."""
+def cells_with_pairs(counts: xr.Dataset) -> tuple[Mask, Mask]:
+    """The cells in which a pair starts, and those in which one starts or ends, in any member."""
     loaded = counts[["counts", "exits", "entries"]].compute()
-    sides = [("counts", "cell"), ("exits", "cell"), *[("counts", "to_cell"), ("entries", "cell")] * or_ends]
-    found = np.zeros(counts.sizes["cell"], bool)
-    for name, side in sides:
+
+    def occupied(name: str, side: str) -> Mask:
         variable = loaded.variables[name]
-        found |= dense(variable.sum([dim for dim in variable.dims if dim != side], skipna=False).data) != 0
-    if not found.any():
+        return dense(variable.sum([dim for dim in variable.dims if dim != side], skipna=False).data) != 0
+
+    if not (left := occupied("counts", "cell") | occupied("exits", "cell")).any():
         raise ValueError("The counts hold no pair, so no cell has data. Check the lag and the domain.")
-    return found
+    return left, left | occupied("counts", "to_cell") | occupied("entries", "cell")
 
 
 def furthest_move(value: object) -> float | None:

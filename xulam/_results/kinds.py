@@ -32,6 +32,7 @@ class ResultKind(StrEnum):
     STEADY_STATE = "steady_state"
     ORIGINS = "origins"
     HITTING_TIME = "hitting_time"
+    TRAVEL_TIMES = "travel_times"
     RESIDENCE_TIME = "residence_time"
     BASINS = "basins"
     CONNECTIVITY = "connectivity"

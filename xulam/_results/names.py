@@ -2,6 +2,8 @@
 
 from collections.abc import Collection, Hashable, Iterable
 
+import xarray as xr
+
 PLACE = ("polygon", "cell_lon", "cell_lat", "cell_x", "cell_y")
 """The coordinates that say where each cell is."""
 COVERING = ("cell", "covering", *PLACE)
@@ -31,10 +33,22 @@ COUNTS = (*SUMMED, "spacing", "to_cell", "lag", "sample", "fate")
 """Every name that ``transitions`` adds to those of the covering."""
 
 HALF_LIFE, BEACHING = LOSS = ("loss_half_life", "loss_beaching")
-"""The coordinates that ``with_loss`` adds."""
+"""The coordinates that ``with_loss`` adds to counts."""
+BEACHING_TIME, COAST = "loss_beaching_time", "loss_coast"
+"""Those that it adds to tracks, beside the half-life."""
 
 CHAIN = ("chain_options", "reinjection_weight", "disconnected")
 """The coordinates that describe one chain, and so are not passed on to another result."""
+
+
+def refuse_loss(tracks: xr.Dataset) -> None:
+    """For the calls on tracks that would otherwise ignore the loss."""
+    if given := [name for name in (HALF_LIFE, BEACHING_TIME, COAST) if name in tracks.coords]:
+        raise ValueError(
+            "These tracks have a loss from with_loss, which this call cannot apply. Use the tracks as they "
+            f"were before, or drop it with .drop_vars({given}). For paths with a loss, use durations or "
+            "hitting_time."
+        )
 
 
 def refuse_clash(theirs: Iterable[Hashable], ours: Collection[Hashable], remedy: str) -> None:

@@ -89,7 +89,20 @@ def in_ticks(value: object, name: str, clock: Clock) -> Fraction:
 
 def span(counts: xr.Dataset, value: object, name: str, *, may_be_zero: bool = False) -> float:
     """Like `length`, on the time axis of these counts. It must be positive, or 0 if ``may_be_zero``."""
-    days = length(value, name, has_units=read_lag(counts)[1], year=days_in_year(counts))
+    return _positive(
+        length(value, name, has_units=read_lag(counts)[1], year=days_in_year(counts)),
+        value,
+        name,
+        may_be_zero,
+    )
+
+
+def span_on(clock: Clock, value: object, name: str, *, may_be_zero: bool = False) -> float:
+    """Like `span`, on the time axis of tracks."""
+    return _positive(clock.in_days(float(in_ticks(value, name, clock))), value, name, may_be_zero)
+
+
+def _positive(days: float, value: object, name: str, may_be_zero: bool) -> float:
     if days < 0 or (days == 0 and not may_be_zero):
         raise ValueError(f"{name} must be {'at least' if may_be_zero else 'longer than'} 0, not {value!r}.")
     return days

@@ -27,6 +27,7 @@ from xulam._linalg.errors import Unsolvable
 from xulam._messages import warn
 from xulam._process.ensemble import Found
 from xulam._results.kinds import ResultKind
+from xulam._results.names import refuse_loss
 from xulam._results.status import ACTIVE
 from xulam._threads import in_threads
 from xulam._tracks.options import TrackOptions
@@ -72,6 +73,7 @@ def influence(
 ) -> xr.Dataset:
     lags = one_lag(lag, "influence")
     n_exact = whole_number(n_exact, "n_exact")
+    refuse_loss(covered)
     tracks = Tracks.of_covered(covered, options)
     stream = tracks.stream
     ends = Ends.resolve(covered, source, target, avoid)

@@ -18,7 +18,7 @@ from xulam._arguments import as_list, is_list, whole_number
 from xulam._cells.covered_tracks import Tracks
 from xulam._chain.components import Selection
 from xulam._chain.counting.counter import tally_pairs
-from xulam._chain.counting.options import bootstrap, make_pairing, one_lag
+from xulam._chain.counting.options import make_pairing, one_lag
 from xulam._chain.counting.rules import Pairing, Rules, with_lags
 from xulam._chain.counting.unpack import FATES, replicates
 from xulam._chain.counts.transitions import check_rows, label_counts
@@ -36,9 +36,11 @@ from xulam._regions.cells import Cells
 from xulam._regions.footprints import CellRegion
 from xulam._regions.places import parse_places, region_coords
 from xulam._results.kinds import ResultKind
+from xulam._results.names import refuse_loss
 from xulam._tracks.clock import Clock
 from xulam._tracks.options import TrackOptions
 from xulam._tracks.scan.columns import ScanInput
+from xulam._tracks.scan.resampling import bootstrap
 from xulam._validation.longer_pairs import longer_pairs
 from xulam.typing import Component, Duration, Regions, Reinjection
 
@@ -62,6 +64,7 @@ def markov_test(
 ) -> xr.Dataset:
     lags = one_lag(lag, "markov_test")
     steps = _steps(steps)
+    refuse_loss(covered)
     tracks = Tracks.of_covered(covered, options)
     stream = tracks.stream
     named = None if regions is None else _masks(Cells(covered), regions)

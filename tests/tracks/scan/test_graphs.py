@@ -58,8 +58,8 @@ def holds_a_covering(task):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_the_covering_is_in_the_graph_once(layout):
-    assert sum(map(holds_a_covering, tasks(lazy_tracks(layout, 8)).values())) == 1
+def test_the_covering_is_in_the_graph_once_and_in_the_scan_that_waits_for_the_survey(layout):
+    assert sum(map(holds_a_covering, tasks(lazy_tracks(layout, 8)).values())) == 2
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)

@@ -83,7 +83,7 @@ def test_a_flag_for_a_whole_backward_track_is_refused():
 @pytest.fixture(scope="module")
 def drifters(data):
     with xr.open_dataset(data / "gdp_indian_2007.nc") as ds:
-        return ds.load().ulam.cover("squares", n=50, land=False)
+        return ds.load().ulam.cover("squares", n=50, land=False, where=True)
 
 
 @pytest.mark.parametrize(

@@ -84,6 +84,7 @@ def test_cells_and_replicates_equal_those_made_without_a_cluster(client, on_disk
     xr.testing.assert_identical(job(opened(on_disk)), local)
 
 
+@pytest.mark.filterwarnings("ignore:The tracks have data only")
 def test_followed_tracks_equal_those_followed_without_a_cluster(client, on_disk, tracks):
     def job(ds):
         paths = ds.ulam.cover(walks.SQUARES).ulam.follow(**walks.ENDS)

@@ -1,17 +1,16 @@
-"""``counts.ulam.origins``: Bayesian inference of where some objects came from."""
-
-from typing import Any
+"""``origins``: Bayesian inference of where some objects came from."""
 
 import xarray as xr
 
 from xulam._analyses.origins.dated_finds import origins_of_finds
 from xulam._analyses.origins.one_object import origins_of_object
+from xulam._process.model import Model
+from xulam.typing import Density
 
 
 def origins(
-    counts: xr.Dataset, observed: object, elapsed: object, *, finds: object, released: object, **options: Any
+    model: Model, observed: object, elapsed: object, *, finds: object, released: object, prior: Density
 ) -> xr.Dataset:
-    """``options`` are those that both forms take."""
     if (observed is None) == (finds is None):
         raise TypeError("Say what was found, once: give either a region as observed, or a table as finds.")
     if (elapsed is None) == (released is None) or (finds is not None and released is None):
@@ -20,5 +19,5 @@ def origins(
             'region, give the time adrift, as in elapsed="90D". Give only one of the two.'
         )
     if released is None:
-        return origins_of_object(counts, observed, elapsed, **options)
-    return origins_of_finds(counts, observed if finds is None else finds, released, **options)
+        return origins_of_object(model, observed, elapsed, prior=prior)
+    return origins_of_finds(model, observed if finds is None else finds, released, prior=prior)

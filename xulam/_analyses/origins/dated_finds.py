@@ -1,7 +1,5 @@
 """The common origin of several finds, each of which has its own place and date."""
 
-from typing import Unpack
-
 import numpy as np
 import xarray as xr
 
@@ -9,11 +7,11 @@ from xulam._analyses.origins.evidence import Evidence, weigh_finds
 from xulam._arguments import as_list, is_list
 from xulam._linalg.arrays import Labels, Vector
 from xulam._linalg.errors import Unsolvable
-from xulam._models import ModelOptions, model_of
-from xulam._process.causes import UNRESOLVED
+from xulam._models import with_intervals
 from xulam._process.densities import CellDensity
 from xulam._process.ensemble import Ensemble, Found
-from xulam._process.model import Question
+from xulam._process.intervals import of_logarithm, of_positive
+from xulam._process.model import Model, Question
 from xulam._process.process import Process
 from xulam._process.states import States
 from xulam._process.timeline import Timeline, by_lag, check_work, whole_steps
@@ -33,23 +31,26 @@ _VARIABLES = {
 }
 
 
+@with_intervals(evidence=of_positive, log_evidence=of_logarithm)
 def origins_of_finds(
-    obj: xr.Dataset,
+    model: Model,
     table: object,
     released: object,
     *,
     prior: Density,
-    **options: Unpack[ModelOptions],
 ) -> xr.Dataset:
-    model = model_of(obj, **options)
     finds = Finds.read(model.cells, table, has_units=model.has_units)
     density = CellDensity(model.cells, prior, "prior", is_mass=False)
     earliest, latest = _release(released, finds, has_units=model.has_units)
     if isinstance(earliest, np.datetime64):
         model = model.released_on(earliest)
-    ensemble = model.ensemble(Question())
-    steps = _steps(ensemble, finds, since(finds.times, earliest))
-    width = float(since(np.array(latest), earliest))
+    drifts, width = since(finds.times, earliest), float(since(np.array(latest), earliest))
+    ensemble = model.ensemble(
+        Question(
+            densities=[density], finds=finds, release_range=width, times=list(drifts), sources=len(drifts)
+        )
+    )
+    steps = _steps(ensemble, finds, drifts)
     last_release = whole_steps(ensemble, width, "The range of released", may_vanish=True)
 
     def analyse(process: Process) -> Found:
@@ -58,8 +59,7 @@ def origins_of_finds(
         weights = weights / weights.sum()
         found = weigh_finds(process, states.finds(finds), steps[lag], last_release[lag] + 1, weights)
         _check_explained(finds, found)
-        (end,) = process.forward(weights[None], steps[lag].max(keepdims=True))
-        process.note_unresolved(end.lost[0, UNRESOLVED].sum())
+        process.note_unresolved(process.presence(weights, 0 * weights, steps[lag].max(keepdims=True))[1])
         return _bayes(states, weights, found)
 
     results = ensemble.map(analyse)

@@ -2,17 +2,16 @@
 
 from collections import deque
 from collections.abc import Sequence
-from typing import Unpack
 
 import numpy as np
 import xarray as xr
 from scipy.sparse import csr_array
 
 from xulam._linalg.errors import Unsolvable
-from xulam._models import ModelOptions, model_of
-from xulam._process.causes import UNRESOLVED
+from xulam._models import with_intervals
 from xulam._process.densities import CellDensity
 from xulam._process.ensemble import Found
+from xulam._process.intervals import of_positive
 from xulam._process.model import Model, Question
 from xulam._process.process import Process
 from xulam._process.timeline import Timeline, check_work, rounded, whole_steps
@@ -20,20 +19,21 @@ from xulam._results.kinds import ResultKind
 from xulam.typing import Density
 
 
+@with_intervals(evidence=of_positive)
 def origins_of_object(
-    obj: xr.Dataset,
+    model: Model,
     observed: object,
     elapsed: object,
     *,
     prior: Density,
-    **options: Unpack[ModelOptions],
 ) -> xr.Dataset:
-    model = model_of(obj, **options)
     region = model.region(observed, "observed region")
     density = CellDensity(model.cells, prior, "prior", is_mass=False)
     is_range = isinstance(elapsed, tuple | list)
     shortest, longest = _range(model, elapsed if isinstance(elapsed, tuple | list) else (elapsed, elapsed))
-    ensemble = model.ensemble(Question())
+    ensemble = model.ensemble(
+        Question(densities=[density], observed=region, times=[longest], multiples=[shortest])
+    )
     last = whole_steps(ensemble, longest, "elapsed")
     first = whole_steps(ensemble, shortest, "elapsed", may_vanish=True)
     check_work(ensemble, max(last.values()), 2, "Shorten elapsed, or count with a longer lag.")
@@ -43,13 +43,9 @@ def origins_of_object(
         weights = states.density(density)
         weights, shares = weights / weights.sum(), states.shares(region)
         (outlook,) = deque(process.backward(csr_array(shares[None]), steps[-1:], len(steps) - 1), maxlen=1)
-        likelihood, by_step = (
-            outlook.values[:, 0] * np.exp(outlook.scales[0]) / len(steps),
-            np.zeros(len(steps)),
-        )
-        for _, row, mass, lost in process.forward(weights[None], steps):
-            by_step[row] = (mass[0] * shares).sum()
-            process.note_unresolved(lost[0, UNRESOLVED].sum())
+        likelihood = outlook.values[:, 0] * np.exp(outlook.scales[0]) / len(steps)
+        by_step, unresolved = process.presence(weights, shares, steps)
+        process.note_unresolved(unresolved)
         if not (evidence := by_step.mean()) > 1e-300:
             raise Unsolvable(
                 "Nothing that starts where the prior has weight is in the observed region after that time. "

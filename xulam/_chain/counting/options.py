@@ -1,17 +1,12 @@
-"""Parse ``lag``, ``tolerance`` and ``max_gap``, and the options of the bootstrap."""
+"""Parse ``lag``, ``tolerance`` and ``max_gap``."""
 
 from collections.abc import Sequence
 
-import numpy as np
-
-from xulam._arguments import is_list, random_seed, whole_number
+from xulam._arguments import is_list
 from xulam._chain.counting.rules import Pairing
 from xulam._tracks.clock import Clock
 from xulam._tracks.durations import in_ticks, longest
-from xulam._tracks.scan.resampling import Bootstrap
 from xulam.typing import Duration
-
-MAX_SAMPLES = 100_000
 
 
 def make_pairing(lags: Sequence[object], tolerance: object, max_gap: object, clock: Clock) -> Pairing:
@@ -53,11 +48,3 @@ def one_lag(lag: Duration, call: str) -> list[Duration]:
             f'{call} takes one lag. Call it for each, and join the results with xr.concat(..., "lag").'
         )
     return [lag]
-
-
-def bootstrap(resample: object, seed: object) -> Bootstrap:
-    """Check ``resample`` and ``seed``."""
-    number = random_seed(seed)
-    if number >= 2**64:  # The bootstrap's generator has 64 bits of state, so a longer seed is hashed.
-        number = int(np.random.SeedSequence(number).generate_state(1, np.uint64)[0])
-    return Bootstrap(0 if resample is None else whole_number(resample, "resample", MAX_SAMPLES), number)

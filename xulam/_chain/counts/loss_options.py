@@ -1,32 +1,22 @@
-"""Parse ``half_life`` and ``beaching``."""
-
-import math
+"""Parse ``beaching``, or find it from a time and a coast."""
 
 import numpy as np
 import xarray as xr
 
-from xulam._arguments import as_list, is_list
 from xulam._cells.values.broadcast import place_of, values_on_cells
-from xulam._tracks.durations import span
+from xulam._regions.cells import Cells
+from xulam._regions.coast import coast_of
+from xulam._regions.footprints import CellRegion
+from xulam._tracks.lags import read_lag
 from xulam._units import is_number
 
 
-def half_lives(counts: xr.Dataset, half_life: object) -> xr.Variable:
-    """One half-life, or a list of them along the dimension ``half_life``. Infinity means no decay."""
-    if "cell" in getattr(half_life, "dims", ()):
-        raise ValueError(
-            "half_life has a value for each cell, but it is the same everywhere, and a list compares "
-            "several. For a loss that differs from cell to cell, give its share in one lag as beaching=."
-        )
-    days = [
-        math.inf if is_number(each) and each == math.inf else span(counts, each, "half_life")
-        for each in as_list(half_life)
-    ]
-    if not is_list(half_life):
-        return xr.Variable((), days[0])
-    if not days or len(set(days)) < len(days):
-        raise ValueError(f'half_life must list distinct times, as in ["1 year", "5 years"], not {half_life}.')
-    return xr.Variable("half_life", days)
+def coast_shares(counts: xr.Dataset, time: float, coast: object) -> xr.DataArray:
+    """The share that beaches in one lag, given the mean time to beach while in the coast."""
+    cells = Cells(counts)
+    covered = xr.Variable("cell", CellRegion(cells, coast_of(coast, cells), "coast").shares)
+    shares = -np.expm1(-read_lag(counts)[0] * covered / time)
+    return xr.DataArray(shares, {dim: counts.variables[dim] for dim in shares.dims if dim in counts.indexes})
 
 
 def beaching_shares(counts: xr.Dataset, beaching: object) -> xr.DataArray:

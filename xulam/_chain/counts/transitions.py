@@ -20,17 +20,20 @@ from xulam._cells.coordinates import cells_of
 from xulam._cells.covered_tracks import Tracks
 from xulam._chain.counting import unpack
 from xulam._chain.counting.counter import PairCounter, with_identities
-from xulam._chain.counting.options import bootstrap, make_pairing
+from xulam._chain.counting.options import make_pairing
 from xulam._chain.counting.rules import Rules
 from xulam._chain.counting.tally import FEWER, Tally
 from xulam._chain.counts.variables import counts_dataset
+from xulam._chain.counts.with_loss import with_loss_of_tracks
 from xulam._memory import check_memory
+from xulam._process.track_loss import TrackLoss
 from xulam._results.matrices import Array, use_sparse
 from xulam._results.names import COUNTS, refuse_clash
 from xulam._tracks.clock import Clock
 from xulam._tracks.groups import Groups, make_groups
 from xulam._tracks.lags import lag_labels, sample_labels
 from xulam._tracks.options import TrackOptions
+from xulam._tracks.scan.resampling import bootstrap
 from xulam._tracks.stream import Stream
 from xulam._tracks.survey.beside import scan_with_survey
 from xulam.typing import Duration
@@ -48,6 +51,7 @@ def transitions(
     seed: int,
     sparse: bool | None,
 ) -> xr.Dataset:
+    loss, covered = TrackLoss.read(covered), TrackLoss.dropped(covered)
     tracks = Tracks.of_covered(covered, options)
     stream = tracks.stream
     pairing = make_pairing(as_list(lag), tolerance, tracks.cleaning.max_gap, stream.clock)
@@ -70,6 +74,7 @@ def transitions(
         cohorts=resamples and options.cohort is not False,
     )
     counts = label_counts(tally, rules, stream, several_lags=is_list(lag), grouping=grouping, sparse=sparse)
+    counts = with_loss_of_tracks(counts, loss)
     if not resamples:
         return counts
     attrs = {"long_name": "cohorts that were resampled, or 0 if single trajectories were", "units": "1"}

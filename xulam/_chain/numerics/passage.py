@@ -8,18 +8,41 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from xulam._chain.cycle import Cycle
 from xulam._chain.numerics.period_map import MeanChain, PeriodMap
 from xulam._chain.numerics.reach import PhaseGraph
+from xulam._chain.numerics.walk import SteadyWalk
 from xulam._linalg.arrays import Mask, Vector
 from xulam._linalg.errors import Unsolvable
 from xulam._linalg.solver import Solver
 from xulam._process.causes import CAUSES
-from xulam._process.process import Passage, Visits
+from xulam._process.process import Passage, Timing, Visits
+from xulam._process.walk import Walk
 
+_WORK_OF_A_CALL = 10**5
+"""A step in Python takes as long as many products, so a walk gives up after about a million."""
 _SOLVES_AT_ONCE = 4
 """SuperLU is slower on wider blocks."""
+
+
+class _CycleWalk(Walk):
+    """The paths from a mass at phase 0, which is scaled so that 1 arrives in the end."""
+
+    def __init__(self, cycle: Cycle, first: Vector, inside: Mask, ends: Mask) -> None:
+        self._cycle, self._mass, self._inside, self._ends, self.mean = cycle, first, inside, ends, 0.0
+        self._begin(0.0, 1.0, work=max(matrix.nnz for matrix in cycle.closed) + _WORK_OF_A_CALL)
+
+    def _take(self, until: float, out: Vector) -> int:
+        left = self.remaining[-1]
+        for taken in range(out.shape[1]):
+            moved = self._cycle.transposed[self._cycle.season(self.steps + taken)] @ self._mass
+            self._mass, arrived = moved * self._inside, moved @ self._ends
+            out[:, taken] = arrived, (left := max(left - arrived, 0))
+            if left <= until:
+                return taken + 1
+        return out.shape[1]
 
 
 class CyclePassage(Passage):
@@ -27,6 +50,7 @@ class CyclePassage(Passage):
 
     def __init__(self, cycle: Cycle, within: Mask, starts: Mask | None = None, solves: int = 3) -> None:
         self._cycle, self._graph, self._solves = cycle, PhaseGraph(cycle), solves
+        self._arrivals: dict[bytes, tuple[Vector, Vector]] = {}
         self._within = within = np.append(within, False)
         nodes = np.broadcast_to(within, self._graph.shape)
         if starts is not None:
@@ -41,14 +65,24 @@ class CyclePassage(Passage):
         )
 
     def arrival(self, target: Mask) -> tuple[Vector, Vector]:
-        chance = ends = np.append(target, False).astype(float)
+        chance, weighted = self._arrival(np.append(target, False))
+        return chance[:-1], weighted[:-1]
+
+    def _arrival(self, target: Mask) -> tuple[Vector, Vector]:
+        """The same with the outside. It is solved once for each target."""
+        if (key := target.tobytes()) not in self._arrivals:
+            self._arrivals[key] = self._solved_arrival(target.astype(float))
+        return self._arrivals[key]
+
+    def _solved_arrival(self, ends: Vector) -> tuple[Vector, Vector]:
+        chance = ends
         for step in reversed(range(self._cycle.period)):
             chance = self._back(step, chance) + ends
         chance = ends + np.minimum(self.solve(chance), 1)
         later, weighted = chance, np.zeros(len(chance))
         for step in reversed(range(self._cycle.period)):
             later, weighted = self._back(step, later) + ends, self._back(step, later + weighted)
-        return chance[:-1], self.solve(weighted)[:-1]
+        return chance, self.solve(weighted)
 
     def duration(self) -> Vector:
         endless = self._graph.before(self._traps, self._within)[0]
@@ -77,6 +111,32 @@ class CyclePassage(Passage):
                 entered += moved * ~self._within
                 mass = moved * self._inside
             yield Visits(batch, steps[:, :-1], entered[:, :-1], lost)
+
+    def timing(self, starts: csr_array, target: Mask | None, steps: Vector) -> Timing:
+        ends = ~self._within if target is None else np.append(target, False)
+        chance, weighted = self._arrival(ends)
+        whole = np.floor(steps + 1e-9).astype(int)
+        found = Timing(np.full(starts.shape[0], np.nan), np.zeros((starts.shape[0], steps.size)))
+        for row in np.flatnonzero((totals := starts @ chance[:-1]) > 1e-300):
+            first = np.append(starts[[row]].toarray()[0], 0) / totals[row]
+            walk = (
+                SteadyWalk(
+                    self._cycle.closed[self._cycle.season(0)],
+                    first,
+                    self._inside,
+                    ends,
+                    chance,
+                    first @ weighted,
+                )
+                if self._cycle.period == 1
+                else _CycleWalk(self._cycle, first, self._inside, ends)
+            )
+            share = 0.5 / (totals[row] if target is None else 1)
+            found.medians[row] = walk.quantile(share) if share < 1 else np.inf
+            walk.extend(int(whole.max(initial=0)))
+            found.arrived[row] = np.minimum(totals[row] * np.cumsum(walk.probability)[whole], 1)
+        found.medians[(totals <= 1e-300) & (target is None)] = np.inf
+        return found
 
     def solve(self, b: Vector, *, transposed: bool = False) -> Vector:
         """Solve x = b + D x, or x = b + x D, for each row of ``b``. It has the outside as its last state."""

@@ -3,10 +3,11 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from xulam._chain.numerics.committors import Paths
 from xulam._jit import jit
-from xulam._linalg.arrays import Labels, Vector, rows_of, submatrix, with_values
+from xulam._linalg.arrays import Labels, Mask, Vector, rows_of, submatrix, with_values
 from xulam._linalg.errors import NotConverged
 from xulam._linalg.solver import Solver
 from xulam._process.tail import MODES, Tail, slow_tail
@@ -21,20 +22,26 @@ class SteadyWalk(Walk):
 
     _may_find_tail = True
 
-    def __init__(self, paths: Paths) -> None:
-        matrix = paths.chain.matrix
-        first = matrix.T @ (paths.departed * paths.source)
+    @classmethod
+    def of(cls, paths: Paths) -> "SteadyWalk":
+        first = paths.chain.matrix.T @ (paths.departed * paths.source) / paths.rate
+        return cls(paths.chain.matrix, first, paths.interior, paths.target, paths.forward, paths.time)
+
+    def __init__(
+        self, matrix: csr_array, first: Vector, interior: Mask, target: Mask, forward: Vector, mean: float
+    ) -> None:
+        """``first`` is the mass at step 0, for each path that arrives. ``forward`` is the committor."""
         # The walk is conditioned on reaching the target (Doob's h-transform), so its total mass is the
         # probability that a reactive path is still under way.
-        bound = paths.interior & (paths.forward > 1e-300)
-        committor = paths.forward[bound]
+        bound = interior & (forward > 1e-300)
+        committor = forward[bound]
         into = submatrix(matrix, bound).T.tocsr()
         self._into = with_values(into, into.data * (committor[rows_of(into)] / committor[into.indices]))
         self._arrays = into.indptr.astype(np.uint64), into.indices.astype(np.uint32), self._into.data
-        self._arrival = (matrix @ paths.target.astype(float))[bound] / committor
-        self._mass = first[bound] * committor / paths.rate
-        direct = first[paths.target].sum() / paths.rate
-        self.mean, self._searched = paths.time, 0
+        self._arrival = (matrix @ target.astype(float))[bound] / committor
+        self._mass = first[bound] * committor
+        direct = first[target].sum()
+        self.mean, self._searched = mean, 0
         self._candidate: Tail | None = None
         self._begin(direct, self._mass.sum(), work=into.nnz + len(committor) + 1)
 
@@ -81,7 +88,7 @@ class SteadyWalk(Walk):
 
 def median_steps(paths: Paths) -> float:
     """The median duration in steps; NaN if it lies beyond the limit on steps."""
-    return SteadyWalk(paths).quantile(0.5)
+    return SteadyWalk.of(paths).quantile(0.5)
 
 
 @jit

@@ -7,9 +7,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from xulam._arguments import random_seed, whole_number
 from xulam._jit import jit
 
+MAX_SAMPLES = 100_000
 FEWEST_TRAJECTORIES = 20
 """With fewer, an interval from resampling them is too narrow."""
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -20,6 +23,19 @@ _POISSON = np.cumsum([math.exp(-1) / math.factorial(k) for k in range(19)])
 class Bootstrap(NamedTuple):
     samples: int = 0
     seed: int = 0
+
+
+def bootstrap(resample: object, seed: object) -> Bootstrap:
+    """Check ``resample`` and ``seed``."""
+    number = random_seed(seed)
+    if number >= 2**64:  # The bootstrap's generator has 64 bits of state, so a longer seed is hashed.
+        number = int(np.random.SeedSequence(number).generate_state(1, np.uint64)[0])
+    return Bootstrap(0 if resample is None else whole_number(resample, "resample", MAX_SAMPLES), number)
+
+
+def random_groups(identities: np.ndarray, groups: int) -> np.ndarray:
+    """Deal identities into groups, in a way that depends on nothing else."""
+    return (pd.util.hash_array(identities) % np.uint64(groups)).astype(np.int64)
 
 
 @jit

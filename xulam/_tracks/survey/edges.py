@@ -27,7 +27,7 @@ EXPOSED, BESIDE_EDGE = 0.2, 0.02
 CONTRAST = 3
 """That share must also be this many times what it is further in."""
 _STEPS_IN_BAND = 3
-"""An end at an edge lies within so many steps of the ball."""
+"""An end at an edge lies within so many steps of the ball, and an exposed one within half as many."""
 _FIXES_IN_RADIUS = 32
 _DIRECTIONS, _HALVINGS = 8, 6
 
@@ -117,7 +117,8 @@ def _find_rim(early: Sample, end: str, fixes: Sample, geographic: bool) -> Rim |
     (beyond, _), (within, passing) = share_of_ends(1), share_of_ends(-1)
     share = np.zeros(len(places))
     share[outer] = np.where((passing > 0) & (beyond >= CONTRAST * within), beyond, 0)
-    found = (share >= EXPOSED) & ((share[near] >= EXPOSED).sum(axis=1) >= VOTES)
+    is_exposed = (share >= EXPOSED) & (depth <= _STEPS_IN_BAND / 2)
+    found = is_exposed & (is_exposed[near].sum(axis=1) >= VOTES)
     if not found.any():
         return None
     is_beside = _tree(places[found]).query(places)[0] <= radius

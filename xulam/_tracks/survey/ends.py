@@ -9,6 +9,7 @@ from xulam._jit import jit
 from xulam._tracks.cleaning.screening import fix_columns
 from xulam._tracks.cleaning.usable import (
     EXCLUDED,
+    NEVER,
     PLACED,
     STOPS,
     clean_track,
@@ -34,7 +35,7 @@ class TrackEnds:
     "exit" is the latest usable observation, and "entry" the earliest. Each has its index in the block, its
     place and its time, the length and the duration of the step next to it, and whether it is open. It is not
     if the track is absorbed or masked there. Only a backward run has an open entry. The "release" and the
-    "span" of time include the observations that ``where`` masks.
+    "span" of time include the observations that ``where`` masks, and "shortest" is its shortest step.
     """
     ranks: np.ndarray
     fix_ranks: np.ndarray
@@ -48,7 +49,8 @@ class TrackEnds:
             np.zeros((offsets.size - 1, _RANK + 1), np.int64),
             np.zeros(block.cells.size * ranks_fixes, np.uint8),
         )
-        _find_ends(fix_columns(block), read_only(offsets), geographic, rows, fix_ranks)
+        shortest = np.full(len(rows), np.inf)
+        _find_ends(fix_columns(block), read_only(offsets), geographic, rows, shortest, fix_ranks)
         numbers = np.flatnonzero(rows[:, _RANK])
         rows = rows[numbers].T
         places = {
@@ -58,6 +60,7 @@ class TrackEnds:
         columns = {"release": places[_RELEASE], "release_time": times[_RELEASE]}
         if "cohort" in block.columns:
             columns["cohort"] = block["cohort"][rows[_RELEASE]]
+        columns["shortest"] = shortest[numbers]
         columns["span"] = times[_LATEST] - times[_EARLIEST]
         for name, end, beside, is_open in (
             ("exit", _LAST, _PENULTIMATE, _MAY_EXIT),
@@ -96,10 +99,11 @@ def _find_ends(
     offsets: np.ndarray,
     geographic: bool,
     rows: np.ndarray,
+    shortest: np.ndarray,
     ranks: np.ndarray,
 ) -> None:
     cells, time, x, y, flags = columns
-    _, _, place = track = scratch_track(offsets, time)
+    at, _, place = track = scratch_track(offsets, time)
     for number in range(offsets.size - 1):
         a, b, row = offsets[number], offsets[number + 1], rows[number]
         if a == b:
@@ -130,6 +134,10 @@ def _find_ends(
         row[_RANK], own = rank, ranks[a:b]
         if not own.size:
             continue
+        least = at.dtype.type(NEVER)
+        for k in range(size - 1):
+            least = min(least, at[k + 1] - at[k])
+        shortest[number] = least
         for k in range(size):
             own[place[k]] = 1
         for rank in range(2, _HIGHEST_RANK + 1):  # Each rank takes every other fix of the rank below.

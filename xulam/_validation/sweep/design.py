@@ -17,15 +17,17 @@ from xulam._cells.options.building import named_kind, needs_survey, prepare
 from xulam._cells.options.subdivision import SubdividedRecipe, Subdivision
 from xulam._cells.request import CellOptions, TooFewPositions
 from xulam._cells.survey.passes import Positions
-from xulam._chain.counting.options import bootstrap, make_pairing
+from xulam._chain.counting.options import make_pairing
 from xulam._chain.counting.rules import Rules
 from xulam._following.question import TrackQuestion
 from xulam._memory import check_memory
 from xulam._messages import warn
 from xulam._progress import compute
 from xulam._results.kinds import ResultKind
+from xulam._results.names import refuse_loss
 from xulam._tracks.lazy import graph_node
 from xulam._tracks.options import TrackOptions
+from xulam._tracks.scan.resampling import bootstrap
 from xulam._validation.sweep.counted_members import Counted
 from xulam._validation.sweep.followed_members import Followed
 from xulam._validation.sweep.method import Method, Question
@@ -73,6 +75,7 @@ def sweep(
         raise TypeError('sweep needs a lag, as in lag="5D". To do without one, give method="follow".')
     axes = {name: _axis(name, value) for name, value in cells.items()}
     _refuse_cell_numbers(question, axes, follows)
+    refuse_loss(ds)
     tracks, resampling = Tracks.of(ds, track_options, many_passes=True), bootstrap(resample, axes["seed"][0])
     clock = tracks.stream.clock
     solver: Method

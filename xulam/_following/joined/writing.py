@@ -1,0 +1,321 @@
+"""The compiled loops that write the events of each track. `tally.py` says what an event is."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from xulam._following.joined.grid import (
+    SNAP,
+    Pace,
+    TrackLegs,
+    find_legs,
+    find_runs,
+    lay_out,
+    rows_of_fix,
+    sample_grid,
+    scratch_legs,
+)
+from xulam._following.joined.plan import Observations
+from xulam._following.legs import IN_SOURCE, NO_LEG, LegRules
+from xulam._jit import jit
+from xulam._process.causes import BEACHED, CAUSES
+
+_N_CAUSES = len(CAUSES)
+_BEACHING_PARTS = 16
+"""In a passage, what beaches along a leg is timed to one such part of its age."""
+
+
+class Mode(NamedTuple):
+    is_passage: bool = False
+    """If so, legs run until they stop, their ages are in steps of the data, and their days are summed."""
+    horizon: int = 0
+    """The oldest age that matters, in steps. If it is 0, ages are dropped, and weights decay instead."""
+    stride: int = 1
+    """In a passage, the ages of joins are rounded to multiples of this."""
+    opening: int = 0
+    """The step from which particles settle, if they may pass destinations before that."""
+    halvings: float = 0.0
+    """The share of a half-life that one step takes, if ages are dropped."""
+
+
+class Keys(NamedTuple):
+    """The number of values of each part of a key. The row comes first, and then these in order."""
+
+    outcomes: int
+    ages: int
+    limits: int
+    groups: int
+
+
+Out = tuple[np.ndarray, np.ndarray]
+"""Room for the keys, and for the two sums."""
+
+
+@jit
+def _emit(out: Out, used: int, key: int, weight: float, days: float) -> int:
+    """Returns the number of events so far, which goes on rising when there is no more room."""
+    keys, sums = out
+    if 0 < used <= keys.size and keys[used - 1] == key:
+        sums[0, used - 1] += weight
+        sums[1, used - 1] += weight * days
+        return used
+    if used < keys.size:
+        keys[used], sums[0, used], sums[1, used] = key, weight, weight * days
+    return used + 1
+
+
+@jit
+def _key(keys: Keys, row: int, outcome: int, age: int, limit: int, group: int) -> int:
+    return (((row * keys.outcomes + outcome) * keys.ages + age) * keys.limits + limit) * keys.groups + group
+
+
+@jit
+def write_events(
+    seen: Observations,
+    tracks: tuple[np.ndarray, ...],
+    first: int,
+    rules: LegRules,
+    pace: Pace,
+    mode: Mode,
+    keys: Keys,
+    out: Out,
+    totals: tuple[np.ndarray, ...],
+) -> tuple[int, int]:
+    """Write whole tracks from number ``first`` on, while there is room. Returns the next, and the events."""
+    (offsets, weights, groups, is_first), n, used = tracks, rules.n_classes, 0
+    legs, stamps, has_firsts = scratch_legs(seen, offsets), np.full(is_first.size, -1), is_first.any()
+    for number in range(first, weights.size):
+        a, b, weight, group = offsets[number], offsets[number + 1], weights[number], groups[number]
+        if a == b or not weight:
+            continue
+        fixes, size = find_legs(seen, a, b, rules, pace, legs)
+        # A key that no event has keeps this track's events apart from those that are complete.
+        before, used = used, _emit(out, used, 0, 0.0, 0.0) if used else 0
+        if mode.is_passage:
+            used = _write_passage(
+                seen, a, legs, fixes, n, is_first, weight, group, pace, mode, keys, out, used
+            )
+        for phase in range(0 if mode.is_passage else 1 + has_firsts):
+            length = lay_out(legs, fixes, size, pace.lag, phase == 1)
+            runs = find_runs(seen, a, legs, fixes, n, is_first, phase == 1)
+            used = _write_runs(
+                seen, a, legs, (fixes, size, length, runs), n, weight, group, mode, keys, out, used
+            )
+        if used > out[0].size:
+            return number, before
+        _add_totals(seen, a, legs, fixes, n, is_first, weight, group, number, stamps, totals)
+    return weights.size, used
+
+
+@jit
+def _add_totals(
+    seen: Observations,
+    a: int,
+    legs: TrackLegs,
+    fixes: int,
+    n: int,
+    is_first: np.ndarray,
+    weight: float,
+    group: int,
+    number: int,
+    stamps: np.ndarray,
+    totals: tuple[np.ndarray, ...],
+) -> None:
+    (starting, leaving, held, tracks, in_cell), (_, cell, place), state = totals, legs.track, legs.course[1]
+    for k in range(fixes):
+        if cell[k] < 0:
+            continue
+        in_cell[cell[k]] += 1
+        end, fix = legs.end[k], a + place[k]
+        if end == NO_LEG and state[k] <= n + IN_SOURCE:
+            continue
+        low, high = rows_of_fix(seen, fix)
+        for entry in range(low - 1, high):
+            row = legs.outcome[k] if entry < low else seen.start_rows[entry]
+            if k and is_first[row]:
+                continue
+            own = (
+                weight * seen.month_weights[fix] if seen.month_weights.size and not is_first[row] else weight
+            )
+            held[row] += own
+            tracks[row] += stamps[row] != number
+            stamps[row] = number
+            if end != NO_LEG:
+                starting[group, row] += own
+                leaving[row] += own * (legs.outcome[end] != row or state[end] >= n)
+
+
+@jit
+def _write_passage(
+    seen: Observations,
+    a: int,
+    legs: TrackLegs,
+    fixes: int,
+    n: int,
+    is_first: np.ndarray,
+    weight: float,
+    group: int,
+    pace: Pace,
+    mode: Mode,
+    keys: Keys,
+    out: Out,
+    used: int,
+) -> int:
+    (days, state, _), place, beaching, limit = legs.course, legs.track[2], legs.beaching, keys.limits - 1
+    for k in range(fixes):
+        end = legs.end[k]
+        if end == NO_LEG:
+            continue
+        fix, time = a + place[k], days[end] - days[k]
+        age = max(
+            math.floor(time / pace.step + 0.5) if state[end] < n else math.ceil(time / pace.step - SNAP), 1
+        )
+        if state[end] < n and age > mode.stride:
+            age = (2 * age + mode.stride - k % 2) // (2 * mode.stride) * mode.stride
+        outcome = legs.outcome[end] if legs.outcome[end] >= 0 else n - 1 - legs.outcome[end]
+        low, high = rows_of_fix(seen, fix)
+        for entry in range(low - 1, high):
+            row = legs.outcome[k] if entry < low else seen.start_rows[entry]
+            if k and is_first[row]:
+                continue
+            own = (
+                weight * seen.month_weights[fix] if seen.month_weights.size and not is_first[row] else weight
+            )
+            since = k
+            while beaching[since] < beaching[end]:
+                until = min(since + 1 + (since - k) // _BEACHING_PARTS, end)
+                if beaching[until] > beaching[since]:
+                    lost, when = (
+                        -own * math.expm1(beaching[since] - beaching[until]),
+                        (days[since + 1] + days[until]) / 2 - days[k],
+                    )
+                    key = _key(
+                        keys,
+                        row,
+                        n + BEACHED,
+                        2 * min(math.ceil(when / pace.step - SNAP), mode.horizon),
+                        limit,
+                        group,
+                    )
+                    used, own = (
+                        _emit(out, used, key, lost, when),
+                        own * math.exp(beaching[since] - beaching[until]),
+                    )
+                since = until
+            used = _emit(
+                out, used, _key(keys, row, outcome, 2 * min(age, mode.horizon), limit, group), own, time
+            )
+    return used
+
+
+@jit
+def _is_marked(seen: Observations, fix: int) -> bool:
+    return seen.mark_offsets.size > 0 and seen.mark_offsets[fix + 1] > seen.mark_offsets[fix]
+
+
+@jit
+def _write_marks(
+    seen: Observations, fix: int, key: int, n: int, weight: float, keys: Keys, out: Out, used: int
+) -> int:
+    """``key`` is that of the event with an outcome of 0."""
+    stride, total = keys.ages * keys.limits * keys.groups, 0.0
+    for entry in range(seen.mark_offsets[fix], seen.mark_offsets[fix + 1]):
+        used = _emit(
+            out,
+            used,
+            key + stride * (n + _N_CAUSES + seen.marks[entry]),
+            weight * seen.mark_shares[entry],
+            0.0,
+        )
+        total += seen.mark_shares[entry]
+    if total > 1 + 1e-9:
+        used = _emit(out, used, key + stride * (keys.outcomes - 1), weight * (total - 1), 0.0)
+    return used
+
+
+@jit
+def _write_runs(
+    seen: Observations,
+    a: int,
+    legs: TrackLegs,
+    sizes: tuple[int, int, int, int],
+    n: int,
+    weight: float,
+    group: int,
+    mode: Mode,
+    keys: Keys,
+    out: Out,
+    used: int,
+) -> int:
+    (fixes, size, length, runs), place, state = sizes, legs.track[2], legs.course[1]
+    if not runs:
+        return used
+    shown, beaching = sample_grid(legs, fixes, size, length)
+    # The fixes in destinations, at each point of the grid (even) and just before it (odd).
+    visits, following = np.full(2 * length + 1, -1), np.full(length + 1, length)
+    for k in range(fixes - 1 if mode.opening else -1, -1, -1):
+        if legs.at[k] != np.rint(legs.at[k]) and _is_marked(seen, a + place[k]):
+            visits[2 * math.ceil(legs.at[k]) - 1] = k
+    for i in range(length - 1, -1, -1):
+        if shown[i] >= 0 and state[shown[i]] < n and _is_marked(seen, a + place[shown[i]]):
+            visits[2 * i] = shown[i]
+        is_busy = visits[2 * i] >= 0 or visits[2 * i - 1] >= 0 or beaching[i] > beaching[i - 1]
+        following[i] = i if is_busy else following[i + 1]
+    for run in range(runs):
+        row, start, stop, end = legs.runs[run, 0], legs.runs[run, 1], legs.runs[run, 2], legs.runs[run, 3]
+        own, limit, i = weight * legs.run_weights[run], keys.limits - 1, following[start + 1]
+        outcome = legs.outcome[end] if legs.outcome[end] >= 0 else n - 1 - legs.outcome[end]
+        if not mode.horizon:
+            hazard = beaching[stop] - beaching[start] + math.log(2) * mode.halvings * (stop - start)
+            used = _emit(out, used, _key(keys, row, outcome, 0, limit, group), own * math.exp(-hazard), 0.0)
+            used = _emit(
+                out, used, _key(keys, row, n + BEACHED, 0, limit, group), -own * math.expm1(-hazard), 0.0
+            )
+            continue
+        if not mode.opening and shown[start] >= 0 and visits[2 * start] >= 0:
+            used = _write_marks(
+                seen, a + place[shown[start]], _key(keys, row, 0, 0, limit, group), n, own, keys, out, used
+            )
+        while i <= min(stop, start + mode.horizon) and limit > 0:
+            age = i - start
+            if beaching[i] > beaching[i - 1]:
+                lost = -own * math.expm1(beaching[i - 1] - beaching[i])
+                used, own = (
+                    _emit(out, used, _key(keys, row, n + BEACHED, 2 * age, limit, group), lost, 0.0),
+                    own - lost,
+                )
+            for odd in (1, 0):
+                k, earliest = visits[2 * i - odd], mode.opening - age + odd
+                if (
+                    0 <= k <= end
+                    and (odd or i < stop or state[end] < n)
+                    and limit > max(earliest if mode.opening else 0, 0)
+                ):
+                    used = _write_marks(
+                        seen,
+                        a + place[k],
+                        _key(keys, row, 0, 2 * age - odd, limit, group),
+                        n,
+                        own,
+                        keys,
+                        out,
+                        used,
+                    )
+                    limit = earliest if mode.opening else limit
+            i = following[i + 1]
+        if limit > 0 and stop - start <= mode.horizon:
+            if state[end] == n + IN_SOURCE:
+                used = _write_marks(
+                    seen,
+                    a + place[end],
+                    _key(keys, row, 0, 2 * (stop - start), limit, group),
+                    n,
+                    own,
+                    keys,
+                    out,
+                    used,
+                )
+            else:
+                used = _emit(out, used, _key(keys, row, outcome, 2 * (stop - start), limit, group), own, 0.0)
+    return used
