@@ -51,12 +51,25 @@ def paths(gyre):
 def test_the_worked_example():
     covered = table().ulam.cover(HALVES)
     paths = covered.ulam.follow(A, B)
-    np.testing.assert_allclose(paths.forward_committor, [5 / 9, 2 / 3])
-    np.testing.assert_allclose(paths.remaining_time, [3, 5 / 2])
+    np.testing.assert_allclose(paths.leg_committor, [5 / 9, 2 / 3])
+    # The source has 4 of the 8 observations of the first cell, and the target 2 of the 6 of the second.
+    np.testing.assert_allclose(paths.forward_committor, [4 / 8 * 5 / 9, 4 / 6 * 2 / 3 + 2 / 6])
+    np.testing.assert_allclose(paths.remaining_time, [3, (4 * 2 / 3 * 5 / 2) / (4 * 2 / 3 + 2)])
     np.testing.assert_allclose([paths.complete_paths, paths.expected_paths], [1, 14 / 9])
     np.testing.assert_allclose([paths.transition_time, paths.transition_rate], [26 / 7, 1 / 9])
     fourteenths = [9, 12, 13, 0, 0, 10, 0, 4, 0, 0, 0, 0, 4, 0]
     np.testing.assert_allclose(14 * covered.ulam.reactive_time(paths), fourteenths)
+    as_stored_earlier = paths.drop_vars("forward_committor").rename(leg_committor="forward_committor")
+    np.testing.assert_allclose(14 * covered.ulam.reactive_time(as_stored_earlier), fourteenths)
+
+
+@quiet
+def test_a_cell_that_lies_mostly_in_the_target_has_a_committor_near_one():
+    tracks = [[(0, 0.5), (1, 1.5), *((day, 3.5) for day in range(2, 11))], [(0, 2.5), (1, 0.5)]]
+    paths = table(tracks).ulam.cover(HALVES).ulam.follow(A, B)
+    np.testing.assert_allclose(paths.forward_committor, [1 / 3, 9 / 10])
+    np.testing.assert_allclose(paths.backward_committor, [1, 0])
+    np.testing.assert_allclose(paths.remaining_time, [1, 0])
 
 
 DAY = np.timedelta64(1, "D")

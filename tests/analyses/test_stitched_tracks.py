@@ -10,6 +10,8 @@ import xarray as xr
 
 import xulam
 from tests.analyses.test_follow import EAST, HALVES, QUARTERS, WEST, A, B, table
+from tests.following.test_real_experiments import SOURCE, TARGET
+from tests.following.test_real_experiments import covered as along_squares
 from xulam import XulamWarning
 
 quiet = pytest.mark.filterwarnings("ignore::xulam.XulamWarning")
@@ -66,9 +68,9 @@ def test_the_seed_decides_the_tracks(covered):
 
 
 def test_a_forecast_spreads_as_the_flow_does(covered):
-    truth = xulam.datasets.double_gyre(20_000, 201, seed=1)
-    start = truth.isel(obs=0)
-    crossed = (truth.x[:, -1] > 1)[(abs(start.x - 0.5) <= 0.2) & (abs(start.y - 0.5) <= 0.2)].mean()
+    truth = xulam.datasets.double_gyre(10_000, 400, seed=1)
+    x, y = truth.x.values, truth.y.values
+    crossed = (x[:, 200:] > 1)[(abs(x[:, :200] - 0.5) <= 0.2) & (abs(y[:, :200] - 0.5) <= 0.2)].mean()
     cloud = covered.ulam.simulate(WEST, "200D", 5000)
     assert (cloud.duration == 200).all()
     assert (cloud.rowsize == 201).all()
@@ -100,11 +102,91 @@ def test_tracks_that_find_no_leg_get_a_warning():
 
 @quiet
 @pytest.mark.parametrize(
-    ("initial", "expected"), [([3, 1], 0.75), ("uniform", 0.5), ({"cell": [0, 1]}, 8 / 14)]
+    ("initial", "weights", "expected"),
+    [
+        # Legs start 3 times at 0.5, 3 times at 1.5, and 3 times at 2.5.
+        ([3, 1], None, [3 / 8, 3 / 8, 1 / 4]),
+        ("uniform", None, [1 / 4, 1 / 4, 1 / 2]),
+        ({"cell": [0, 1]}, None, [1 / 4, 1 / 4, 1 / 2]),
+        ({"x": (1, 4), "y": (0, 1)}, None, [0, 1 / 3, 2 / 3]),
+        ({"x": (0.6, 1.4), "y": (0, 1)}, None, [1 / 2, 1 / 2, 0]),
+        ({"time": (0.5, 5)}, None, [1 / 4, 2 / 4, 1 / 4]),
+        ("released", None, [2 / 5, 1 / 5, 2 / 5]),
+        ("released", "size", [3 / 15, 3 / 15, 9 / 15]),
+        ([1, 0], "size", [5 / 13, 8 / 13, 0]),
+    ],
 )
-def test_amounts_choose_a_cell_and_a_region_chooses_an_observation(initial, expected):
-    cloud = table().ulam.cover(HALVES).ulam.simulate(initial, "1h", 20_000)
-    assert float((cloud.x < 2).mean()) == pytest.approx(expected, abs=0.015)
+def test_where_particles_start(initial, weights, expected):
+    ds = table().assign(size=table().id + 1)
+    cloud = ds.ulam.cover(HALVES).ulam.simulate(initial, "1h", 20_000, weights=weights)
+    assert [float((cloud.x == x).mean()) for x in (0.5, 1.5, 2.5)] == pytest.approx(expected, abs=0.015)
+
+
+@quiet
+def test_a_release_in_a_cell_from_which_no_leg_starts_is_unresolved():
+    cloud = table([[(0, 0.5), (1, 2.5)]]).ulam.cover(HALVES).ulam.simulate("uniform", "1D", 2000)
+    stays = cloud.rowsize == 1
+    assert float(stays.mean()) == pytest.approx(0.5, abs=0.04)
+    assert cloud.unresolved.values.tolist() == stays.values.tolist()
+
+
+@quiet
+@pytest.mark.parametrize(
+    ("start", "ends"), [("1999-01-12", {1.1}), ("1999-07-12", {1.2}), (None, {1.1, 1.2})]
+)
+def test_a_date_takes_the_legs_near_it_in_the_region_or_else_in_its_cell(start, ends):
+    tracks = along_squares(
+        [[0.2, 1.1], [0.2, 1.2], [0.8, 1.3]], [0, 1], ["2003-01-10", "2003-07-10", "2003-07-15"]
+    )
+    cloud = tracks.ulam.simulate({"x": (0, 0.5), "y": (0, 1)}, "1D", 50, start=start)
+    assert set(cloud.x.values[1::2]) == ends
+    cloud = tracks.ulam.simulate({"x": (0.5, 1), "y": (0, 1)}, "1D", 50, start=start)
+    assert set(cloud.x.values[1::2]) == {1.1 if start == "1999-01-12" else 1.3}
+
+
+@pytest.fixture(scope="module")
+def uneven():
+    """Walks with seasons, months of unequal weight, and a layer that needs a bridge in the middle cell."""
+    random, n = np.random.default_rng(0), 3000
+    day = np.where(random.random(n) < 0.6, random.integers(0, 90, n), random.integers(0, 365, n))
+    steps = random.normal(0, 0.5, (n, 4)) * np.where(day < 90, 0.4, 1)[:, None]
+    x = 3 - abs(3 - abs(random.uniform(0, 3, (n, 1)) + steps.cumsum(axis=1)))
+    only_enters = (x[:, :-1] < 1).all(axis=1) & (x[:, -1] > 1)
+    first = np.datetime64("2003-01-01") + day
+    return along_squares(x, range(4), first, z=100.0 * only_enters, size=random.integers(1, 4, n))
+
+
+@quiet
+def test_sampled_paths_agree_with_follow_with_classes_bridges_and_weights(uneven):
+    paths = uneven.ulam.follow(SOURCE, TARGET, weights="size")
+    assert "2 layers of z x 4 seasons" in paths.attrs["joins"]
+    durations = uneven.ulam.sample_paths(SOURCE, TARGET, 40_000, weights="size").duration
+    assert float(durations.mean()) == pytest.approx(
+        float(paths.transition_time), abs=4 * float(durations.std()) / 200
+    )
+
+
+@quiet
+@pytest.mark.parametrize("start", [None, "2003-08-01"])
+def test_particles_agree_with_push_forward_with_classes_bridges_and_weights(uneven, start):
+    release, options = {"x": (0.6, 1.2), "y": (0, 1)}, {"weights": "size", "start": start}
+    cloud = uneven.ulam.simulate(release, "12D", 40_000, **options)
+    shares = np.bincount(cloud.x.values[cloud.rowsize.values.cumsum() - 1].astype(int)) / 40_000
+    expected = uneven.ulam.push_forward(release, "12D", **options).density.isel(elapsed=-1)
+    assert shares == pytest.approx(expected.fillna(0).values[:3], abs=0.01)
+
+
+@quiet
+def test_few_raw_tracks_get_short_legs_unless_the_user_chooses_or_they_are_released():
+    ds = xulam.datasets.double_gyre(15, 300)
+
+    def jumps(tracks, initial, **options):
+        return float(tracks.ulam.simulate(initial, "100D", 50, **options).stitched.sum()) / 50
+
+    assert jumps(ds, "uniform") > 10
+    assert jumps(ds, "uniform", max_leg="50D") < 3
+    assert jumps(ds.ulam.cover(n=200), "uniform") < 1
+    assert jumps(ds, "released") == 0
 
 
 @quiet
@@ -127,7 +209,8 @@ def test_sizes_beyond_the_memory_are_refused(covered):
 @pytest.mark.parametrize(
     ("initial", "duration", "message"),
     [
-        ({"x": (5, 6), "y": (0, 1)}, "5D", "enters the initial"),
+        ({"x": (5, 6), "y": (0, 1)}, "5D", "lies in no cell"),
+        ({"time": (8, 9)}, "5D", "enters the initial"),
         ("stationary", "5D", '"uniform"'),
         (A, "-5D", "positive"),
     ],

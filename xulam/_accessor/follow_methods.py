@@ -352,7 +352,7 @@ class FollowMethods:
         initial : region, "uniform", "released" or array_like
             Where the particles start. They are spread evenly by area over the cells of the region that have
             data. Each starts at a random observation of its cell, which is in the region if any is. A region
-            that bounds other variables, or marks observations, is even over its observations.
+            that bounds a variable which the cells lack, or marks observations, is even over its observations.
             See :ref:`options.followed_regions`.
 
             ``"uniform"`` is the whole domain, and ``"released"`` the first observation of each track. Covered

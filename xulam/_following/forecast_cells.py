@@ -24,7 +24,7 @@ _LEGS_A_CELL = 20
 
 
 def forecast_legs(question: TrackQuestion, options: CellOptions, seed: int) -> Legs:
-    """Survey the tracks. Covered ones keep their own cells, and raw ones get cells and legs that suit them."""
+    """Survey the tracks. Covered ones keep their own cells, and raw ones get cells and legs to suit."""
     question.check_drogues()
     if is_covered(question.tracks.stream.ds):
         return question.surveyed_on_own_cells().on_own_cells()

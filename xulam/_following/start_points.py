@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from xulam._cells.state_cells import StateCells
 from xulam._cells.values.amounts import amounts_on_cells
 from xulam._following.in_memory import TracksInMemory
 from xulam._following.legs import INITIAL
@@ -9,6 +10,7 @@ from xulam._following.question import Legs
 from xulam._linalg.arrays import Mask, Vector
 from xulam._regions.cells import Cells
 from xulam._regions.footprints import CellRegion
+from xulam._regions.track_cells import TrackCells
 
 UNIFORM, RELEASED = "uniform", "released"
 _UNVISITED = "No track in the domain enters the initial region, outside avoid. Widen it or move it."
@@ -27,8 +29,11 @@ def start_chances(legs: Legs, held: TracksInMemory, initial: object) -> Vector:
 
 
 def _in_region(legs: Legs, held: TracksInMemory, inside: Mask) -> Vector:
-    region, cells = legs.question.zones[INITIAL], Cells(legs.cells)
-    if region.flags is not None or (region.has_extent and (region.ranges or not cells.plan.has_place)):
+    region, cells = legs.question.zones[INITIAL], TrackCells(legs.cells, legs.scan_input.stream)
+    fits = (
+        region.area is None or cells.plan.has_place or (region.is_box and isinstance(cells.plan, StateCells))
+    )
+    if not (fits and cells.is_by_area(region)):
         # Such a region has no area on the cells, so it is shared out as if it were one cell.
         own = inside & held.is_initial
         chances = _shared_in_cells(held._replace(cell=np.zeros_like(held.cell)), np.ones(1), own, own)

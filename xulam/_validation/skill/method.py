@@ -21,8 +21,9 @@ from xulam._linalg.errors import Unsolvable
 from xulam._memory import check_memory
 from xulam._messages import warn
 from xulam._results.kinds import ResultKind
+from xulam._tracks.cleaning.census import Census
 from xulam._tracks.clock import Clock
-from xulam._tracks.durations import longest
+from xulam._tracks.durations import longest, span_on
 from xulam._tracks.groups import GROUP, with_groups
 from xulam._tracks.lags import lag_labels
 from xulam._tracks.stream import Stream
@@ -76,7 +77,7 @@ def skill(
     result = with_groups(_labelled(found, days, stream), question.groups)
     if lag_ticks is not None:
         result = result.assign_coords(lag=lag_labels([lag_ticks], stream.clock, as_dimension=False))
-    attrs = decisions(legs, [each.sums.census for each in estimates])
+    attrs = decisions(legs, sum((each.sums.census for each in estimates), Census()))
     if (ticks := legs.rules.max_leg) < math.inf:
         attrs["joins"] += (
             f", after at most {describe(stream.clock.in_days(ticks), has_units=stream.clock.has_units)}"
@@ -101,8 +102,8 @@ def _check_positions(stream: Stream, size: int) -> None:
 def _durations(given: object, clock: Clock) -> list[float]:
     is_list = isinstance(given, list | tuple | range | pd.Index) or getattr(given, "ndim", 0) == 1
     values = list(given) if is_list else [given]  # type: ignore[call-overload]
-    days = [clock.in_days(longest(value, "durations", clock, "time to forecast")) for value in values]
-    if not days or math.inf in days or len(set(days)) < len(days):
+    days = [span_on(clock, value, "durations") for value in values]
+    if not days or len(set(days)) < len(days):
         raise ValueError(
             f'durations must be different lengths of time, such as ["10D", "30D"], not {given!r:.60}.'
         )
