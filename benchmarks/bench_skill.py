@@ -13,7 +13,7 @@ SWEEPS = {
     # These drifters were followed for one year, so hardly any lasts 360 days.
     "gdp_indian_2007.nc": ([30, 90, 270], [50, 150, 400, 1000], [10, 30, 90], {"where": True}),
 }
-"""For each file, the days of the forecasts, the cells and the lags of the chains, and what chooses the fixes."""
+"""For each file, the days of the forecasts, the cells and the lags of the chains, and other options."""
 
 
 def _chains(ds: xr.Dataset, name: str) -> Iterator[tuple[float, float, str]]:
@@ -23,7 +23,7 @@ def _chains(ds: xr.Dataset, name: str) -> Iterator[tuple[float, float, str]]:
         covered = ds.ulam.cover(n=n, **options)
         for lag in lags:
             whole = [f"{days}D" for days in durations if days % lag == 0]
-            for score in covered.ulam.skill(whole, lag=f"{lag}D", **options).score.sel(method="chain"):
+            for score in covered.ulam.skill(whole, lag=f"{lag}D", **options).score.loc["chain"]:
                 yield float(score.duration), float(score), f"{n:,} cells and {lag} days"
 
 
@@ -32,13 +32,13 @@ def _rows(name: str) -> Iterator[Row]:
     found, chains = ds.ulam.skill([f"{days}D" for days in durations], **options), list(_chains(ds, name))
     yield Row(f"The joins for `{name}`", "", found.attrs["joins"], None)
     for days in durations:
-        own = found.sel(duration=days, method="tracks")
+        own = found.sel({"duration": days, "method": "tracks"})
         best, which = min((score, text) for duration, score, text in chains if duration == days)
         yield Row(
             f"Energy score on `{name}` at {days} days",
             f"At most the best chain's {best:.0f} km ({which})",
             f"{own.score:.0f} km ({own.score_low:.0f} to {own.score_high:.0f}), {own.score / best - 1:+.1%}; "
-            f"persistence {found.score.sel(duration=days, method='persistence'):.0f} km",
+            f"persistence {found.score.loc['persistence', days]:.0f} km",
             bool(own.score <= best),
         )
 

@@ -193,7 +193,7 @@ def test_a_number_of_cells_beside_a_size_is_refused(name):
         ("cover", "absorbed"),
         ("transitions", "max_speed"),
         ("follow", "levels"),
-        ("simulate", "weights"),
+        ("simulate", "resample"),
         ("sweep", "max_sped"),
         ("markov_test", "weights"),
     ],

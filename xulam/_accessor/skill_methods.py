@@ -50,7 +50,8 @@ class SkillMethods:
         xarray.Dataset
             ``score(method, duration)``
                 The mean energy score of ``"tracks"``, of ``"persistence"`` and, with a lag, of ``"chain"``.
-                It is in km on the globe, and otherwise in the units of the position.
+                It is in km on the globe, and otherwise in the units of the position. Choose one with a dict,
+                as in ``.sel({"method": "tracks"})``, because ``method=`` is an option of ``sel`` itself.
             ``score_low(method, duration)``, ``score_high(method, duration)``
                 Its 90% interval, over the cohorts that were forecast. All methods forecast the same
                 observations, so their difference is more certain than these intervals suggest.
@@ -71,8 +72,8 @@ class SkillMethods:
 
         Notes
         -----
-        Whole cohorts are dealt into five folds, and each fold is forecast from the other four. Tracks that
-        were released in too few cohorts are dealt one by one, and the attribute ``cohorts`` says so. The
+        Whole cohorts are divided into five folds, and each fold is forecast from the other four. Tracks that
+        were released in too few cohorts are left out singly, and the attribute ``cohorts`` says so. The
         cells are fitted once, to the positions of all folds.
 
         A forecast starts at an observation, of which it knows the cell, and the layer if joins keep
@@ -102,6 +103,8 @@ class SkillMethods:
         >>> found = tracks.ulam.cover(n=50).ulam.skill(["10D", "40D"], lag="1D")
         >>> found.score.idxmin("method").values.tolist()
         ['tracks', 'tracks']
+        >>> round(float(found.score.sel({"method": "persistence", "duration": 10})), 1)
+        0.3
         """
         from xulam._following.options import FollowOptions
         from xulam._validation.skill.method import skill

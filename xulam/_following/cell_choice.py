@@ -109,7 +109,7 @@ class CellFitter:
         return self.cells_for(0)
 
     def cells_for(self, classes: float) -> float:
-        """The cells for so many classes, or for more if they are split. The first try is the fewest."""
+        """The cells for so many classes, or for more if they are split, but no fewer than at first."""
         kinds = self.question.kept.kinds
         classes = min(max(classes, self._classes) * (_MORE if kinds > 1 else 1), MOST_CLASSES)
         return min(max(classes / kinds, FEWEST_CELLS), self._distinct)

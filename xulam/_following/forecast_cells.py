@@ -15,8 +15,10 @@ from xulam._following.cell_choice import FEWEST_CELLS, CellFitter
 from xulam._following.question import Legs, TrackQuestion
 from xulam._tracks.survey.ends import vectors
 
-_POSITIONS_A_CLASS, _POSITIONS_A_THIN_CLASS = 1500, 300
-"""Much data gets a class for so many positions. Split cells of thin data get at most one for the second."""
+_POSITIONS_A_CLASS = 1500
+"""Large data gets a class for so many positions, or two if the cells are split."""
+_POSITIONS_A_THIN_CLASS = 300
+"""If thin data has split cells, its mean class has at least so many positions."""
 _ENOUGH_TRACKS, _ENOUGH_PASSAGES = 2, 100
 """Data is thin if it has fewer tracks than this for each cell, and they pass the mean cell less often."""
 _LEGS_A_CELL = 20
@@ -29,12 +31,10 @@ def forecast_legs(question: TrackQuestion, options: CellOptions, seed: int) -> L
     if is_covered(question.tracks.stream.ds):
         return question.surveyed_on_own_cells().on_own_cells()
     fitter = CellFitter(question, options, seed)
-    cells, kinds = (
-        fitter.fit(fitter.cells_for(fitter.positions / _POSITIONS_A_CLASS)),
-        fitter.question.kept.kinds,
-    )
+    cells = fitter.fit(fitter.cells_for(fitter.positions / _POSITIONS_A_CLASS))
     if (crossing := _crossing_if_thin(fitter, cells)) is None:
         return fitter.legs_on(cells)
+    kinds = fitter.question.kept.kinds
     most = max(fitter.positions / _POSITIONS_A_THIN_CLASS / kinds, FEWEST_CELLS)
     if kinds > 1 and most < cells.n_cells:
         crossing, cells = crossing * math.sqrt(cells.n_cells / most), fitter.fit(most)

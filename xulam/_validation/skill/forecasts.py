@@ -101,7 +101,7 @@ class JoinedTracks:
     def without(self, fold: int) -> Forecast:
         tracks, held = self._tracks, self._tracks.held
         legs = _Choices(_outside_fold(self._legs, tracks, fold))
-        leads_out = np.delete(self._leads_out, fold, axis=0).any(axis=0)
+        leads_out = np.delete(self._leads_out, fold, axis=0).sum(axis=0) > 0
         bridges, first = _Choices(tracks.classes.bridges(legs.totals, leads_out)), self._first(legs.totals)
 
         def forecast(starts: np.ndarray, days: float, random: Random) -> Particles:
