@@ -399,15 +399,15 @@ class FollowMethods:
 
         Examples
         --------
-        Find the share of the particles that are in the other gyre after a year:
+        Find the share of the particles that are in the other gyre after two years:
 
         ${example_tracks}
         ${example_gyres}
         >>> covered = tracks.ulam.cover("squares", size=0.125, domain=domain)
-        >>> cloud = covered.ulam.simulate(west, "365D", 2000)
+        >>> cloud = covered.ulam.simulate(west, "730D", 2000)
         >>> last = cloud.rowsize.cumsum() - 1
         >>> round(float((cloud.x[last] > 1).mean()), 1)
-        0.3
+        0.4
         """
         from xulam._analyses.simulate import simulate
         from xulam._following.options import FollowOptions
