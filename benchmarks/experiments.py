@@ -17,7 +17,6 @@ from scipy.signal import lfilter
 GYRES, STOMMEL, JET = range(3)
 CLOSED, OPEN_EAST, CONCAVE = range(3)
 YEAR, YEARS = 365.25, 400
-MEMORY = 5.0
 FIRST_DAY = np.datetime64("2001-01-01", "s")
 
 
@@ -33,6 +32,8 @@ class Ocean(NamedTuple):
     """An eastward speed at the surface, which is westward at depth."""
     weather: float = 0.0
     """The speed of large random eddies, which all particles of one date share."""
+    memory: float = 5.0
+    """The days for which a gust lasts."""
 
 
 @numba.njit(cache=True, fastmath=True)
@@ -66,7 +67,7 @@ def _step(ocean, state, day, depth, slip, weather, random):
         size, k = ocean.weather * weather[day % len(weather), mode], (0.5, 1.5, 2.5)[mode]
         east -= size * np.sin(k * np.pi * x) * np.cos(np.pi * y)
         north += size * k * np.cos(k * np.pi * x) * np.sin(np.pi * y)
-    kept = np.exp(-1 / MEMORY)
+    kept = np.exp(-1 / ocean.memory)
     u = kept * u + np.sqrt(1 - kept**2) * random.standard_normal()
     v = kept * v + np.sqrt(1 - kept**2) * random.standard_normal()
     to_x, to_y = x + east + gust * u, y + north + gust * v

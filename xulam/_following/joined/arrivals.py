@@ -11,8 +11,10 @@ from xulam._process.walk import Walk
 
 _EXACT_WORK, _MOST_WORK = 3e7, 1e11
 """Limits on events x steps: up to which times are not binned, and beyond which a median is not sought."""
-BINS, _FEWEST_BINS = 256, 48
+BINS, _FEWEST_BINS = 192, 48
 _BINS_A_LEG = 8
+_ROUGH = 4
+"""The bins of the replicates, of which only the scatter is used, are so many times as long."""
 _HALF = 0.5 * (1 - 1e-13)
 _MOST_TRIES = 12
 
@@ -23,7 +25,10 @@ class Arrivals:
     With ``any_ending``, what decays has ended too. Otherwise it never arrives.
     """
 
-    def __init__(self, events: Events, size: int, step: float, rate: float, *, any_ending: bool) -> None:
+    def __init__(
+        self, events: Events, size: int, step: float, rate: float, *, any_ending: bool, is_rough: bool
+    ) -> None:
+        self._coarseness = _ROUGH if is_rough else 1
         self._events, self._size, self.step, self._rate, self._any_ending = (
             events,
             size,
@@ -36,12 +41,12 @@ class Arrivals:
         self._renewals: dict[int, Renewal] = {}
         self.work = events.row.size + size
 
-    def stride(self, days: float, bins: int = BINS) -> int:
+    def stride(self, days: float) -> int:
         """The steps in a bin, for a curve of this length."""
         steps = days / self.step
-        if steps * self.work <= _EXACT_WORK:
+        if steps * self.work * self._coarseness**2 <= _EXACT_WORK:
             return 1
-        return int(max(min(steps / bins, self._leg / _BINS_A_LEG), 1))
+        return int(max(self._coarseness * min(steps / BINS, self._leg / _BINS_A_LEG), 1))
 
     def cumulative(self, mass: csr_array, stride: int, bins: int) -> Vector:
         """What has arrived by each bin (columns), from each row of ``mass``."""
@@ -65,7 +70,7 @@ class Arrivals:
             stride = self.stride(days[pending].max())
             places = (steps + 0.5) / stride - 0.5
             curves = self.cumulative(mass, stride, math.ceil(places[pending].max()))
-            done = pending & ((places >= _FEWEST_BINS) | (stride == 1))
+            done = pending & ((places * self._coarseness >= _FEWEST_BINS) | (stride == 1))
             found[:, done] = [np.interp(places[done], np.arange(curve.size), curve) for curve in curves]
             pending &= ~done
         return np.clip(found, 0, 1)
@@ -89,7 +94,7 @@ class Arrivals:
                 at = int(np.searchsorted(curve, _HALF * totals[row]))
                 if at > bins:
                     horizons[row] = horizon * (2 if np.isfinite(means[row]) else 4)
-                elif stride > 1 and at < _FEWEST_BINS:
+                elif stride > 1 and at * self._coarseness < _FEWEST_BINS:
                     horizons[row] = (at + 1) * stride * self.step
                 else:
                     below = curve[at - 1] if at else 0.0

@@ -9,7 +9,6 @@ import xarray as xr
 
 from xulam._following.decisions import decisions
 from xulam._following.diagnosis import months_warning, warn_of_tracks
-from xulam._following.joined.arrivals import BINS
 from xulam._following.joined.grid import Pace
 from xulam._following.joined.planning import planned
 from xulam._following.joined.process import JoinedProcess, Report
@@ -75,10 +74,16 @@ class JoinedEnsemble(Ensemble[JoinedProcess]):
                 max(math.floor(max(question.times) / lag + 0.5 + 1e-9), 1),
                 1,
                 opening if opening > 1 else 0,
+                reads_presence=question.settles_from is None,
             )
         at_once = question.settles_from is not None and not mode.opening
         plan = planned(question, model.legs, model.cells, model.date, model.coast, settles_at_once=at_once)
-        pace = Pace(sampling.step, float(lag), model.loss.beaching_time)
+        pace = Pace(
+            sampling.step,
+            float(lag),
+            model.loss.beaching_time,
+            sampling.rough_thinning if model.is_rough else 1,
+        )
         return Scans(model.legs, plan, pace, mode, len(FACTORS) if model.is_rough else 1, model.is_raw)
 
     def _stride_of_durations(self) -> int:
@@ -94,7 +99,7 @@ class JoinedEnsemble(Ensemble[JoinedProcess]):
             except Unsolvable:
                 continue
             median = arrivals.medians(mass, np.ones(1), np.array([mean]))[0]
-            return arrivals.stride(4 * min([np.nan_to_num(median, nan=mean), *question.times]), BINS)
+            return arrivals.stride(2 * min([np.nan_to_num(median, nan=mean), *question.times]))
         return 1
 
     def member(self, index: int) -> JoinedProcess:

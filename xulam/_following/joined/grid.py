@@ -27,13 +27,15 @@ SNAP = 2e-3
 
 
 class Pace(NamedTuple):
-    """Lengths of time, in days."""
+    """Lengths of time are in days."""
 
     step: float
     """The usual time between two fixes."""
     lag: float
     """The step of the grid."""
     beaching_time: float
+    thinning: int
+    """Outside the regions of release, only one of so many fixes starts a leg."""
 
 
 class TrackLegs(NamedTuple):
@@ -88,6 +90,10 @@ def find_legs(
         stayed = (days[k] - days[k - 1]) * seen.in_coast[a + place[k - 1]]
         legs.beaching[k] = legs.beaching[k - 1] + stayed / pace.beaching_time
     find_ends(legs.course, size, rules.n_classes, longest, None, legs.end)
+    for k in range(fixes if pace.thinning > 1 else 0):
+        low, high = rows_of_fix(seen, a + place[k])
+        if k % pace.thinning and low == high and legs.course[1][k] < rules.n_classes:
+            legs.end[k] = NO_LEG
     return fixes, size
 
 

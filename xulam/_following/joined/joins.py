@@ -31,7 +31,7 @@ class Joins:
         self._joined = diags_array(1.0 * ~is_bridged, format="csr") + bridges
         is_followed = self.pooled > 0
         is_followed[:n] &= leads_out if ends_traps else ~is_bridged
-        held = tally.sums[0] > 0
+        held = tally.sums[0] != 0
         distinct, self._groups = np.divmod(tally.keys[held], keys.groups)
         self._sums, self._firsts = tally.sums[:, held], np.flatnonzero(np.diff(distinct, prepend=-1))
         row, to, age, limit = np.unravel_index(distinct[self._firsts], (plan.n_rows, *keys[:3]))
@@ -85,7 +85,7 @@ class Joins:
         )
         weights, days = (
             np.append(sums[0], 1)[self._sources],
-            np.append(sums[-1] / sums[0], self._step)[self._sources],
+            np.append(sums[-1] / np.where(sums[0] > 0, sums[0], 1), self._step)[self._sources],
         )
         return self._events._replace(
             chance=self._events.chance * weights / self.legs(factors)[self._events.row], days=days

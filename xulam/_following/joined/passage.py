@@ -31,7 +31,10 @@ class JoinedPassage(Passage):
         starts: Mask | None,
         times: tuple[float, float, float],
         readout: Callable[[Vector, Vector], Iterator[Visits]],
+        *,
+        is_rough: bool,
     ) -> None:
+        self._is_rough = is_rough
         self._joins, self._placing, self._readout, self._within = joins, placing, readout, within
         self._step, self._lag, self._rate = times
         self.events, inside = events, within[joins.states]
@@ -132,7 +135,9 @@ class JoinedPassage(Passage):
         goes_on = self._padded(self._inside)[events.to] > 0
         counts = ~goes_on if target is None else self._padded(target[self._joins.states])[events.to] > 0
         timed = events._replace(to=np.where(goes_on, events.to, size)).where(goes_on | counts)
-        return Arrivals(timed, size, self._step, self._rate, any_ending=target is None)
+        return Arrivals(
+            timed, size, self._step, self._rate, any_ending=target is None, is_rough=self._is_rough
+        )
 
     def timing(self, starts: csr_array, target: Mask | None, within: Vector) -> Timing:
         mass, arrivals = starts @ self._placing, self.arrivals(target)

@@ -16,6 +16,7 @@ from xulam._following.joined.plan import AT_START
 from xulam._following.joined.renewal import Events, Renewal
 from xulam._following.joined.scans import Scans, Subset
 from xulam._following.joined.states import Pieces
+from xulam._following.joined.writing import FIRST_MARK
 from xulam._linalg.arrays import Labels, Mask, Vector, row_sums
 from xulam._linalg.errors import Unsolvable
 from xulam._process.causes import CAUSES, DECAYED, UNRESOLVED
@@ -26,6 +27,13 @@ from xulam._regions.footprints import CellRegion
 from xulam._regions.track_cells import TrackCells
 from xulam._results.status import ACTIVE, DISCONNECTED, EMPTY
 from xulam._units import DAYS_PER_YEAR
+
+_NOISE = 1e-13
+
+
+def _without_noise(shares: Vector) -> Vector:
+    """A share that was added up from its changes may miss 0 by rounding."""
+    return np.where(shares > _NOISE, shares, 0)
 
 
 @dataclass
@@ -138,7 +146,10 @@ class JoinedProcess(Process):
         for batch in renewal.batches(mass.shape[0], last):
             starting = np.zeros((renewal.size, last + 1, batch.stop - batch.start))
             starting[:size, 0] = mass[batch].toarray().T
-            yield batch, renewal.solve(starting)[size:]
+            outcomes = renewal.solve(starting)[size:]
+            if self.scans.mode.reads_presence:
+                outcomes[len(CAUSES) :, 1:] = _without_noise(outcomes[len(CAUSES) :, 1:].cumsum(axis=1))
+            yield batch, outcomes
 
     def exchange(self, starts: csr_array, ends: csr_array, free: Vector, window: Window) -> Fates:
         sources, left = starts.shape[0], (self._survival ** np.arange(window.last + 1))[:, None]
@@ -150,8 +161,8 @@ class JoinedProcess(Process):
         )
         fates = Fates(np.zeros((sources, ends.shape[0])), np.zeros(sources), np.zeros((sources, len(CAUSES))))
         for batch, outcomes in self._outcomes(starts, window.last):
-            lost, arrived = outcomes[: len(CAUSES)], outcomes[len(CAUSES) : -1]
-            in_any = arrived.sum(axis=0) - outcomes[-1]
+            lost, arrived = outcomes[: len(CAUSES)], outcomes[FIRST_MARK:]
+            in_any = arrived.sum(axis=0) - outcomes[len(CAUSES)]
             afloat = row_sums(starts[batch]) - (lost.sum(axis=0) + window.settle * in_any).cumsum(axis=0)
             lost = lost * left
             lost[DECAYED, 1:] = (1 - self._survival) * (np.maximum(afloat, 0) * left)[:-1]
@@ -172,9 +183,7 @@ class JoinedProcess(Process):
     def presence(self, initial: Vector, shares: Vector, steps: Labels) -> tuple[Vector, float]:
         ((_, outcomes),) = self._outcomes(csr_array(initial[None]), int(steps[-1]))
         outcomes = outcomes[..., 0] * self._survival ** np.arange(steps[-1] + 1)
-        return shares[self._read_pieces] @ outcomes[len(CAUSES) : -1, steps], float(
-            outcomes[UNRESOLVED].sum()
-        )
+        return shares[self._read_pieces] @ outcomes[FIRST_MARK:, steps], float(outcomes[UNRESOLVED].sum())
 
     def backward(self, values: csr_array, steps: Labels, span: int = 0) -> Iterator[Outlook]:
         """Only the steps at which the question's mass may have been released are given."""
@@ -186,8 +195,10 @@ class JoinedProcess(Process):
         found = np.zeros((releases.size, values.shape[1], len(steps)))
         for batch in renewal.batches(len(steps), last):
             ahead, own = np.zeros((renewal.size, last + 1, batch.stop - batch.start)), values[batch].toarray()
-            ahead[size + len(CAUSES) : -1, 0] = own[:, self._read_pieces].T
-            ahead = renewal.solve(ahead)[:size] * (self._survival ** np.arange(last + 1))[:, None]
+            ahead[size + FIRST_MARK :] = own[:, self._read_pieces].T[:, None]
+            ahead = (
+                _without_noise(renewal.solve(ahead)[:size]) * (self._survival ** np.arange(last + 1))[:, None]
+            )
             for column, (read, now) in enumerate(zip(steps[batch], own, strict=True)):
                 for place, step in enumerate(releases):
                     ages = slice(max(read - span - step, 0), max(read - step + 1, 0))
@@ -199,7 +210,16 @@ class JoinedProcess(Process):
     def passage(self, within: Mask, *, starts: Mask | None = None, solves: int = 3) -> JoinedPassage:
         rate = math.log(2) / self.half_life if self.scans.mode.is_passage else 0.0  # Else it is in the tally.
         times = self.scans.pace.step, self.lag, rate
-        return JoinedPassage(self.joins, self._events, self._placing, within, starts, times, self._visits)
+        return JoinedPassage(
+            self.joins,
+            self._events,
+            self._placing,
+            within,
+            starts,
+            times,
+            self._visits,
+            is_rough=self.factors.size > 1,
+        )
 
     def _visits(self, initial: Vector, starting: Vector) -> Iterator[Visits]:
         mass, lost = self._read(initial.T[:, None].copy(), starting[:, None])

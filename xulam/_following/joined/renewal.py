@@ -11,7 +11,7 @@ from xulam._linalg.arrays import Labels, Mask, Vector, rows_of
 from xulam._memory import check_memory
 
 NEVER = 2**31 - 1
-_BLOCK = 16
+_BLOCK = 8
 """Events that are at least this old are applied to so many steps at once, which is far quicker."""
 _VALUES_AT_ONCE = 2**24
 
@@ -115,6 +115,12 @@ def _apply(mass: np.ndarray, width: int, events: tuple[np.ndarray, ...], first: 
             high -= 1
         for k in range(offsets[row], offsets[row + 1] if low < high else 0):
             age, chance = columns[k, 1], chances[k]
+            if high - low == 1:
+                if columns[k, 2] * width <= low < min(columns[k, 3], steps - age) * width:
+                    flat[np.uint64(columns[k, 0] * length + low + age * width)] += (
+                        chance * flat[np.uint64(row * length + low)]
+                    )
+                continue
             begin, end = max(low, columns[k, 2] * width), min(high, min(columns[k, 3], steps - age) * width)
             source, target = (
                 np.uint64(row * length + begin),

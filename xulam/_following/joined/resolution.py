@@ -18,6 +18,7 @@ _FEWEST_STEPS, _STEPS_A_TRACK = 64, 16
 """Bins are no longer than such a part of the question, and of a track. The error is then below 1%."""
 _ROUGH_STEPS, _ROUGH_STEPS_A_TRACK = 12, 6
 """The same for the replicates, of which only the scatter is used."""
+_ROUGH_LEGS = 1.2e5
 _SOURCES_FOR_FREE = 64
 _SPARSEST = 8
 
@@ -75,6 +76,11 @@ class Sampling:
         lags = max(times) / np.arange(fewest, 2 * fewest + 1)
         divides = _is_whole(np.divide.outer([*times, *multiples], lags)).all(axis=0)
         return float(lags[np.argmax(2 * divides + _is_whole(lags / self.step))])
+
+    @property
+    def rough_thinning(self) -> int:
+        """Neighbouring legs share most of their luck, so the replicates of rich data need only some."""
+        return int(max(min(self.fixes / _ROUGH_LEGS, self.length / self.step / _ROUGH_STEPS), 1))
 
     def stride(self, *, is_rough: bool) -> int:
         """The steps to which a passage rounds the ages of its joins."""

@@ -1,9 +1,9 @@
 """The first scan, which counts what happens to the legs of each row, and when.
 
-An *event* is a row, an outcome, an age and a limit. The outcomes are the classes, then the causes of loss,
-then the destinations, and last the part that overlapping destinations count twice. The age is in half steps,
-and is odd for a visit between two points of the grid. An event happens only to legs that start before step
-``limit``, because those that start later have settled by then. The largest limit stands for none.
+An *event* is a row, an outcome, an age and a limit. The outcomes are the classes, the causes of loss, the
+part that overlapping destinations count twice, and the destinations. The age is in half steps, and is odd for
+a visit between two points of the grid. An event happens only to legs that start before step ``limit``,
+because those that start later have settled by then. The largest limit stands for none.
 """
 
 from collections.abc import Sequence
@@ -11,7 +11,6 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from xulam._following.joined.grid import Pace
 from xulam._following.joined.plan import Plan
@@ -23,7 +22,8 @@ from xulam._tracks.scan.block import Block, read_only
 from xulam._tracks.scan.kernel import merged_keys
 from xulam._tracks.scan.resampling import random_groups
 
-_EVENTS_AT_ONCE = 2**22
+_EVENTS_AT_ONCE = 2**19
+"""So few are added up while they are still in the processor's cache."""
 
 
 class Totals(NamedTuple):
@@ -90,7 +90,7 @@ class Counter(LegKernel[Tally]):
         tracks = tuple(map(read_only, (offsets, weights.ravel(), groups, self.plan.is_first)))
         room, done, parts = _EVENTS_AT_ONCE, 0, []
         while done < len(weights):
-            out = np.empty(room, np.int64), np.empty((2, room))
+            out = np.empty(room, np.int64), np.zeros((2, room))
             before, (done, used) = (
                 done,
                 write_events(
@@ -98,13 +98,10 @@ class Counter(LegKernel[Tally]):
                 ),
             )
             room *= 2 if done == before else 1
-            codes, keys = pd.factorize(out[0][:used])
-            order = np.argsort(keys)
-            sums = np.array(
-                [np.bincount(codes, row[:used], keys.size)[order] for row in out[1][: self._width]]
-            )
-            parts = [_added([*parts, (keys[order], sums)])]
-        return Tally(*parts[0], total.totals) if parts else total
+            parts.append(_summed(out[0][:used], out[1][: self._width, :used]))
+            if sum(own.size for own, _ in parts[1:]) > 4 * max(parts[0][0].size, room):
+                parts = [_added(parts)]
+        return Tally(*_added(parts), total.totals) if parts else total
 
     @property
     def _width(self) -> int:
@@ -129,11 +126,20 @@ class Counter(LegKernel[Tally]):
         return replace(total, census=census)
 
 
+def _summed(keys: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct keys in order, and the sum of each row of the values for each."""
+    order = np.argsort(keys)
+    firsts = np.flatnonzero(np.diff(keys := keys[order], prepend=-1))
+    return keys[firsts], np.add.reduceat(values[:, order], firsts, axis=1) if firsts.size else values.copy()
+
+
 def _added(parts: Sequence[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
     if len(parts) == 1:
         return parts[0]
     keys = merged_keys([own for own, _ in parts])
     sums = np.zeros((len(parts[0][1]), keys.size))
     for own, values in parts:
-        sums[:, np.searchsorted(keys, own)] += values
+        places = np.searchsorted(keys, own)
+        for total, more in zip(sums, values, strict=True):
+            total[places] += more
     return keys, sums

@@ -21,7 +21,8 @@ from xulam._following.legs import IN_SOURCE, NO_LEG, LegRules
 from xulam._jit import jit
 from xulam._process.causes import BEACHED, CAUSES
 
-_N_CAUSES = len(CAUSES)
+FIRST_MARK = len(CAUSES) + 1
+"""After the classes and the causes comes what overlapping destinations count twice, and then those."""
 _BEACHING_PARTS = 16
 """In a passage, what beaches along a leg is timed to one such part of its age."""
 
@@ -37,6 +38,8 @@ class Mode(NamedTuple):
     """The step from which particles settle, if they may pass destinations before that."""
     halvings: float = 0.0
     """The share of a half-life that one step takes, if ages are dropped."""
+    reads_presence: bool = False
+    """If so, the events in destinations are the changes in the mass that is there, after age 0."""
 
 
 class Keys(NamedTuple):
@@ -50,6 +53,8 @@ class Keys(NamedTuple):
 
 Out = tuple[np.ndarray, np.ndarray]
 """Room for the keys, and for the two sums."""
+Marks = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""Where the entries of each point start, and the destination and the share of each entry."""
 
 
 @jit
@@ -210,27 +215,44 @@ def _write_passage(
 
 
 @jit
-def _is_marked(seen: Observations, fix: int) -> bool:
-    return seen.mark_offsets.size > 0 and seen.mark_offsets[fix + 1] > seen.mark_offsets[fix]
+def _marks_at(seen: Observations, a: int, legs: TrackLegs, fixes: int) -> Marks:
+    """The destinations of each fix of a track.
+
+    What overlapping destinations count twice is the destination -1.
+    """
+    offsets, place, room = seen.mark_offsets, legs.track[2], 0
+    for k in range(fixes if offsets.size else 0):
+        room += offsets[a + place[k] + 1] - offsets[a + place[k]] + 1
+    starts, which, shares, used = np.zeros(fixes + 1, np.int64), np.empty(room, np.int64), np.empty(room), 0
+    for k in range(fixes if offsets.size else 0):
+        total = 0.0
+        for entry in range(offsets[a + place[k]], offsets[a + place[k] + 1]):
+            which[used], shares[used] = seen.marks[entry], seen.mark_shares[entry]
+            total, used = total + shares[used], used + 1
+        if total > 1 + 1e-9:
+            which[used], shares[used], used = -1, total - 1, used + 1
+        starts[k + 1] = used
+    return starts, which, shares
 
 
 @jit
-def _write_marks(
-    seen: Observations, fix: int, key: int, n: int, weight: float, keys: Keys, out: Out, used: int
-) -> int:
-    """``key`` is that of the event with an outcome of 0."""
-    stride, total = keys.ages * keys.limits * keys.groups, 0.0
-    for entry in range(seen.mark_offsets[fix], seen.mark_offsets[fix + 1]):
-        used = _emit(
-            out,
-            used,
-            key + stride * (n + _N_CAUSES + seen.marks[entry]),
-            weight * seen.mark_shares[entry],
-            0.0,
+def _differ(marks: Marks, i: int, j: int) -> bool:
+    starts, which, shares = marks
+    differs = starts[i + 1] - starts[i] != starts[j + 1] - starts[j]
+    for k in range(0 if differs else starts[i + 1] - starts[i]):
+        differs |= (
+            which[starts[i] + k] != which[starts[j] + k] or shares[starts[i] + k] != shares[starts[j] + k]
         )
-        total += seen.mark_shares[entry]
-    if total > 1 + 1e-9:
-        used = _emit(out, used, key + stride * (keys.outcomes - 1), weight * (total - 1), 0.0)
+    return differs
+
+
+@jit
+def _emit_marks(out: Out, used: int, marks: Marks, i: int, key: int, stride: int, weight: float) -> int:
+    """``key`` is that of the event in the first destination."""
+    for entry in range(marks[0][i], marks[0][i + 1]):
+        if used < out[0].size:
+            out[0][used], out[1][0, used] = key + stride * marks[1][entry], weight * marks[2][entry]
+        used += 1
     return used
 
 
@@ -248,24 +270,29 @@ def _write_runs(
     out: Out,
     used: int,
 ) -> int:
-    (fixes, size, length, runs), place, state = sizes, legs.track[2], legs.course[1]
+    (fixes, size, length, runs), state, table, at = sizes, legs.course[1], legs.runs, legs.at
     if not runs:
         return used
     shown, beaching = sample_grid(legs, fixes, size, length)
+    stride, inside = keys.ages * keys.limits * keys.groups, _marks_at(seen, a, legs, fixes)
     # The fixes in destinations, at each point of the grid (even) and just before it (odd).
-    visits, following = np.full(2 * length + 1, -1), np.full(length + 1, length)
+    visits, following = np.full(2 * length, -1), np.full(length + 1, length)
     for k in range(fixes - 1 if mode.opening else -1, -1, -1):
-        if legs.at[k] != np.rint(legs.at[k]) and _is_marked(seen, a + place[k]):
-            visits[2 * math.ceil(legs.at[k]) - 1] = k
-    for i in range(length - 1, -1, -1):
-        if shown[i] >= 0 and state[shown[i]] < n and _is_marked(seen, a + place[shown[i]]):
-            visits[2 * i] = shown[i]
+        if at[k] != np.rint(at[k]) and inside[0][k + 1] > inside[0][k]:
+            visits[2 * math.ceil(at[k]) - 1] = k
+    for i in range(length - 1, 0, -1):
+        k, before = shown[i], shown[i - 1]
+        if mode.opening:
+            visits[2 * i] = k if k >= 0 and inside[0][k + 1] > inside[0][k] else -1
+        elif mode.reads_presence and min(k, before) >= 0 and _differ(inside, k, before):
+            visits[2 * i] = k
         is_busy = visits[2 * i] >= 0 or visits[2 * i - 1] >= 0 or beaching[i] > beaching[i - 1]
         following[i] = i if is_busy else following[i + 1]
     for run in range(runs):
-        row, start, stop, end = legs.runs[run, 0], legs.runs[run, 1], legs.runs[run, 2], legs.runs[run, 3]
+        row, start, stop, end = table[run, 0], table[run, 1], table[run, 2], table[run, 3]
         own, limit, i = weight * legs.run_weights[run], keys.limits - 1, following[start + 1]
         outcome = legs.outcome[end] if legs.outcome[end] >= 0 else n - 1 - legs.outcome[end]
+        marked, step = _key(keys, row, n + FIRST_MARK, 0, limit, group), 2 * keys.limits * keys.groups
         if not mode.horizon:
             hazard = beaching[stop] - beaching[start] + math.log(2) * mode.halvings * (stop - start)
             used = _emit(out, used, _key(keys, row, outcome, 0, limit, group), own * math.exp(-hazard), 0.0)
@@ -273,49 +300,32 @@ def _write_runs(
                 out, used, _key(keys, row, n + BEACHED, 0, limit, group), -own * math.expm1(-hazard), 0.0
             )
             continue
-        if not mode.opening and shown[start] >= 0 and visits[2 * start] >= 0:
-            used = _write_marks(
-                seen, a + place[shown[start]], _key(keys, row, 0, 0, limit, group), n, own, keys, out, used
-            )
+        # The fix whose destinations hold the leg, and the last point of the grid at which any do.
+        present, last = -1, stop if state[end] < n else stop - 1
+        if mode.reads_presence:
+            used, i = _emit_marks(out, used, inside, shown[start], marked, stride, own), start + 1
         while i <= min(stop, start + mode.horizon) and limit > 0:
             age = i - start
+            if present >= 0:
+                used, present = _emit_marks(out, used, inside, present, marked + age * step, stride, -own), -1
             if beaching[i] > beaching[i - 1]:
                 lost = -own * math.expm1(beaching[i - 1] - beaching[i])
-                used, own = (
-                    _emit(out, used, _key(keys, row, n + BEACHED, 2 * age, limit, group), lost, 0.0),
-                    own - lost,
-                )
-            for odd in (1, 0):
-                k, earliest = visits[2 * i - odd], mode.opening - age + odd
-                if (
-                    0 <= k <= end
-                    and (odd or i < stop or state[end] < n)
-                    and limit > max(earliest if mode.opening else 0, 0)
-                ):
-                    used = _write_marks(
-                        seen,
-                        a + place[k],
-                        _key(keys, row, 0, 2 * age - odd, limit, group),
-                        n,
-                        own,
-                        keys,
-                        out,
-                        used,
-                    )
-                    limit = earliest if mode.opening else limit
+                used = _emit(out, used, _key(keys, row, n + BEACHED, 2 * age, limit, group), lost, 0.0)
+                own -= lost
+            if mode.reads_presence and i <= last:
+                present = shown[i]
+                used = _emit_marks(out, used, inside, present, marked + age * step, stride, own)
+            for half in range(2 * i - 1, 2 * i + 1 if mode.opening else 0):
+                k, earliest = visits[half], mode.opening - (half - 2 * start) // 2
+                if 0 <= k <= end and (half % 2 or i <= last) and limit > max(earliest, 0):
+                    key = _key(keys, row, n + FIRST_MARK, half - 2 * start, limit, group)
+                    used, limit = _emit_marks(out, used, inside, k, key, stride, own), earliest
             i = following[i + 1]
+        if present >= 0 and last - start < mode.horizon:
+            used = _emit_marks(out, used, inside, present, marked + (last + 1 - start) * step, stride, -own)
         if limit > 0 and stop - start <= mode.horizon:
             if state[end] == n + IN_SOURCE:
-                used = _write_marks(
-                    seen,
-                    a + place[end],
-                    _key(keys, row, 0, 2 * (stop - start), limit, group),
-                    n,
-                    own,
-                    keys,
-                    out,
-                    used,
-                )
+                used = _emit_marks(out, used, inside, end, marked + (stop - start) * step, stride, own)
             else:
                 used = _emit(out, used, _key(keys, row, outcome, 2 * (stop - start), limit, group), own, 0.0)
     return used
