@@ -50,7 +50,7 @@ def simulate(
     if horizon == np.inf:
         raise TypeError('duration must be a length of time, such as "90D".')
     date = parse_start(start, tracks.stream)
-    legs = forecast_legs(question, options.cells, seed)
+    legs = forecast_legs(question, options.cells, seed, is_dated=date is not None)
     if not in_region and isinstance(initial, str) and initial == RELEASED:
         legs = with_max_leg(legs, question.max_leg)  # Each particle then follows its own track to the end.
     near = StartDate.of(legs.question, date)

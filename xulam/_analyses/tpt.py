@@ -1,7 +1,7 @@
 """``counts.ulam.tpt``: transition paths that are stationary, periodic or within a finite time."""
 
 from dataclasses import replace
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -18,7 +18,6 @@ from xulam._chain.process import ChainProcess
 from xulam._chain.seasons.process import SeasonalEnsemble
 from xulam._chain.timed_paths import paths_within_horizon, periodic_paths
 from xulam._linalg.arrays import Labels
-from xulam._models import ModelOptions
 from xulam._process.densities import CellDensity
 from xulam._process.ensemble import Found, Results
 from xulam._process.timeline import Timeline, check_work, kept_steps, rounded, whole_steps
@@ -37,7 +36,7 @@ def tpt(
     horizon: Duration | None,
     initial: Density | None,
     every: Duration | None,
-    **options: Unpack[ModelOptions],
+    **options: Any,
 ) -> xr.Dataset:
     model = ChainModel(counts, **options)
     if horizon is None and initial is not None:

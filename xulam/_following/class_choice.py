@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from xulam._cells.covering import Covering
-from xulam._following.classes import SEASONS, VELOCITIES, Classes
+from xulam._following.classes import VELOCITIES, Classes
 from xulam._tracks.detection.named_position import depth_candidates
 from xulam._tracks.months import Months
 from xulam._tracks.stream import Stream
 from xulam._tracks.survey.surveyor import SAMPLED, Survey
 
+SEASONS = 4
 LAYERS, MOST_LEVELS = 4, 8
 """Depths are split into so many layers of equal data, unless they take at most so many values."""
 _PERSISTENT, _LONG_MEMORY = 0.5, 0.01
@@ -37,7 +38,7 @@ class Kept:
 
     depth: Hashable = None
     depth_edges: np.ndarray = field(default_factory=lambda: np.empty(0))
-    seasons: bool = False
+    seasons: int = 1
     velocity: bool = False
 
     @classmethod
@@ -48,21 +49,19 @@ class Kept:
             return cls()
         seasons = months is not None and np.unique(months.of_ticks(inside["time"])).size == 12
         edges = _layers(inside[SAMPLED + "depth"]) if SAMPLED + "depth" in inside.columns else np.empty(0)
-        return cls(depth_of(stream) if edges.size else None, edges, seasons)
+        return cls(depth_of(stream) if edges.size else None, edges, SEASONS if seasons else 1)
 
     @property
     def kinds(self) -> int:
-        return (
-            (self.depth_edges.size + 1)
-            * (SEASONS if self.seasons else 1)
-            * (VELOCITIES if self.velocity else 1)
-        )
+        return (self.depth_edges.size + 1) * self.seasons * (VELOCITIES if self.velocity else 1)
 
     def on(self, covering: Covering, survey: Survey, months: Months | None) -> Classes:
         """Cells that have layers of the depth need no more."""
         classes = Classes(covering.n_cells)
-        if self.seasons and months is not None:
-            classes = replace(classes, months=months, month_weights=_month_weights(survey, months))
+        if self.seasons > 1 and months is not None:
+            classes = replace(
+                classes, months=months, seasons=self.seasons, month_weights=_month_weights(survey, months)
+            )
         if self.depth is not None and self.depth not in covering.variables:
             classes = replace(classes, depth=self.depth, depth_edges=self.depth_edges)
         return replace(classes, currents=_anomalies(covering, survey)[1]) if self.velocity else classes
@@ -71,12 +70,13 @@ class Kept:
         depth = (
             {} if self.depth is None else {"depth": str(self.depth), "depth_edges": self.depth_edges.tolist()}
         )
-        return depth | {name: True for name in ("seasons", "velocity") if getattr(self, name)}
+        seasons = {"seasons": self.seasons} if self.seasons > 1 else {}
+        return depth | seasons | ({"velocity": True} if self.velocity else {})
 
     @classmethod
     def from_record(cls, stored: dict[str, Any]) -> "Kept":
         edges = np.array(stored.get("depth_edges", []), float)
-        return cls(stored.get("depth"), edges, stored.get("seasons", False), stored.get("velocity", False))
+        return cls(stored.get("depth"), edges, stored.get("seasons", 1), stored.get("velocity", False))
 
 
 def _month_weights(survey: Survey, months: Months) -> np.ndarray:

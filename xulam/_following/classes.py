@@ -19,7 +19,6 @@ from xulam._tracks.months import Months, month_number
 from xulam._tracks.scan.block import Block, read_only
 from xulam._tracks.survey.steps import velocity
 
-SEASONS = 4
 VELOCITIES = 4
 """Each component of the velocity is below or above the mean of its cell."""
 
@@ -32,6 +31,7 @@ class Classes:
     """The depths at which one layer gives way to the next."""
     months: Months | None = None
     """They are given if joins keep the season."""
+    seasons: int = 1
     month_weights: np.ndarray = field(default_factory=lambda: np.empty(0))
     """The weight of a leg that starts in each month, if the months have unequal shares of the data."""
     currents: np.ndarray | None = None
@@ -42,7 +42,7 @@ class Classes:
         """The numbers of layers, of seasons and of velocities."""
         return (
             self.depth_edges.size + 1,
-            1 if self.months is None else SEASONS,
+            self.seasons,
             1 if self.currents is None else VELOCITIES,
         )
 
@@ -73,7 +73,7 @@ class Classes:
             for edge in self.depth_edges:
                 classes += block["depth"] > edge
         if self.months is not None:
-            _add_seasons(read_only(block["time"]), read_only(self.months.starts), classes)
+            _add_seasons(read_only(block["time"]), read_only(self.months.starts), self.seasons, classes)
         if self.currents is not None:
             _add_velocities(
                 fix_columns(block), read_only(offsets), geographic, read_only(self.currents), classes
@@ -121,13 +121,13 @@ def bridged(classes: Classes, numbers: csr_array, days: csr_array) -> tuple[csr_
 
 
 @jit
-def _add_seasons(time: np.ndarray, starts: np.ndarray, classes: np.ndarray) -> None:
-    """The seasons are December to February, March to May, and so on."""
+def _add_seasons(time: np.ndarray, starts: np.ndarray, seasons: int, classes: np.ndarray) -> None:
+    """The seasons are whole months, and the first starts with December."""
     month = 0
     for i in range(time.size):
         if not starts[month] <= time[i] < starts[month + 1]:
             month = month_number(time[i], starts)
-        classes[i] = SEASONS * classes[i] + (month + 1) % 12 // 3
+        classes[i] = seasons * classes[i] + (month + 1) % 12 * seasons // 12
 
 
 @jit

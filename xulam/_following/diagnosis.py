@@ -97,7 +97,7 @@ def _why_unvisited(estimate: Estimate, bit: int) -> str:
 def _missing_link(estimate: Estimate) -> str:
     forward, cells = estimate.forward, estimate.legs.cells
     reached, leads = (
-        estimate.legs.classes.cell_sums(1.0 * each) > 0 for each in (forward.reached(), forward.leads)
+        estimate.legs.classes.cell_sums(each.astype(float)) > 0 for each in (forward.reached(), forward.leads)
     )
     if not reached.any():
         return (

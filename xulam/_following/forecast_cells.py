@@ -11,7 +11,7 @@ import numpy as np
 from xulam._cells.covering import Covering
 from xulam._cells.earlier_cover import is_covered
 from xulam._cells.request import CellOptions
-from xulam._following.cell_choice import FEWEST_CELLS, CellFitter
+from xulam._following.cell_choice import FEWEST_CELLS, MOST_CLASSES, CellFitter
 from xulam._following.question import Legs, TrackQuestion
 from xulam._tracks.survey.ends import vectors
 
@@ -19,19 +19,30 @@ _POSITIONS_A_CLASS = 1500
 """Large data gets a class for so many positions, or two if the cells are split."""
 _POSITIONS_A_THIN_CLASS = 300
 """If thin data has split cells, its mean class has at least so many positions."""
+_POSITIONS_FOR_MONTHS = 400_000
+"""With so many, the joins of a forecast from a date keep the month, and not only the season."""
 _ENOUGH_TRACKS, _ENOUGH_PASSAGES = 2, 100
 """Data is thin if it has fewer tracks than this for each cell, and they pass the mean cell less often."""
 _LEGS_A_CELL = 20
 """The legs of thin data are so short that its tracks, cut into such pieces, would give each cell so many."""
 
 
-def forecast_legs(question: TrackQuestion, options: CellOptions, seed: int) -> Legs:
+def forecast_legs(
+    question: TrackQuestion, options: CellOptions, seed: int, *, is_dated: bool = False
+) -> Legs:
     """Survey the tracks. Covered ones keep their own cells, and raw ones get cells and legs to suit."""
     question.check_drogues()
     if is_covered(question.tracks.stream.ds):
         return question.surveyed_on_own_cells().on_own_cells()
     fitter = CellFitter(question, options, seed)
-    cells = fitter.fit(fitter.cells_for(fitter.positions / _POSITIONS_A_CLASS))
+    classes = fitter.positions / _POSITIONS_A_CLASS
+    if is_dated and fitter.question.kept.seasons > 1 and fitter.positions >= _POSITIONS_FOR_MONTHS:
+        # Each join moves the date within its season, and a forecast from one date must keep its calendar.
+        fitter.question, classes = (
+            replace(fitter.question, kept=replace(fitter.question.kept, seasons=12)),
+            MOST_CLASSES,
+        )
+    cells = fitter.fit(fitter.cells_for(classes))
     if (crossing := _crossing_if_thin(fitter, cells)) is None:
         return fitter.legs_on(cells)
     kinds = fitter.question.kept.kinds

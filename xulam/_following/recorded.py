@@ -96,7 +96,7 @@ def recorded_legs(ds: xr.Dataset, paths: xr.Dataset, given: Mapping[str, Any]) -
     kept = Kept.from_record(options.get("kept", {}))
     if kept.depth is not None and kept.depth not in stream.ds.variables:
         raise other_tracks(f"they have no {kept.depth!r}")
-    if kept.seasons or kept.velocity or "edges" in options:
+    if kept.seasons > 1 or kept.velocity or "edges" in options:
         question = question.surveyed(covering.domain, for_cells=kept.velocity)
     return replace(question, kept=kept).on(covering)
 

@@ -63,7 +63,7 @@ def of_logarithm(estimate: xr.DataArray, replicates: xr.DataArray, first: xr.Dat
 def of_positive(estimate: xr.DataArray, replicates: xr.DataArray, first: xr.Dataset) -> Bounds:
     """The interval is symmetric in the logarithm. A value of 0 or infinity is its own interval."""
     is_plain = (estimate > 0) & np.isfinite(estimate)
-    logs = np.log(replicates.where((replicates > 0) & np.isfinite(replicates)))
+    logs = xr.apply_ufunc(np.log, replicates.where((replicates > 0) & np.isfinite(replicates)))
     factor = np.exp((_QUANTILE * np.sqrt(_variance(logs))).clip(max=700)).where(is_plain, 1)
     return estimate / factor, estimate * factor
 

@@ -129,7 +129,7 @@ class Membership:
             if (used := _in_boxes(positions, self.geographic, float(low), float(scale), tables, out)) <= room:
                 break
             room = used
-        rows, which, x = (column[:used] for column in out)
+        rows, which, x = out[0][:used], out[1][:used], out[2][:used]
         inside = np.ones(used, bool)
         if any(test.outline is not None or test.bounds for test in self.tests):
             order = np.argsort(which, kind="stable")

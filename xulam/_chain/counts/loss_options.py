@@ -15,7 +15,7 @@ def coast_shares(counts: xr.Dataset, time: float, coast: object) -> xr.DataArray
     """The share that beaches in one lag, given the mean time to beach while in the coast."""
     cells = Cells(counts)
     covered = xr.Variable("cell", CellRegion(cells, coast_of(coast, cells), "coast").shares)
-    shares = -np.expm1(-read_lag(counts)[0] * covered / time)
+    shares = -xr.apply_ufunc(np.expm1, -read_lag(counts)[0] * covered / time)
     return xr.DataArray(shares, {dim: counts.variables[dim] for dim in shares.dims if dim in counts.indexes})
 
 

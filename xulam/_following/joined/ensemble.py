@@ -12,9 +12,11 @@ from xulam._following.diagnosis import months_warning, warn_of_tracks
 from xulam._following.joined.grid import Pace
 from xulam._following.joined.planning import planned
 from xulam._following.joined.process import JoinedProcess, Report
+from xulam._following.joined.resolution import Sampling
 from xulam._following.joined.scans import Scans, Subset
 from xulam._following.joined.writing import Mode
 from xulam._following.legs import Replicates
+from xulam._following.question import Legs
 from xulam._linalg.arrays import Mask
 from xulam._linalg.errors import Unsolvable
 from xulam._messages import warn
@@ -34,7 +36,7 @@ if TYPE_CHECKING:
 
 class JoinedEnsemble(Ensemble[JoinedProcess]):
     def __init__(self, model: "JoinedModel", question: Question) -> None:
-        self._model, self._question, legs = model, question, model.legs
+        self._model, self._question, legs = model, question, model.legs_for(question)
         coords: dict[Hashable, xr.Variable] = {}
         if (groups := legs.question.groups) is not None:
             refuse_clash(
@@ -47,7 +49,7 @@ class JoinedEnsemble(Ensemble[JoinedProcess]):
             coords["sample"] = sample_labels(samples)
         coords |= {dim: model.loss.coords["half_life"] for dim in model.loss.half_life.dims}
         self.dims, self.shape = tuple(coords), tuple(labels.size for labels in coords.values())
-        self._scans = self._scans_for(question)
+        self._scans = self._scans_for(question, legs)
         self._reports: dict[int, Report] = {}
         self._lag = self._scans.pace.lag
         if question.source is not None:
@@ -58,8 +60,9 @@ class JoinedEnsemble(Ensemble[JoinedProcess]):
         labels = legs.cells.assign_coords({**model.loss.coords, **coords, "lag": lag})
         super().__init__(labels, self.dims, xr.Variable((), self._lag), has_units=model.has_units)
 
-    def _scans_for(self, question: Question) -> Scans:
-        model, sampling, places = self._model, self._model.sampling, question.places
+    def _scans_for(self, question: Question, legs: Legs) -> Scans:
+        model, places = self._model, question.places
+        sampling = Sampling.of(legs.question.survey, legs.scan_input.stream.clock, legs.rules.max_leg)
         lag, mode = sampling.step, Mode()
         if question.target is not None or question.stay is not None:
             oldest = math.ceil(1.1 * sampling.longest / sampling.step) + 2
@@ -77,14 +80,14 @@ class JoinedEnsemble(Ensemble[JoinedProcess]):
                 reads_presence=question.settles_from is None,
             )
         at_once = question.settles_from is not None and not mode.opening
-        plan = planned(question, model.legs, model.cells, model.date, model.coast, settles_at_once=at_once)
+        plan = planned(question, legs, model.cells, model.date, model.coast, settles_at_once=at_once)
         pace = Pace(
             sampling.step,
             float(lag),
             model.loss.beaching_time,
             sampling.rough_thinning if model.is_rough else 1,
         )
-        return Scans(model.legs, plan, pace, mode, len(FACTORS) if model.is_rough else 1, model.is_raw)
+        return Scans(legs, plan, pace, mode, len(FACTORS) if model.is_rough else 1, model.is_raw)
 
     def _stride_of_durations(self) -> int:
         """The axis of durations must suit their median, as the first member that has paths gives it."""
@@ -157,7 +160,7 @@ class JoinedEnsemble(Ensemble[JoinedProcess]):
     def dataset(self, kind: ResultKind, variables: Variables, coords: Variables) -> xr.Dataset:
         result = super().dataset(kind, variables, coords)
         if not self._model.is_rough:
-            return result.assign_attrs(decisions(self._model.legs, self._scans.census))
+            return result.assign_attrs(decisions(self._scans.legs, self._scans.census))
         starts = {"region": result.sizes["region"]} if "region" in result.dims else {}
         for name, field in ((STARTERS, "starters"), (UNRESOLVED_SHARE, "unresolved")):
             values = [

@@ -71,7 +71,7 @@ class Joins:
         )
         events = Events._make(np.append(own, np.broadcast_to(more, dead.shape)) for own, more in columns)
         events = events.where(np.argsort(events.row, kind="stable"))
-        self._events, self._sources, self._step = events, events.days, step
+        self._events, self._sources, self._step = events, events.days.astype(np.int64), step
 
     def legs(self, factors: Vector) -> Vector:
         """The weight of the legs of each row, or 1 if it is dead. Each random group has a factor."""

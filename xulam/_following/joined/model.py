@@ -1,5 +1,6 @@
 """Raw or covered tracks, as a model that any analysis can question."""
 
+import math
 from collections.abc import Mapping
 from copy import copy
 from functools import cached_property
@@ -11,13 +12,14 @@ import xarray as xr
 from xulam._arguments import random_seed
 from xulam._cells.earlier_cover import is_covered
 from xulam._following.cell_choice import ask
-from xulam._following.forecast_cells import forecast_legs
+from xulam._following.forecast_cells import forecast_legs, with_max_leg
 from xulam._following.joined.ensemble import JoinedEnsemble
 from xulam._following.joined.resolution import Sampling
 from xulam._following.options import FollowOptions
 from xulam._following.question import Legs
 from xulam._following.start_date import StartDate, parse_start
 from xulam._linalg.arrays import Mask
+from xulam._process.densities import RELEASED
 from xulam._process.model import Model, Question
 from xulam._process.track_loss import TrackLoss
 from xulam._regions.region import Region
@@ -43,19 +45,21 @@ class JoinedModel(Model):
 
     @cached_property
     def legs(self) -> Legs:
-        return forecast_legs(self._asked, self._options.cells, self._seed)
+        return forecast_legs(self._asked, self._options.cells, self._seed, is_dated=self.start is not None)
 
     @cached_property
     def cells(self) -> TrackCells:  # type: ignore[override]
         return TrackCells(self.legs.cells, self._stream)
 
-    @cached_property
-    def sampling(self) -> Sampling:
-        return Sampling.of(self.legs.question.survey, self._stream.clock)
+    def legs_for(self, question: Question) -> Legs:
+        """A direct count from the releases, and the paths of `follow`, need legs as long as asked."""
+        if question.source is None and all(density.named != RELEASED for density in question.densities):
+            return self.legs
+        return with_max_leg(self.legs, self._asked.max_leg)
 
     @property
     def shortest_lag(self) -> float:  # type: ignore[override]
-        return self.sampling.step
+        return Sampling.of(self.legs.question.survey, self._stream.clock, math.inf).step
 
     @cached_property
     def date(self) -> StartDate | None:

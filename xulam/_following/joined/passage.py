@@ -105,7 +105,9 @@ class JoinedPassage(Passage):
         return np.where(
             endless,
             np.inf,
-            self._solved(np.bincount(events.row, events.chance * days, self._joins.size) * ~endless),
+            self._solved(
+                np.bincount(events.row, events.chance * days, self._joins.size).astype(float) * ~endless
+            ),
         )
 
     def duration(self) -> Vector:

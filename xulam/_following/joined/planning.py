@@ -49,6 +49,7 @@ def planned(
         (question.avoid, TARGET),
     ]
     single = {region: zone for region, zone in roles if region is not None}
+    colours: Labels
     colours, zones = np.arange(1, len(single) + 1), [TARGET if question.stay else 0, *single.values()]
     splitting, columns = Membership.of([region.region for region in single], cells, stream)
     if is_exchange := places is not None and question.target is None:

@@ -20,6 +20,8 @@ _ROUGH_STEPS, _ROUGH_STEPS_A_TRACK = 12, 6
 """The same for the replicates, of which only the scatter is used."""
 _ROUGH_LEGS = 1.2e5
 _SOURCES_FOR_FREE = 64
+_LEGS_A_TRACK = 5
+"""Legs that `max_leg` cuts are equally long, and need fewer bins. So many of them count as a track."""
 _SPARSEST = 8
 
 
@@ -35,7 +37,7 @@ class Sampling:
     fixes: int
 
     @classmethod
-    def of(cls, survey: Survey, clock: Clock) -> "Sampling":
+    def of(cls, survey: Survey, clock: Clock, max_leg: float) -> "Sampling":
         """The times are regular if their gaps are whole numbers of one step, and mostly a few."""
         tracks = survey.tracks
         if not len(tracks) or not (moves := tracks["exit_ticks"] > 0).any():
@@ -52,8 +54,11 @@ class Sampling:
                 )
                 break
         fixes = len(survey.inside) * survey.inside.weight
-        days = map(clock.in_days, (step, spans @ spans / spans.sum(), survey.period.longest))
-        return cls(float(f"{next(days):.12g}"), is_regular, *map(float, days), fixes)
+        length = min(spans @ spans / spans.sum(), _LEGS_A_TRACK * max_leg)
+        step, length, longest = (
+            float(clock.in_days(ticks)) for ticks in (step, length, survey.period.longest)
+        )
+        return cls(float(f"{step:.12g}"), is_regular, length, longest, fixes)
 
     def lag(
         self, times: Sequence[float], multiples: Sequence[float], sources: int, *, is_rough: bool

@@ -47,7 +47,7 @@ class Pieces(States):
         return inside | (self._colours < 0) if region is self._question.stay else inside
 
     def shares(self, region: CellRegion) -> Vector:
-        return 1.0 * self.mask(region, may_be_empty=True)
+        return self.mask(region, may_be_empty=True).astype(float)
 
     def density(self, density: CellDensity) -> Vector:
         if density.amounts is not None:

@@ -23,6 +23,8 @@ from xulam._process.causes import BEACHED, CAUSES
 
 FIRST_MARK = len(CAUSES) + 1
 """After the classes and the causes comes what overlapping destinations count twice, and then those."""
+_GOLDEN = (math.sqrt(5) - 1) / 2
+"""Its multiples spread evenly from 0 to 1, so that rounding by them has no bias."""
 _BEACHING_PARTS = 16
 """In a passage, what beaches along a leg is timed to one such part of its age."""
 
@@ -177,7 +179,7 @@ def _write_passage(
             math.floor(time / pace.step + 0.5) if state[end] < n else math.ceil(time / pace.step - SNAP), 1
         )
         if state[end] < n and age > mode.stride:
-            age = (2 * age + mode.stride - k % 2) // (2 * mode.stride) * mode.stride
+            age = int(age / mode.stride + k * _GOLDEN % 1) * mode.stride
         outcome = legs.outcome[end] if legs.outcome[end] >= 0 else n - 1 - legs.outcome[end]
         low, high = rows_of_fix(seen, fix)
         for entry in range(low - 1, high):

@@ -78,10 +78,6 @@ def skill(
     if lag_ticks is not None:
         result = result.assign_coords(lag=lag_labels([lag_ticks], stream.clock, as_dimension=False))
     attrs = decisions(legs, sum((each.sums.census for each in estimates), Census()))
-    if (ticks := legs.rules.max_leg) < math.inf:
-        attrs["joins"] += (
-            f", after at most {describe(stream.clock.in_days(ticks), has_units=stream.clock.has_units)}"
-        )
     return ResultKind.SKILL.mark(result.assign_attrs(attrs))
 
 
