@@ -84,7 +84,7 @@ def _carry(
         fixes, size = find_legs(seen, a, b, rules, pace, legs)
         for phase in range(1 + has_firsts):
             length, runs = lay_out(legs, fixes, size, pace.lag, phase == 1), 0
-            for run in range(find_runs(seen, a, legs, fixes, n, is_first, phase == 1)):
+            for run in range(find_runs(seen.start_rows, legs, fixes, n, is_first, phase == 1)):
                 if mass[0][legs.runs[run, 0]] >= 0:
                     for column in range(4):
                         legs.runs[runs, column] = legs.runs[run, column]

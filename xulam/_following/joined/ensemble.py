@@ -71,13 +71,16 @@ class JoinedEnsemble(Ensemble[JoinedProcess]):
             sources = question.sources if places is None else len(places.sources)
             multiples = (*question.multiples, question.settles_from or 0)
             lag = sampling.lag(question.times, multiples, sources, is_rough=model.is_rough)
+            reads = question.settles_from is None and any(
+                each is not None for each in (places, question.observed, question.finds)
+            )
             opening = math.ceil((question.settles_from or 0) / lag - 1e-9)
             mode = Mode(
                 False,
                 max(math.floor(max(question.times) / lag + 0.5 + 1e-9), 1),
                 1,
                 opening if opening > 1 else 0,
-                reads_presence=question.settles_from is None,
+                reads_presence=reads,
             )
         at_once = question.settles_from is not None and not mode.opening
         plan = planned(question, legs, model.cells, model.date, model.coast, settles_at_once=at_once)

@@ -46,6 +46,10 @@ class TrackLegs(NamedTuple):
     end: np.ndarray
     outcome: np.ndarray
     """The class of each point or, if it is lost, minus 1 minus the cause."""
+    entries: np.ndarray
+    """The range of each fix in ``start_rows``. In a loop over it, the entry before stands for its class."""
+    weights: np.ndarray
+    """The weight of each fix for its month."""
     beaching: np.ndarray
     """The time spent in the coast before each point, over the time to beach."""
     at: np.ndarray
@@ -66,6 +70,8 @@ def scratch_legs(seen: Observations, offsets: np.ndarray) -> TrackLegs:
         scratch_course(room),
         np.empty(room, np.int32),
         np.empty(room, np.int64),
+        np.zeros((room, 2), np.int64),
+        np.ones(room),
         np.zeros(room),
         np.empty(room),
         np.empty((room + starts, 4), np.int64),
@@ -80,8 +86,14 @@ def find_legs(
     """Fill ``legs`` with the track from a up to b. Returns the numbers of its fixes and of its points."""
     (_, cell, place), days, (_, _, flags, _, classes) = legs.track, legs.course[0], seen.course
     fixes, size, longest = fill_course(seen.course, a, b, rules, legs.track, legs.course)
+    outcome, starts, own = legs.outcome, seen.start_offsets[a : b + 1], classes[a:b]
     for k in range(fixes):
-        legs.outcome[k] = classes[a + place[k]] if cell[k] >= 0 else -1 - BOUNDARY
+        outcome[k] = own[place[k]] if cell[k] >= 0 else -1 - BOUNDARY
+    entries, weights, months = legs.entries, legs.weights, seen.month_weights[a:b]
+    for k in range(fixes if starts.size else 0):
+        entries[k, 0], entries[k, 1] = starts[place[k]], starts[place[k] + 1]
+    for k in range(fixes if months.size else 0):
+        weights[k] = months[place[k]]
     if size > fixes:
         legs.outcome[fixes] = -1 - (BOUNDARY if flags[a + place[fixes - 1]] & AT_EDGE else BEACHED)
         if days[fixes] <= days[fixes - 1]:  # It is lost when its next fix is due.
@@ -91,24 +103,15 @@ def find_legs(
         legs.beaching[k] = legs.beaching[k - 1] + stayed / pace.beaching_time
     find_ends(legs.course, size, rules.n_classes, longest, None, legs.end)
     for k in range(fixes if pace.thinning > 1 else 0):
-        low, high = rows_of_fix(seen, a + place[k])
-        if k % pace.thinning and low == high and legs.course[1][k] < rules.n_classes:
+        if k % pace.thinning and entries[k, 0] == entries[k, 1] and legs.course[1][k] < rules.n_classes:
             legs.end[k] = NO_LEG
     return fixes, size
 
 
 @jit
-def rows_of_fix(seen: Observations, fix: int) -> tuple[int, int]:
-    """The range of an observation's entries in ``start_rows``. The entry before it stands for its class."""
-    if not seen.start_offsets.size:
-        return 0, 0
-    return seen.start_offsets[fix], seen.start_offsets[fix + 1]
-
-
-@jit
 def lay_out(legs: TrackLegs, fixes: int, size: int, lag: float, from_first: bool) -> int:
     """Put the stretches on the grid, one after another. Returns the number of its points."""
-    (days, _, stretch), low, length = legs.course, 0, 0
+    (days, _, stretch), places, low, length = legs.course, legs.at, 0, 0
     while low < size:
         high = low
         while high + 1 < size and stretch[high + 1] == stretch[low]:
@@ -117,27 +120,26 @@ def lay_out(legs: TrackLegs, fixes: int, size: int, lag: float, from_first: bool
         offset = length + math.ceil((anchor - days[low]) / lag - SNAP)
         for k in range(low, high + 1):
             at = offset + (days[k] - anchor) / lag
-            legs.at[k] = np.rint(at) if abs(at - np.rint(at)) <= SNAP else at
-        low, length = high + 1, math.ceil(legs.at[high]) + 2
+            places[k] = np.rint(at) if abs(at - np.rint(at)) <= SNAP else at
+        low, length = high + 1, math.ceil(places[high]) + 2
     return length
 
 
 @jit
 def find_runs(
-    seen: Observations, a: int, legs: TrackLegs, fixes: int, n: int, is_first: np.ndarray, firsts: bool
+    start_rows: np.ndarray, legs: TrackLegs, fixes: int, n: int, is_first: np.ndarray, firsts: bool
 ) -> int:
     """Write the runs of the rows that only first fixes start from, or of all others. Returns their number."""
-    place, state, runs, weights, used = legs.track[2], legs.course[1], legs.runs, legs.run_weights, 0
+    _, (_, state, _), ends, outcome, entries, months, _, at, runs, weights = legs
+    used = 0
     for k in range(min(fixes, 1) if firsts else fixes):
-        end = legs.end[k]
+        end, low = ends[k], entries[k, 0]
         if end == NO_LEG:
             continue
-        fix, start = a + place[k], math.floor(legs.at[k] + 0.5)
-        stop = max(math.floor(legs.at[end] + 0.5) if state[end] < n else math.ceil(legs.at[end]), start + 1)
-        weight = seen.month_weights[fix] if seen.month_weights.size and not firsts else 1.0
-        low, high = rows_of_fix(seen, fix)
-        for entry in range(low - 1, high):
-            row = legs.outcome[k] if entry < low else seen.start_rows[entry]
+        start, weight = int(at[k] + 0.5), 1.0 if firsts else months[k]
+        stop = max(int(at[end] + 0.5) if state[end] < n else math.ceil(at[end]), start + 1)
+        for entry in range(low - 1, entries[k, 1]):
+            row = outcome[k] if entry < low else start_rows[entry]
             if is_first[row] != firsts:
                 continue
             run = used - 1
@@ -156,17 +158,17 @@ def find_runs(
 def sample_grid(legs: TrackLegs, fixes: int, size: int, length: int) -> tuple[np.ndarray, np.ndarray]:
     """For each point of the grid, the last fix in the domain at or before it or -1, and `beaching`."""
     shown, beaching, at, stretch = np.empty(length, np.int64), np.zeros(length), legs.at, legs.course[2]
-    k, last = 0, -1
+    k, last, outcome, exposure = 0, -1, legs.outcome, legs.beaching
     for i in range(length):
         while k < size and at[k] <= i:
-            last, k = k if legs.outcome[k] >= 0 else last, k + 1
-        is_start = k < size and (last < 0 or stretch[k] != stretch[k - 1] or legs.outcome[k - 1] < 0)
+            last, k = k if outcome[k] >= 0 else last, k + 1
+        is_start = k < size and (last < 0 or stretch[k] != stretch[k - 1] or outcome[k - 1] < 0)
         early = k
-        while is_start and early < fixes and at[early] < i + 0.5 and legs.outcome[early] < 0:
+        while is_start and early < fixes and at[early] < i + 0.5 and outcome[early] < 0:
             early += 1
         shown[i] = early if is_start and early < fixes and at[early] < i + 0.5 else last
-        if k and legs.beaching[size - 1]:
-            beaching[i] = legs.beaching[k - 1]
+        if k and exposure[size - 1]:
+            beaching[i] = exposure[k - 1]
             if k < size and stretch[k] == stretch[k - 1]:
-                beaching[i] += (legs.beaching[k] - beaching[i]) * (i - at[k - 1]) / (at[k] - at[k - 1])
+                beaching[i] += (exposure[k] - beaching[i]) * (i - at[k - 1]) / (at[k] - at[k - 1])
     return shown, beaching

@@ -32,7 +32,8 @@ class Events(NamedTuple):
     """The mean of the exact ages, where those were summed."""
 
     def where(self, kept: Mask | Labels) -> "Events":
-        return Events._make(column[kept] for column in self)
+        rows = np.flatnonzero(kept) if kept.dtype == bool else kept
+        return Events._make(column.take(rows) for column in self)
 
     def reversed(self) -> "Events":
         return self._replace(row=self.to, to=self.row).where(np.argsort(self.to, kind="stable"))

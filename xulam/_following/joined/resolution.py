@@ -70,7 +70,10 @@ class Sampling:
         wanted = max(math.sqrt(work / _EXACT_WORK), steps / _EXACT_STEPS)
         length = self.length / self.step
         stride = min(
-            math.ceil(wanted), steps / _FEWEST_STEPS, shortest / _STEPS_A_TRACK, length / _STEPS_A_TRACK
+            2 * math.ceil(wanted) if wanted > 1 else 1,
+            steps / _FEWEST_STEPS,
+            shortest / _STEPS_A_TRACK,
+            length / _STEPS_A_TRACK,
         )
         if is_rough:
             stride = max(stride, min(shortest / _ROUGH_STEPS, length / _ROUGH_STEPS_A_TRACK))

@@ -12,7 +12,6 @@ from xulam._following.joined.grid import (
     find_legs,
     find_runs,
     lay_out,
-    rows_of_fix,
     sample_grid,
     scratch_legs,
 )
@@ -101,24 +100,23 @@ def write_events(
         before, used = used, _emit(out, used, 0, 0.0, 0.0) if used else 0
         if mode.is_passage:
             used = _write_passage(
-                seen, a, legs, fixes, n, is_first, weight, group, pace, mode, keys, out, used
+                seen.start_rows, legs, fixes, n, is_first, weight, group, pace, mode, keys, out, used
             )
         for phase in range(0 if mode.is_passage else 1 + has_firsts):
             length = lay_out(legs, fixes, size, pace.lag, phase == 1)
-            runs = find_runs(seen, a, legs, fixes, n, is_first, phase == 1)
+            runs = find_runs(seen.start_rows, legs, fixes, n, is_first, phase == 1)
             used = _write_runs(
                 seen, a, legs, (fixes, size, length, runs), n, weight, group, mode, keys, out, used
             )
         if used > out[0].size:
             return number, before
-        _add_totals(seen, a, legs, fixes, n, is_first, weight, group, number, stamps, totals)
+        _add_totals(seen.start_rows, legs, fixes, n, is_first, weight, group, number, stamps, totals)
     return weights.size, used
 
 
 @jit
 def _add_totals(
-    seen: Observations,
-    a: int,
+    start_rows: np.ndarray,
     legs: TrackLegs,
     fixes: int,
     n: int,
@@ -129,34 +127,31 @@ def _add_totals(
     stamps: np.ndarray,
     totals: tuple[np.ndarray, ...],
 ) -> None:
-    (starting, leaving, held, tracks, in_cell), (_, cell, place), state = totals, legs.track, legs.course[1]
+    (_, cell, _), (_, state, _), ends, outcome, entries, months = legs[:6]
+    starting, leaving, held, tracks, in_cell = totals
     for k in range(fixes):
-        if cell[k] < 0:
+        end, low = ends[k], entries[k, 0]
+        if cell[k] >= 0:
+            in_cell[cell[k]] += 1
+        if cell[k] < 0 or (end == NO_LEG and state[k] <= n + IN_SOURCE):
             continue
-        in_cell[cell[k]] += 1
-        end, fix = legs.end[k], a + place[k]
-        if end == NO_LEG and state[k] <= n + IN_SOURCE:
-            continue
-        low, high = rows_of_fix(seen, fix)
-        for entry in range(low - 1, high):
-            row = legs.outcome[k] if entry < low else seen.start_rows[entry]
-            if k and is_first[row]:
-                continue
-            own = (
-                weight * seen.month_weights[fix] if seen.month_weights.size and not is_first[row] else weight
-            )
-            held[row] += own
-            tracks[row] += stamps[row] != number
-            stamps[row] = number
+        for entry in range(low - 1, entries[k, 1]):
+            row = outcome[k] if entry < low else start_rows[entry]
+            own = weight * (k == 0) if is_first[row] else weight * months[k]
+            if own:
+                held[row], tracks[row], stamps[row] = (
+                    held[row] + own,
+                    tracks[row] + (stamps[row] != number),
+                    number,
+                )
             if end != NO_LEG:
                 starting[group, row] += own
-                leaving[row] += own * (legs.outcome[end] != row or state[end] >= n)
+                leaving[row] += own * (outcome[end] != row or state[end] >= n)
 
 
 @jit
 def _write_passage(
-    seen: Observations,
-    a: int,
+    start_rows: np.ndarray,
     legs: TrackLegs,
     fixes: int,
     n: int,
@@ -169,26 +164,24 @@ def _write_passage(
     out: Out,
     used: int,
 ) -> int:
-    (days, state, _), place, beaching, limit = legs.course, legs.track[2], legs.beaching, keys.limits - 1
+    _, (days, state, _), ends, outcomes, entries, months, beaching = legs[:7]
+    limit = keys.limits - 1
     for k in range(fixes):
-        end = legs.end[k]
+        end, low = ends[k], entries[k, 0]
         if end == NO_LEG:
             continue
-        fix, time = a + place[k], days[end] - days[k]
+        time = days[end] - days[k]
         age = max(
             math.floor(time / pace.step + 0.5) if state[end] < n else math.ceil(time / pace.step - SNAP), 1
         )
         if state[end] < n and age > mode.stride:
             age = int(age / mode.stride + k * _GOLDEN % 1) * mode.stride
-        outcome = legs.outcome[end] if legs.outcome[end] >= 0 else n - 1 - legs.outcome[end]
-        low, high = rows_of_fix(seen, fix)
-        for entry in range(low - 1, high):
-            row = legs.outcome[k] if entry < low else seen.start_rows[entry]
+        outcome = outcomes[end] if outcomes[end] >= 0 else n - 1 - outcomes[end]
+        for entry in range(low - 1, entries[k, 1]):
+            row = outcomes[k] if entry < low else start_rows[entry]
             if k and is_first[row]:
                 continue
-            own = (
-                weight * seen.month_weights[fix] if seen.month_weights.size and not is_first[row] else weight
-            )
+            own = weight if is_first[row] else weight * months[k]
             since = k
             while beaching[since] < beaching[end]:
                 until = min(since + 1 + (since - k) // _BEACHING_PARTS, end)
@@ -272,7 +265,7 @@ def _write_runs(
     out: Out,
     used: int,
 ) -> int:
-    (fixes, size, length, runs), state, table, at = sizes, legs.course[1], legs.runs, legs.at
+    (fixes, size, length, runs), (_, (_, state, _), _, outcomes, _, _, _, at, table, weights) = sizes, legs
     if not runs:
         return used
     shown, beaching = sample_grid(legs, fixes, size, length)
@@ -292,8 +285,8 @@ def _write_runs(
         following[i] = i if is_busy else following[i + 1]
     for run in range(runs):
         row, start, stop, end = table[run, 0], table[run, 1], table[run, 2], table[run, 3]
-        own, limit, i = weight * legs.run_weights[run], keys.limits - 1, following[start + 1]
-        outcome = legs.outcome[end] if legs.outcome[end] >= 0 else n - 1 - legs.outcome[end]
+        own, limit, i = weight * weights[run], keys.limits - 1, following[start + 1]
+        outcome = outcomes[end] if outcomes[end] >= 0 else n - 1 - outcomes[end]
         marked, step = _key(keys, row, n + FIRST_MARK, 0, limit, group), 2 * keys.limits * keys.groups
         if not mode.horizon:
             hazard = beaching[stop] - beaching[start] + math.log(2) * mode.halvings * (stop - start)
