@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ import xarray as xr
 import xulam
 from benchmarks import experiments as e
 from benchmarks.experiments import Experiment, Ocean
-from benchmarks.harness import Row
+from benchmarks.harness import Row, in_turn, ratio_row
 
 DATA_SETS, DAYS, WINDOW = 20, 360, (240, 360)
 LEAST_SHARE = 0.01
@@ -131,8 +131,23 @@ def rows(name: str, found: list[dict[str, np.ndarray]], true: dict[str, np.ndarr
     ]
 
 
+def _links(ds: xr.Dataset, n: int) -> None:
+    corners = np.random.default_rng(0).permutation([(x / 10, y / 10) for x in range(20) for y in range(10)])[
+        :n
+    ]
+    reefs = [_region((x, x + 0.04, y, y + 0.04)) for x, y in corners]
+    with warnings.catch_warnings(action="ignore", category=xulam.XulamWarning):
+        ds.ulam.connectivity(reefs, ("20D", "60D"), settle=True)
+
+
+def reefs_row() -> Row:
+    ds = list(CASES.values())[1].experiment.tracks(0)
+    many, few = in_turn(partial(_links, ds, 200), partial(_links, ds, 2), repeat=2)
+    return ratio_row("Settling among 200 reefs against 2, with intervals", many, few, most=5)
+
+
 def run() -> list[Row]:
-    return [
+    return [reefs_row()] + [
         row
         for name, case in CASES.items()
         for row in rows(name, [answers(case, seed) for seed in range(DATA_SETS)], truth(case))

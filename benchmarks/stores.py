@@ -14,6 +14,7 @@ import xarray as xr
 import zarr
 
 import xulam  # noqa: F401
+from benchmarks.harness import real_data
 
 DOMAIN = {"lon": (-100, 15), "lat": (-9, 39)}
 SOURCE, TARGET = {"lon": -18, "lat": 17}, {"lon": (-98, -92), "lat": (17.7, 32)}
@@ -88,6 +89,19 @@ def store(layout: str, millions: int, depth: bool = False) -> Path:
         if layout.endswith("noleap"):
             zarr.open_array(path / "time").attrs["calendar"] = "noleap"
             zarr.consolidate_metadata(path)
+    return path
+
+
+@functools.cache
+def repeated_drifters(times: int) -> Path:
+    """The real drifters, so many times over."""
+    ds = xr.load_dataset(real_data("gdp_tracks.nc")).drop_vars("id").drop_encoding()
+    parts = (
+        xr.concat([ds.drop_dims(other)] * times, dim) for dim, other in (("obs", "traj"), ("traj", "obs"))
+    )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        xr.merge(parts).chunk(obs=2**20).to_zarr(path := _folder() / "drifters.zarr")
     return path
 
 

@@ -78,6 +78,7 @@ def test_by_default_it_follows_the_tracks_and_stores_that_result(capsys):
         "visits           1 tracks visit the source and 1 the target",
         "paths            2.0 expected, 2 seen whole",
         "followed time    2 days; no interval",
+        "median           2 days",
         "transition rate  0.25 a day",
         "store            ring.zarr",
     ]
@@ -128,7 +129,7 @@ def test_stuck_tracks_are_absorbed_or_not_as_asked(capsys):
     pd.concat([RING, beached]).to_csv("beached.csv")
     for choice, stuck in (("stuck", 1), ("False", 0)):
         assert main(["beached.csv", *JOB, "--absorbed", choice]) == 0
-        assert f"; {stuck} are stuck" in capsys.readouterr().out
+        assert f" {stuck} stuck," in capsys.readouterr().out
 
 
 def test_a_condition_marks_what_has_beached():

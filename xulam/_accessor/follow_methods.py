@@ -53,6 +53,8 @@ class FollowMethods:
             ``transition_time_low``, ``transition_time_high``
                 A 90% interval of that time. It covers the sampling of whole cohorts or tracks, the bias from
                 joining them, and dead ends. It is NaN if a single track starts all the paths.
+            ``median_duration``
+                Half of the paths take at most this long. ``durations`` gives its interval.
             ``stitching_bias``
                 The estimated relative error from joining tracks: -0.05 means 5% too short. It is NaN
                 if the tracks are too short to measure it.

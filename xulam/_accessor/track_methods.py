@@ -248,7 +248,7 @@ class TrackMethods:
             ``n_stuck``
                 The number of tracks that were absorbed in a cell because they end motionless there.
             ``n_beached``, ``n_at_edge``
-                The numbers of tracks that a flag absorbed in a cell, and that end there at an open edge.
+                The numbers of tracks that beached in a cell, and that end there at an open edge.
             ``n_cohorts``
                 With ``resample``, the number of cohorts, or 0 if single tracks were resampled.
             ``n_unmarked``

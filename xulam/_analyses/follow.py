@@ -14,9 +14,10 @@ from xulam._following.cell_choice import ask, first_pass
 from xulam._following.decisions import decisions
 from xulam._following.diagnosis import check_paths, warn_of_data, warnings_for
 from xulam._following.estimate import Estimate
+from xulam._following.joined.medians import Median
 from xulam._following.legs import SOURCE, TARGET
 from xulam._following.options import FollowOptions
-from xulam._following.quantities import CERTAINTY, PER_CELL, SCALARS
+from xulam._following.quantities import CERTAINTY, MEDIAN, PER_CELL, SCALARS
 from xulam._following.recorded import question_record
 from xulam._following.weighing import Weighed, Weigher
 from xulam._linalg.errors import Unsolvable
@@ -50,11 +51,18 @@ def follow(
     estimates = first_pass(question, options.cells, random_seed(seed))
     legs, solved = estimates[0].legs, _solvable(estimates)
     _check_size(resampling.samples * len(estimates), legs.classes.size)
-    weighed = dict(zip(solved, dask.compute(*(estimate.second_pass() for estimate in solved)), strict=True))
+    medians = {estimate: Median(estimate.legs) for estimate in solved}
+    weighed, tallies = dask.compute(
+        [each.second_pass() for each in solved], [each.tally for each in medians.values()]
+    )
+    weighed = dict(zip(solved, weighed, strict=True))
+    found = {
+        each: each.certainty(weighed[each]) | {"median_duration": medians[each].days(tally)}
+        for each, tally in zip(solved, tallies, strict=True)
+    }
     members = [_members(estimate, weighed.get(estimate), resampling) for estimate in estimates]
     _warn(estimates, solved, members)
-    certainties = [each.certainty(weighed[each]) if each in weighed else {} for each in estimates]
-    result = _labelled(estimates, members, certainties)
+    result = _labelled(estimates, members, [found.get(each, {}) for each in estimates])
     result = (
         result.assign_coords(sample=sample_labels(resampling.samples))
         if resampling.samples
@@ -170,7 +178,7 @@ def _labelled(estimates: list[Estimate], members: list[list[Found]], certainties
     }
     variables["status"] = status_variable(dims, stacked("status", blank))
     variables |= {name: described(dims, stacked(name, np.nan), *text) for name, text in SCALARS.items()}
-    for name, text in CERTAINTY.items():
+    for name, text in (MEDIAN | CERTAINTY).items():
         variables[name] = described((GROUP,), [each.get(name, np.nan) for each in certainties], *text)
     for name in ("current_x", "current_y") if has_units and legs.rules.geographic else ():
         variables[name].attrs["units"] = "degree day-1"

@@ -16,7 +16,6 @@ from xulam._process.intervals import of_share, of_time
 from xulam._process.model import Model, Question
 from xulam._process.process import Passage, Process
 from xulam._regions.exchange_ends import ExchangeEnds
-from xulam._regions.footprints import CellRegion
 from xulam._regions.moves import furthest_move, unit_rows
 from xulam._results.kinds import ResultKind, Variables
 from xulam.typing import Density, Duration, Region
@@ -122,7 +121,7 @@ def _to_one(
     given = (
         region if region.has_extent or region.flags is not None else {"cell": places.ends[[number]].indices}
     )
-    goal = CellRegion(model.cells, given, region.name)
+    goal = model.region(given, region.name)
     ensemble = model.ensemble(Question(target=goal, places=places, densities=[density]))
 
     def analyse(process: Process) -> Found:

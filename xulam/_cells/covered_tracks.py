@@ -27,6 +27,7 @@ from xulam._cells.earlier_cover import (
     with_recorded,
 )
 from xulam._cells.geometry.places import axis_names
+from xulam._cells.land.inland import is_by_shore
 from xulam._cells.locate.frame import place_all, run
 from xulam._cells.options.labels import as_cells, has_position
 from xulam._cells.options.states import check_level_variable
@@ -230,7 +231,8 @@ class Tracks:
 
     def _with_cells(self, cells: Sequence[da.Array]) -> ScanInput:
         marks, speed_limit = Marks(self.included, self.flagged), self.cleaning.speed_limit(self.stream)
-        return ScanInput.of(self.stream, cells, marks, self.cleaning.absorbed, speed_limit)
+        scan_input = ScanInput.of(self.stream, cells, marks, self.cleaning.absorbed, speed_limit)
+        return replace(scan_input, is_by_shore=is_by_shore if self.stream.layout.geographic else None)
 
     def _completed(self, scan_input: ScanInput) -> ScanInput:
         if not (self.cohort is None or self.cohort is False):

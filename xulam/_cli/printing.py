@@ -56,6 +56,7 @@ def _summarise_group(paths: xr.Dataset) -> None:
     unit = " days" * _has_units(paths)
     interval = "no interval" if math.isnan(low) else f"90% interval {_rounded(low)} to {_rounded(high)}{unit}"
     report("followed time", f"{_time(paths)}; {interval}")
+    report("median", f"{_rounded(float(paths['median_duration']))}{unit}")
     report("transition rate", _rate(paths))
 
 

@@ -16,6 +16,7 @@ SCALARS = {
     "complete_paths": ("paths that one track makes whole", "1"),
     "expected_paths": ("paths from the source that are expected to reach the target", "1"),
 }
+MEDIAN = {"median_duration": ("median duration of the paths", "day")}
 CERTAINTY = {
     "transition_time_low": ("lower end of the 90% interval of the transition time", "day"),
     "transition_time_high": ("upper end of the 90% interval of the transition time", "day"),
@@ -23,7 +24,7 @@ CERTAINTY = {
     "n_source_trajectories": ("trajectories that visit the source", "1"),
     "n_target_trajectories": ("trajectories that visit the target", "1"),
     "n_stuck": ("trajectories that were absorbed because they are stuck", "1"),
-    "n_beached": ("trajectories that a flag absorbed", "1"),
+    "n_beached": ("trajectories that have beached", "1"),
     "n_at_edge": ("trajectories that end at an open edge", "1"),
     "n_cohorts": ("cohorts that the interval resamples, or 0 if it resamples trajectories", "1"),
     "unresolved_paths": ("paths from the source that are expected to meet a dead end", "1"),

@@ -94,14 +94,17 @@ class Footprints:
 class CellRegion:
     """One region on the cells. If it is a place that lies in no cell, it raises `NoCell`."""
 
-    def __init__(self, cells: Cells, given: object, name: str) -> None:
+    def __init__(self, cells: Cells, given: object, name: str, *, must_be_placed: bool = True) -> None:
         self.name, self.cells = name, cells
         self.region = cells.parse(given, name)
         self._footprint = Footprints(cells, [self.region])
-        self.shares: Vector = self._footprint.shares.toarray()[0]
-        """The weights with which a destination reads out the mass in each cell."""
-        if (shape := self._footprint.shapes[0]) is not None:
+        if must_be_placed and (shape := self._footprint.shapes[0]) is not None:
             check_placed(cells, shape, name, np.flatnonzero(self.shares))
+
+    @cached_property
+    def shares(self) -> Vector:
+        """The weights with which a destination reads out the mass in each cell."""
+        return self._footprint.shares.toarray()[0]
 
     @cached_property
     def amounts(self) -> Vector:

@@ -6,6 +6,7 @@ import xarray as xr
 
 from xulam._linalg.arrays import Vector
 from xulam._regions.cells import Cells
+from xulam._regions.footprints import CellRegion
 from xulam._regions.observations import region_of_tracks
 from xulam._regions.region import Region
 from xulam._tracks.stream import Stream
@@ -20,6 +21,10 @@ class TrackCells(Cells):
 
     def parse(self, given: object, name: str) -> Region:
         return region_of_tracks(given, name, self._stream)
+
+    def region(self, region: Region) -> CellRegion:
+        """An area is tested against the positions, so it may lie beyond the polygons of the cells."""
+        return CellRegion(self, region, region.name, must_be_placed=not region.has_extent)
 
     def layer_shares(self, region: Region) -> Vector:
         if region.has_extent:

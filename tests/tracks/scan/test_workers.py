@@ -11,6 +11,8 @@ import zarr
 
 import xulam
 from tests.tracks.scan import faults, walks
+from tests.tracks.test_open_edges import count, east
+from tests.tracks.test_open_edges import walks as edge_walks
 from xulam._tracks.scan import assembly
 
 
@@ -88,7 +90,9 @@ def test_cells_and_replicates_equal_those_made_without_a_cluster(client, on_disk
 def test_followed_tracks_equal_those_followed_without_a_cluster(client, on_disk, tracks):
     def job(ds):
         paths = ds.ulam.cover(walks.SQUARES).ulam.follow(**walks.ENDS)
-        return paths, ds.ulam.reactive_time(paths).compute()
+        links = ds.ulam.cover(paths).ulam.connectivity(walks.ENDS, "10D", settle=True)
+        forecast = ds.ulam.cover(paths).ulam.push_forward(walks.ENDS["source"], "10D")
+        return paths, ds.ulam.reactive_time(paths).compute(), links, forecast
 
     with dask.config.set(scheduler="threads"):
         local = job(tracks)
@@ -141,3 +145,11 @@ def test_a_store_that_workers_cannot_reach_is_refused(client):
     lazy = xr.DataArray(np.ones(3)).chunk()
     with pytest.raises(OSError, match="never reached"):
         lazy.ulam.to_zarr(zarr.storage.MemoryStore())
+
+
+def test_tracks_with_an_open_edge_are_counted_again_from_within_a_task(client):
+    ds = edge_walks(east)[0].chunk(trajectory=100)
+    with dask.config.set(scheduler="threads"):
+        local = count(ds)
+    assert local.n_at_edge > 50
+    xr.testing.assert_identical(count(ds), local)

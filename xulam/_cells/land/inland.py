@@ -1,8 +1,9 @@
-"""Judge from a sample of the positions whether the tracks are at sea."""
+"""Judge from a sample of the positions whether the tracks are at sea, and whether they end at a shore."""
 
 import numpy as np
 import shapely
 
+from xulam._cells.land.gshhg import land_polygons
 from xulam._cells.land.shores import NearLand, typical_side
 
 _SAMPLE = 2000
@@ -24,3 +25,12 @@ def inland_share(points: np.ndarray, land: NearLand, cells: np.ndarray, geograph
     margin = min(typical_side(cells) / 4, _COASTAL_STRIP if geographic else np.inf)
     discs = shapely.STRtree(shapely.buffer(shapely.points(points), margin, quad_segs=2))
     return len(np.unique(discs.query(land.polygons, "contains")[1])) / len(points)
+
+
+def is_by_shore(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    """Whether each place is near the built-in coastline, on either side of it."""
+    shores = shapely.STRtree(shapely.boundary(land_polygons("low")))
+    near = shores.query(shapely.buffer(shapely.points(lon, lat), _COASTAL_STRIP, quad_segs=2), "intersects")[
+        0
+    ]
+    return np.isin(np.arange(lon.size), near)

@@ -138,7 +138,11 @@ def _tallies(tally: Delayed, rules: Rules, clock: Clock, lag: xr.Variable) -> di
         ),
         "n_trajectories": ((), _lazy(_scalar, tally, "trajectories", shape=()), "trajectories with a pair"),
         "n_stuck": ((), _lazy(_scalar, tally, "census.stranded", shape=()), "stuck trajectories absorbed"),
-        "n_beached": ((), _lazy(_scalar, tally, "census.beached", shape=()), "flagged trajectories absorbed"),
+        "n_beached": (
+            (),
+            _lazy(_scalar, tally, "census.beached", shape=()),
+            "trajectories that have beached",
+        ),
         "n_at_edge": (
             (),
             _lazy(_scalar, tally, "census.at_edge", shape=()),

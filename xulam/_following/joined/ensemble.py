@@ -62,11 +62,10 @@ class JoinedEnsemble(Ensemble[JoinedProcess]):
 
     def _scans_for(self, question: Question, legs: Legs) -> Scans:
         model, places = self._model, question.places
-        sampling = Sampling.of(legs.question.survey, legs.scan_input.stream.clock, legs.rules.max_leg)
+        sampling = Sampling.of(legs)
         lag, mode = sampling.step, Mode()
         if question.target is not None or question.stay is not None:
-            oldest = math.ceil(1.1 * sampling.longest / sampling.step) + 2
-            mode = Mode(True, oldest, sampling.stride(is_rough=model.is_rough))
+            mode = sampling.passage(is_rough=model.is_rough)
         elif question.times:
             sources = question.sources if places is None else len(places.sources)
             multiples = (*question.multiples, question.settles_from or 0)

@@ -1,6 +1,5 @@
 """Raw or covered tracks, as a model that any analysis can question."""
 
-import math
 from collections.abc import Mapping
 from copy import copy
 from functools import cached_property
@@ -22,6 +21,7 @@ from xulam._linalg.arrays import Mask
 from xulam._process.densities import RELEASED
 from xulam._process.model import Model, Question
 from xulam._process.track_loss import TrackLoss
+from xulam._regions.footprints import CellRegion
 from xulam._regions.region import Region
 from xulam._regions.track_cells import TrackCells
 from xulam._tracks.durations import span_on
@@ -59,7 +59,7 @@ class JoinedModel(Model):
 
     @property
     def shortest_lag(self) -> float:  # type: ignore[override]
-        return Sampling.of(self.legs.question.survey, self._stream.clock, math.inf).step
+        return Sampling.of(self.legs).step
 
     @cached_property
     def date(self) -> StartDate | None:
@@ -74,6 +74,9 @@ class JoinedModel(Model):
         """The cells in which a leg starts, and those that have any fix. This reads the tracks."""
         sums = self.legs.sums().compute()
         return self.legs.classes.cell_sums(sums.starting_legs()) > 0, sums.fixes.any(axis=1)
+
+    def region(self, given: object, name: str) -> CellRegion:
+        return self.cells.region(self.cells.parse(given, name))
 
     def span(self, given: object, name: str, *, may_be_zero: bool = False) -> float:
         return span_on(self._stream.clock, given, name, may_be_zero=may_be_zero)

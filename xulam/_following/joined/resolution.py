@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from xulam._following.joined.grid import SNAP
-from xulam._tracks.clock import Clock
-from xulam._tracks.survey.surveyor import Survey
+from xulam._following.joined.writing import Mode
+from xulam._following.question import Legs
 
 _EXACT_WORK, _EXACT_STEPS = 4e8, 1500
 """Times are not binned while fixes x steps, and the steps themselves, are below these."""
@@ -37,8 +37,9 @@ class Sampling:
     fixes: int
 
     @classmethod
-    def of(cls, survey: Survey, clock: Clock, max_leg: float) -> "Sampling":
+    def of(cls, legs: Legs) -> "Sampling":
         """The times are regular if their gaps are whole numbers of one step, and mostly a few."""
+        survey, clock = legs.question.survey, legs.scan_input.stream.clock
         tracks = survey.tracks
         if not len(tracks) or not (moves := tracks["exit_ticks"] > 0).any():
             return cls(1.0, True, 1.0, 1.0, 0)
@@ -54,7 +55,7 @@ class Sampling:
                 )
                 break
         fixes = len(survey.inside) * survey.inside.weight
-        length = min(spans @ spans / spans.sum(), _LEGS_A_TRACK * max_leg)
+        length = min(spans @ spans / spans.sum(), _LEGS_A_TRACK * legs.rules.max_leg)
         step, length, longest = (
             float(clock.in_days(ticks)) for ticks in (step, length, survey.period.longest)
         )
@@ -90,11 +91,12 @@ class Sampling:
         """Neighbouring legs share most of their luck, so the replicates of rich data need only some."""
         return int(max(min(self.fixes / _ROUGH_LEGS, self.length / self.step / _ROUGH_STEPS), 1))
 
-    def stride(self, *, is_rough: bool) -> int:
-        """The steps to which a passage rounds the ages of its joins."""
+    def passage(self, *, is_rough: bool) -> Mode:
         length = self.length / self.step
         fine = min(math.ceil(self.fixes / _EXACT_FIXES), length / (2 * _STEPS_A_TRACK))
-        return int(max(fine, length / _ROUGH_STEPS_A_TRACK if is_rough else 1, 1))
+        stride = max(fine, length / _ROUGH_STEPS_A_TRACK if is_rough else 1, 1)
+        # A track may be absorbed some time after its last fix.
+        return Mode(True, math.ceil(2 * self.longest / self.step) + 2, int(stride))
 
 
 def _is_whole(numbers: np.ndarray) -> np.ndarray:

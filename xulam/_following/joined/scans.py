@@ -12,7 +12,7 @@ from xulam._following.joined.carrying import Carrier
 from xulam._following.joined.grid import Pace
 from xulam._following.joined.joins import Joins
 from xulam._following.joined.planning import Planned
-from xulam._following.joined.tally import Counter
+from xulam._following.joined.tally import Counter, Tally
 from xulam._following.joined.writing import Mode
 from xulam._following.legs import LegKernel, LegRules, Replicates
 from xulam._following.question import Legs
@@ -47,21 +47,26 @@ class Scans:
     def joins(self, subset: Subset) -> Joins:
         with self._lock:
             if subset not in self._joins:
-                plan, mode = self.planned.plan, self.mode._replace(halvings=subset.halvings)
-                counter = Counter(
-                    self._rules, plan.classes, subset.replicate, plan, self.pace, mode, self.groups
-                )
-                tally = self._scan(counter, subset).compute()
-                inside = bool(tally.totals.seen.any())
-                has_fixes = inside or len(self.legs.question.survey.tracks) > 0
-                check_steps(self.legs, tally.census, has_fixes, inside, bool(tally.totals.fixes.any()))
-                self._censuses[subset.group] = tally.census
-                for old in list(self._joins)[: 1 - _KEPT]:
-                    del self._joins[old]
-                self._joins[subset] = Joins(
-                    tally, plan, counter.keys, mode, self.pace.step, ends_traps=self.is_raw
-                )
+                self.keep(subset, self.tally(subset).compute())
             return self._joins[subset]
+
+    def tally(self, subset: Subset) -> Delayed:
+        return self._scan(self._counter(subset), subset)
+
+    def keep(self, subset: Subset, tally: Tally) -> None:
+        inside, counter = bool(tally.totals.seen.any()), self._counter(subset)
+        has_fixes = inside or len(self.legs.question.survey.tracks) > 0
+        check_steps(self.legs, tally.census, has_fixes, inside, bool(tally.totals.fixes.any()))
+        self._censuses[subset.group] = tally.census
+        for old in list(self._joins)[: 1 - _KEPT]:
+            del self._joins[old]
+        self._joins[subset] = Joins(
+            tally, counter.plan, counter.keys, counter.mode, self.pace.step, ends_traps=self.is_raw
+        )
+
+    def _counter(self, subset: Subset) -> Counter:
+        plan, mode = self.planned.plan, self.mode._replace(halvings=subset.halvings)
+        return Counter(self._rules, plan.classes, subset.replicate, plan, self.pace, mode, self.groups)
 
     @property
     def census(self) -> Census:

@@ -44,7 +44,7 @@ class Census:
     other_flags: int = 0
     """Of the trajectories that are ``absorbed`` as a whole, those that are stored backward, and the rest."""
     beached: int = 0
-    """The trajectories that a flag absorbs in a cell."""
+    """The trajectories that a flag absorbs in a cell, or that end there at a shore like an edge."""
     halves: int = 0
     """The observations that are not excluded, and that have only one of x and y, as does a neighbour."""
     usable: int = 0

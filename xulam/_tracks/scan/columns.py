@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 
@@ -33,6 +33,8 @@ STUCK = "stuck"
 """The value of ``absorbed`` that absorbs stuck tracks, unless the Dataset has a variable of that name."""
 
 Columns = dict[str, da.Array]
+ShoreTest = Callable[[np.ndarray, np.ndarray], np.ndarray]
+"""Whether some longitudes and latitudes are near a coast."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class ScanInput:
     covering: Delayed | None = None
     """Given if the only cells are those that this covering gives to `x` and `y`, with nothing left out."""
     finds_edges: bool = False
+    is_by_shore: ShoreTest | None = None
     findings: Surveyed | None = None
     group: int | None = None
     """If given, only the observations that have this number in the column `groups` are used."""

@@ -66,9 +66,11 @@ class Runner(Generic[Result]):
                 block, found = with_stuck(block, offsets, numbers, screen)
                 census += found
         if self.findings:
-            block = self.findings.applied(block, offsets, screen.geographic)
-            ends = np.flatnonzero(block.flags >= AT_EDGE)
-            census += Census(at_edge=int(np.count_nonzero(block.cells[ends] >= 0)))
+            before, block = block.flags, self.findings.applied(block, offsets, screen.geographic)
+            ends = np.flatnonzero(block.flags ^ before if before.size else block.flags)
+            flags = block.flags[ends[block.cells[ends] >= 0]]
+            at_edge = int(np.count_nonzero(flags & AT_EDGE))
+            census += Census(at_edge=at_edge, beached=flags.size - at_edge)
         return Partial(self.kernel.run(block, offsets), census)
 
     def add(self, partials: Sequence[Partial[Result]]) -> Partial[Result]:

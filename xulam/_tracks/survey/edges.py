@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from xulam._tracks.cleaning.usable import AT_EDGE
+from xulam._tracks.cleaning.usable import ABSORBED_AT_END, AT_EDGE
 from xulam._tracks.scan.block import Block
+from xulam._tracks.scan.columns import ShoreTest
 from xulam._tracks.survey.ends import TrackEnds, vectors
 from xulam._tracks.survey.sample import Sample
 
@@ -52,10 +53,21 @@ class Rim(NamedTuple):
     places: np.ndarray
     reach: np.ndarray
     """It is negative for an end that is not at an edge."""
+    flags: np.ndarray
+    """The flag of each, which says whether its edge is open water or a shore."""
 
-    def holds(self, places: np.ndarray) -> np.ndarray:
+    def flags_of(self, places: np.ndarray) -> np.ndarray:
         distance, nearest = _tree(self.places).query(places)
-        return distance <= self.reach[nearest]
+        return self.flags[nearest] * (distance <= self.reach[nearest])
+
+    def with_shores(self, is_by_shore: ShoreTest) -> "Rim":
+        """Where most ends lie by a shore, the tracks have beached."""
+        at_edge, flags = np.flatnonzero(self.reach >= 0), self.flags.copy()
+        x, y, z = (places := self.places[at_edge]).T
+        by_shore = is_by_shore(np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y))))
+        near = _tree(places).query(places, np.arange(min(NEIGHBOURS, at_edge.size)) + 1)[1]
+        flags[at_edge[by_shore[near].mean(axis=1) > 0.5]] = ABSORBED_AT_END
+        return self._replace(flags=flags)
 
 
 @dataclass(frozen=True)
@@ -65,12 +77,15 @@ class OpenEdges:
     """The rim of each kind of end that has one."""
 
     @classmethod
-    def find(cls, tracks: Sample, fixes: Sample, period: Period, geographic: bool) -> "OpenEdges | None":
+    def find(
+        cls, tracks: Sample, fixes: Sample, period: Period, geographic: bool, is_by_shore: ShoreTest | None
+    ) -> "OpenEdges | None":
         rims = {}
         for end in ("exit", "entry") if len(tracks) and len(fixes) else ():
             early = tracks.where(period.cuts_short(tracks.columns, end), MOST_ENDS)
-            if len(early) and (rim := _find_rim(early, end, fixes, geographic)) is not None:
-                rims[end] = rim
+            rim = _find_rim(early, end, fixes, geographic) if len(early) else None
+            if rim is not None and (rim.reach >= 0).any():
+                rims[end] = rim.with_shores(is_by_shore) if is_by_shore and end == "exit" else rim
         return cls(period, rims) if rims else None
 
     def flagged(self, block: Block, ends: TrackEnds) -> Block:
@@ -78,7 +93,7 @@ class OpenEdges:
         flags = block.flags.copy() if block.flags.size else np.zeros(block.cells.size, np.uint8)
         for end, rim in self.rims.items():
             if (early := self.period.cuts_short(ends.columns, end)).any():
-                flags[ends.columns[f"{end}_index"][early][rim.holds(ends.columns[end][early])]] |= AT_EDGE
+                flags[ends.columns[f"{end}_index"][early]] |= rim.flags_of(ends.columns[end][early])
         return Block({**block.columns, "flags": flags})
 
 
@@ -123,7 +138,11 @@ def _find_rim(early: Sample, end: str, fixes: Sample, geographic: bool) -> Rim |
         return None
     is_beside = _tree(places[found]).query(places)[0] <= radius
     is_in_band = depth <= _band(depth[is_beside])
-    return Rim(places, np.where(is_beside & is_in_band & (share >= BESIDE_EDGE), radius / 2, -1.0))
+    return Rim(
+        places,
+        np.where(is_beside & is_in_band & (share >= BESIDE_EDGE), radius / 2, -1.0),
+        np.full(len(places), AT_EDGE, np.uint8),
+    )
 
 
 def _band(depths: np.ndarray) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from xulam._tracks.cleaning.census import Census
 from xulam._tracks.scan.assembly import scan
 from xulam._tracks.scan.block import Block
-from xulam._tracks.scan.columns import ScanInput, position_columns
+from xulam._tracks.scan.columns import ScanInput, ShoreTest, position_columns
 from xulam._tracks.scan.kernel import Kernel
 from xulam._tracks.survey.cohorts import find_cohorts
 from xulam._tracks.survey.edges import OpenEdges, Period
@@ -51,6 +51,7 @@ class Surveyor(Kernel[Survey]):
     seeks_edges: bool
     seeks_cohorts: bool
     samples_inside: bool
+    is_by_shore: ShoreTest | None
     task_names = ("survey-tracks", "merge-samples")
 
     @classmethod
@@ -58,7 +59,15 @@ class Surveyor(Kernel[Survey]):
         clock, layout = scan_input.stream.clock, scan_input.stream.layout
         day = clock.tick and NANOSECONDS_PER_DAY / clock.tick
         cohorts = cohorts and (day is not None or "cohort" in scan_input.columns)
-        return cls(clock.integer, layout.geographic, day, scan_input.finds_edges, cohorts, inside)
+        return cls(
+            clock.integer,
+            layout.geographic,
+            day,
+            scan_input.finds_edges,
+            cohorts,
+            inside,
+            scan_input.is_by_shore,
+        )
 
     @property
     def time_dtype(self) -> type:
@@ -99,7 +108,7 @@ class Surveyor(Kernel[Survey]):
 
     def finish(self, total: Survey, census: Census) -> Survey:
         edges = (
-            OpenEdges.find(total.tracks, total.passing, total.period, self.geographic)
+            OpenEdges.find(total.tracks, total.passing, total.period, self.geographic, self.is_by_shore)
             if self.seeks_edges
             else None
         )
