@@ -44,9 +44,8 @@ def write_drifters(path):
         ("trajectory", "obs"),
         np.datetime64("2020-01-01", "s") + np.arange(100) * np.timedelta64(1, "D"),
     )
-    xr.Dataset({"lon": (dims, lon), "lat": (dims, lat), "time": ("obs", days)}).to_zarr(
-        path, consolidated=False
-    )
+    time = "obs", days, {"seasons": "none"}  # The current is steady.
+    xr.Dataset({"lon": (dims, lon), "lat": (dims, lat), "time": time}).to_zarr(path, consolidated=False)
 
 
 @pytest.fixture

@@ -13,6 +13,7 @@ pytestmark = pytest.mark.filterwarnings(
 @pytest.fixture(scope="module")
 def tracks():
     ds = xulam.datasets.double_gyre(600, 200, sway=0.25)
+    ds["time"].attrs["seasons"] = "none"
     crosses = ds.x.max("obs") - ds.x.min("obs") > 1.2
     return ds.assign(ashore=ds.y > 0.98, crosses=crosses, mass=1 + 30 * crosses)
 

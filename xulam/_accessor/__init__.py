@@ -35,12 +35,13 @@ class DatasetAccessor(
 ):
     """The methods of xulam, which every Dataset has as ``ds.ulam`` after ``import xulam``.
 
-    A study has three steps: cover the trajectories with cells, count the transitions between the cells,
-    and analyse the counts. Each step returns a plain Dataset, on which you call the next.
+    Ask the tracks a question, and get a plain Dataset back. Print ``ds.ulam`` to see which variables were
+    detected.
 
-    - On trajectories, call ``cover`` or ``sweep``. Print ``ds.ulam`` to see which variables were detected.
-    - On the result of ``cover``, call ``transitions``, ``by_cell``, ``influence`` or ``markov_test``.
-    - On counts, call ``tpt`` or another analysis, such as ``push_forward`` or ``basins``.
+    - On tracks, call ``follow``, ``push_forward``, ``hitting_time``, ``connectivity``, ``origins`` or another
+      question. To choose the cells yourself, call ``cover`` first.
+    - For a Markov chain, call ``cover`` and then ``transitions``. Its counts answer the same questions, with
+      ``tpt`` in place of ``follow``, and also ``basins``, ``pathways`` and ``timescales``.
     - On any result, call ``plot``, ``at``, ``to_grid`` or ``to_zarr``.
 
     Each method has its own help, as in ``help(ds.ulam.tpt)``. A name in it such as ``options.land`` is a

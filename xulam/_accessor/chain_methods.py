@@ -487,8 +487,8 @@ class ChainMethods:
 
         A transition path leaves the source and reaches the target without going back to the source and
         without leaving the domain. Its *duration* is the time that it spends between the two. The mean
-        duration is the transition time of ``tpt``. A few very slow paths can dominate that mean, so the
-        median is often a more reliable summary. Call this on counts.
+        duration is the transition time. A few very slow paths can dominate that mean, so the median is often
+        a more reliable summary. Call this on tracks or on counts.
 
         Parameters
         ----------
@@ -498,7 +498,7 @@ class ChainMethods:
             End the ``duration`` axis once it covers this share of the paths. It must lie between 0 and
             1. The default is 0.99, unless you give ``horizon``.
         horizon : str, timedelta or number, optional
-            End the ``duration`` axis at the last multiple of the lag within this time.
+            End the ``duration`` axis at the last step within this time.
             ${duration_forms}
             If you also give ``share``, the axis ends at whichever comes first. The ``horizon`` of ``tpt``
             means something else.
@@ -507,10 +507,9 @@ class ChainMethods:
             between 0 and 1. They are computed even if they lie beyond the end of the axis.
         ${cycle}
         ${repeat}
-        start : label or date, optional
-            With ``cycle``, count only the paths that leave the source in the step that starts then. Give a
-            date, such as ``"2007-03-08"``, or a label, such as ``"JJA"``, for the beginning of that season.
-            By default the paths of the whole cycle count, as in the transition time of ``tpt``.
+        start : date or label, optional
+            Count only the paths that leave the source at this time of the year. By default all count. Counts
+            need a ``cycle`` for it. See :ref:`options.start`.
         ${reinjection}
         ${component}
         ${options}
@@ -519,8 +518,9 @@ class ChainMethods:
         -------
         xarray.Dataset
             ``probability(duration)``
-                The probability that a path has exactly this duration. The durations are multiples of the
-                lag, and a direct jump from the source to the target has the duration 0.
+                The probability that a path has this duration, in multiples of the coordinate ``lag``. A
+                direct step from the source to the target has the duration 0 on counts, and one step on
+                tracks.
             ``cumulative(duration)``
                 The probability of this duration or a shorter one. Write ``result["cumulative"]``, because
                 ``result.cumulative`` is a method of xarray.
@@ -533,17 +533,24 @@ class ChainMethods:
                 ``level`` or more.
             ``transition_time``
                 The mean of the whole distribution, including the part beyond the axis.
+            ``transition_time_low``, ``median_duration_low``, ``duration_quantile_low(level)``
+                From tracks, the lower ends of the 90% intervals. See :ref:`options.intervals`.
+            ``transition_time_high``, ``median_duration_high``, ``duration_quantile_high(level)``
+                The upper ends.
             ${borrowed}
 
         See Also
         --------
-        tpt : The mean duration, with maps of where the paths go.
+        follow : The mean duration, with maps of where the paths go.
+        tpt : The same from counts.
         influence : Find the trajectories on which the mean depends most.
         hitting_time : The mean time to reach a target from anywhere, with no source.
 
         Notes
         -----
-        ${matrix}
+        ${tracks_or_counts}
+
+        ${chain_matrix}
         A is the source, B is the target, and C holds the other active cells, except those in ``avoid``.
         ``P_AC`` is the part of P that leads from A to C, and ``pi_A`` is the stationary density on A. The
         probability of a duration of n lags is::
@@ -574,19 +581,13 @@ class ChainMethods:
         --------
         The distribution has a long tail, so the median is shorter than the mean:
 
-        ${example_counts}
+        ${example_covered}
         ${example_gyres}
-        >>> spread = counts.ulam.durations(west, east, quantiles=[0.05, 0.95])
+        >>> spread = covered.ulam.durations(west, east, quantiles=[0.05, 0.95])
         >>> float(spread.median_duration), round(float(spread.transition_time))
-        (120.0, 142)
+        (213.0, 262)
         >>> spread.duration_quantile.values.tolist()
-        [30.0, 330.0]
-
-        A horizon shortens the axis, and leaves the mean as it was:
-
-        >>> short = counts.ulam.durations(west, east, horizon="100D")
-        >>> round(float(short.remaining_probability), 2), round(float(short.transition_time))
-        (0.58, 142)
+        [108.0, 583.0]
 
         With three cells in a row, a path leaves the middle cell with a probability of 1/2 at each step:
 

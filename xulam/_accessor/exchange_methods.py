@@ -1,4 +1,4 @@
-"""Methods on counts for the exchange between places."""
+"""Methods for the exchange between places."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Unpack
@@ -26,8 +26,8 @@ class ExchangeMethods:
     ) -> xr.DataArray:
         """Turn amounts at places, such as the waste of rivers, into amounts on the cells.
 
-        Call this on counts. Give the result to another analysis as ``initial``, ``release`` or ``prior``.
-        Its sum is the sum of the amounts.
+        Call this on counts. Give the result to another analysis as ``initial``, ``release`` or ``prior``,
+        on those counts or on the covered tracks that they came from. Its sum is the sum of the amounts.
 
         Parameters
         ----------
@@ -116,9 +116,9 @@ class ExchangeMethods:
     ) -> xr.Dataset:
         """Find the probability to go from each of several regions to each other in a given time.
 
-        Call this on counts. The result is the connectivity matrix that is used for larvae that drift
-        between reefs, or for waste that drifts from rivers to coasts. For mortality, call it on the
-        result of ``with_loss``.
+        Call this on tracks or on counts. The result is the connectivity matrix that is used for larvae that
+        drift between reefs, or for waste that drifts from rivers to coasts. For mortality, call ``with_loss``
+        first.
 
         Parameters
         ----------
@@ -130,7 +130,7 @@ class ExchangeMethods:
             chooses the layer, and without it a region has all the layers.
             ${regions_forms}
         duration : str, timedelta, number or a pair of these
-            How long the particles drift. It is rounded to the nearest whole number of lags. A pair such
+            How long the particles drift. It is rounded to the nearest whole number of steps. A pair such
             as ``("20D", "60D")`` is a window, which holds the steps from the first time to the second,
             both included. Without ``settle``, a window gives the mean over its steps.
             ${duration_forms}
@@ -140,7 +140,7 @@ class ExchangeMethods:
         settle : bool, default False
             If true, the mass that is in a destination after a step in the window stays there, and moves
             no more. With a single duration, it may settle from the first step until that time.
-        initial : {"uniform", "stationary"}, region or array_like, default "uniform"
+        initial : {"uniform", "released", "stationary"}, region or array_like, default "uniform"
             How the particles are spread within each region at the start. The part in each region is
             scaled to 1, so every region needs some.
             ${density_forms}
@@ -149,7 +149,7 @@ class ExchangeMethods:
             in km or in the units of a plane, and has the same default as in ``spread``.
         ${cycle}
         ${repeat}
-        ${start}
+        ${question_start}
         ${reinjection_if_stationary}
         ${component_all}
         ${options}
@@ -164,13 +164,15 @@ class ExchangeMethods:
                 The probability that a particle which starts in ``region`` is in ``to_region`` at the end.
                 A particle that only passed through does not count. With ``settle``, it is the
                 probability that the particle has settled there.
+            ``probability_low(region, to_region)``, ``probability_high(region, to_region)``
+                From tracks, the 90% interval of each link. A link that no track supports has an upper end
+                above 0. See :ref:`options.intervals`.
             ``elsewhere(region)``
                 The probability that it is still in the domain, but in none of the destinations.
             ``exited(region)``
                 The probability that it has been lost, in any way.
             ``lost(region, cause)``
-                ``exited`` by its cause: ``boundary``, ``beached``, ``decayed``, or ``unresolved`` in a cell
-                from which no pair starts.
+                ``exited`` by its cause: ``boundary``, ``beached``, ``decayed``, or ``unresolved``.
             ``in_region(region, cell)``
                 A boolean coordinate that marks the cells of each region.
             ``to_share(to_region, cell)``
@@ -179,37 +181,35 @@ class ExchangeMethods:
 
         See Also
         --------
-        with_loss : Add mortality or beaching to the counts.
+        with_loss : Add mortality or beaching.
         spread : Turn amounts at places into amounts on the cells.
         basins : Find regions that exchange few particles.
         geography : Find regions that lie a similar time away from a target.
         push_forward : The forecast from one region, for each cell and each time.
-        hitting_time : The probability of ever reaching a region.
+        travel_times : The probability of ever reaching each region, and the time that it takes.
 
         Notes
         -----
-        ${matrix}
-        Let ``w`` be the weights of a start, which add up to 1, and ``s_j`` the share of cell j that a
-        destination takes. After n lags::
+        ${tracks_or_counts}
+
+        On tracks, each position is tested against the regions themselves. With ``settle``, a particle stays
+        at its first position in the window that lies in a destination. Nothing settles at time 0.
+
+        ${chain_matrix}
+        Let ``w`` be the weights of a start, and ``s_j`` the share of the water of cell j that a destination
+        covers. After n lags::
 
             probability = sum over i and j of w_i (P^n)_ij s_j
 
-        With ``settle``, that share of the mass is taken out of each cell after each step in the window, and
-        ``probability`` is the sum of what was taken. In each step, mass first decays and beaches, then
-        moves, and then settles. Nothing settles at time 0, but a larva may settle on its own reef after one
-        step.
+        With ``settle``, that share is taken out of each cell after each step in the window.
 
-        A polygon or a box has the share of a cell's area that it covers, as a start and as a destination.
         A point, a line or a set of cells has its cells whole. Points and lines that lie in one cell divide
         it, with a warning. So for each region, ``elsewhere``, ``exited`` and the row of ``probability`` add
         up to 1, unless destinations overlap. What arrives in the overlap counts for each of them.
 
-        A start with no cell from which a pair starts moves to the nearest such cell, and a destination that
-        is a point moves to the nearest cell with data. Nothing arrives at any
-        other destination without data. A start with no mass in ``initial`` has a row of NaN. Each of these
-        gives a warning. On cells that land has cut, a share is that of the cell's water.
-
-        The work is about that of one forecast for each start or for each destination, whichever are fewer.
+        A start with no data moves to the nearest cell that has some, and so does a destination that is a
+        point. Nothing arrives at any other destination without data. A start with no mass in ``initial`` has
+        a row of NaN. Each of these gives a warning.
 
         ${extra_dimensions}
 
@@ -217,25 +217,18 @@ class ExchangeMethods:
         --------
         Where are the particles from the middle of each gyre after 90 days?
 
-        ${example_counts}
+        ${example_covered}
         ${example_gyres}
-        >>> links = counts.ulam.connectivity({"west": west, "east": east}, "90D")
-        >>> round(float(links.probability.sel(region="west", to_region="east")), 2)
-        0.03
-        >>> links.elsewhere.values.round(2).tolist()
-        [0.75, 0.74]
-
-        A result of ``basins`` gives regions that fill the whole domain, so each row adds up to 1:
-
-        >>> counts.ulam.connectivity(counts.ulam.basins(2), "90D").probability.values.round(2).tolist()
-        [[0.77, 0.23], [0.25, 0.75]]
+        >>> links = covered.ulam.connectivity({"west": west, "east": east}, "90D")
+        >>> links.probability.values.round(2).tolist()
+        [[0.53, 0.0], [0.0, 0.52]]
 
         Larvae from the west can settle on two small reefs when they are from 20 to 60 days old:
 
         >>> reefs = {"near": {"x": (0.8, 0.9), "y": (0.1, 0.2)}, "far": {"x": (1.8, 1.9), "y": (0.1, 0.2)}}
-        >>> larvae = counts.ulam.connectivity({"west": west}, ("20D", "60D"), to=reefs, settle=True)
-        >>> larvae.probability.values.round(3).tolist()
-        [[0.045, 0.005]]
+        >>> larvae = covered.ulam.connectivity({"west": west}, ("20D", "60D"), to=reefs, settle=True)
+        >>> larvae.probability.values.round(3).tolist(), larvae.probability_high.values.round(3).tolist()
+        ([[0.027, 0.001]], [[0.059, 0.003]])
         """
         from xulam._analyses.connectivity import connectivity
         from xulam._models import model_of
@@ -266,7 +259,63 @@ class ExchangeMethods:
         start: Hashable = None,
         **options: Unpack[ProcessKeywords],
     ) -> xr.Dataset:
-        """Find how likely the trip from each of many sites to each other is, and how long it takes."""
+        """Find how likely the trip from each of many sites to each other is, and how long it takes.
+
+        Call this on tracks or on counts. It gives the numbers of ``hitting_time`` for each pair of sites.
+
+        Parameters
+        ----------
+        sites : GeoDataFrame, DataFrame, dict, list, DataArray or Dataset
+            The regions in which the particles start, in any form that ``connectivity`` takes.
+            ${regions_forms}
+        to : GeoDataFrame, DataFrame, dict, list, DataArray or Dataset, optional
+            Up to 1,000 destinations, in the same forms, or a single region. By default they are the sites.
+        ${within}
+        initial : {"uniform", "released", "stationary"}, region or array_like, default "uniform"
+            How the particles are spread within each site. Any part in the destination is left out.
+            ${density_forms}
+        max_distance : float, optional
+            How far a start, or a destination that is a point, may move to reach a cell with data. It is
+            in km or in the units of a plane, and has the same default as in ``spread``.
+        ${track_start}
+        ${options}
+
+        Returns
+        -------
+        xarray.Dataset
+            Each variable has the dimensions ``region`` for the start and ``to_region`` for the destination.
+            A time is NaN if nothing arrives.
+
+            ${arrivals}
+
+        See Also
+        --------
+        hitting_time : One destination, with maps.
+        connectivity : The shares that are at each site, or have settled there, after a given time.
+
+        Notes
+        -----
+        ${tracks_or_counts}
+
+        The destinations do not compete: a particle that reaches one goes on, and may reach the others too.
+        So a row of probabilities may add up to more than 1. A site that lies wholly in its destination has
+        arrived at once. Each destination takes about as long to compute as one call of ``hitting_time``.
+
+        ${units}
+        ${extra_dimensions}
+
+        Examples
+        --------
+        How long does the typical trip between the two gyres take, and what share makes it within a year?
+
+        ${example_covered}
+        ${example_gyres}
+        >>> trips = covered.ulam.travel_times({"west": west, "east": east}, within="1 year")
+        >>> trips.median_hitting_time.values.tolist()
+        [[0.0, 923.0], [859.0, 0.0]]
+        >>> trips.arrival_probability.values.round(2).tolist()
+        [[1.0, 0.14], [0.14, 1.0]]
+        """
         from xulam._analyses.hitting_time import travel_times
         from xulam._models import model_of
 

@@ -1,4 +1,4 @@
-"""Methods on counts for forecasts, with sources and sinks."""
+"""Methods for forecasts, with sources and sinks."""
 
 from collections.abc import Hashable, Sequence
 from typing import Unpack
@@ -25,7 +25,7 @@ class ForecastMethods:
     ) -> xr.Dataset:
         """Let the mass decay and beach, as plastic, Sargassum and larvae do and drifters do not.
 
-        Call this on counts. Every analysis of the result includes the loss.
+        Call this on tracks or on counts. The questions that you then ask of the result include the loss.
 
         Parameters
         ----------
@@ -34,21 +34,27 @@ class ForecastMethods:
             A list gives the analyses a dimension ``half_life``.
             ${duration_forms}
         beaching : float or array_like, optional
-            The share of the mass in a cell that beaches in one lag, from 0 to 1. One number applies to
-            every cell, in the open ocean too. To give a share for each cell, pass a DataArray on ``cell``,
-            a pandas Series or an array; NaN and absent labels count as 0. On cells that land
-            has cut, ``0.1 * (counts.coast_length > 0)`` beaches a tenth along every coast.
-            A DataArray may have other dimensions too, such as the ``season`` of the counts.
+            On counts only, in place of ``beaching_time``: the share of a cell's mass that beaches in one lag.
+            Give one number for every cell, or a DataArray on ``cell``, a Series or an array. NaN and absent
+            labels count as 0. A DataArray may have other dimensions too, such as ``season``.
+        beaching_time : str, timedelta or number, optional
+            The mean time that a particle spends in the ``coast`` before it beaches, such as ``"10D"``.
+        coast : float, str or region, optional
+            Where mass beaches. Give a distance from the built-in coastline, in km or as text such as
+            ``"500 m"``, of at most 1,000 km. Or give a region. On tracks, that must be an area, or the name
+            of a variable that marks the observations in it.
 
         Returns
         -------
         xarray.Dataset
-            The same counts, which stay lazy if they were, with two more coordinates. Results keep these.
+            The same tracks or counts, which stay lazy if they were, with the loss in coordinates.
 
             ``loss_half_life``
-                The half-life, which is infinite if nothing decays.
+                The half-life. If nothing decays, it is absent from tracks and infinite on counts.
+            ``loss_beaching_time``, ``loss_coast``
+                On tracks that beach, the time to beach and the coast.
             ``loss_beaching(cell)``
-                The share that beaches in one lag.
+                On counts, the share that beaches in one lag.
 
         See Also
         --------
@@ -58,24 +64,22 @@ class ForecastMethods:
 
         Notes
         -----
-        In one step, mass first survives decay with the probability s. Of what is left in cell i, the share
-        b_i beaches. The rest moves as the counts say::
+        After a time t, of which it spent c in the coast, a particle on a track is still afloat with the
+        probability::
 
-            s = 2 ** (-lag / half_life)
-            P_ij  becomes  s (1 - b_i) P_ij
+            2 ** (-t / half_life) exp(-c / beaching_time)
 
-        The loss does not change which cells are active. An analysis that needs a stationary density, such
-        as ``tpt``, treats the loss as an exit, so the lost mass returns as ``reinjection`` says. In the
-        other analyses it is gone. ``follow``, ``sweep``, ``influence`` and ``markov_test`` start from
-        tracks, so they take no loss.
+        On counts, mass first decays in each step, then beaches, and then moves. If the coast covers the share
+        a of a cell, ``beaching`` is ``1 - exp(-a lag / beaching_time)`` there. The loss does not change which
+        cells are active. ``tpt`` and the other analyses that need a stationary density treat it as an exit,
+        so the lost mass returns as ``reinjection`` says.
 
-        On counts that have a loss already, an argument that you give replaces the earlier one, and an
-        argument that you leave out is kept. On a result of ``chain``, its options are kept, while
-        ``probability`` and ``stationary_density`` are dropped.
+        ``transitions`` passes the loss of tracks on to their counts. ``follow``, ``sweep`` and the other
+        calls that cannot apply a loss refuse it.
 
-        The loss stays when you store, select from or scale the counts. The ``checksum`` covers it, so an
-        analysis refuses counts whose loss was edited, dropped or mixed with another. A release of xulam
-        without ``with_loss`` refuses them too.
+        If there is a loss already, an argument that you give replaces the earlier one, and the others are
+        kept. On a result of ``chain``, ``probability`` and ``stationary_density`` are dropped. The loss stays
+        when you store or select. An analysis refuses counts whose loss was edited, dropped or mixed.
 
         ${units}
 
@@ -83,13 +87,13 @@ class ForecastMethods:
         --------
         With a half-life of 30 days, a quarter is left after 60 days:
 
-        ${example_counts}
-        >>> mortal = counts.ulam.with_loss(half_life="30D")
+        ${example_tracks}
+        >>> mortal = tracks.ulam.with_loss(half_life="30D")
         >>> forecast = mortal.ulam.push_forward({"x": 0.4, "y": 0.4}, "60D", every="30D")
         >>> forecast.density.sum("cell").values.round(3).tolist()
         [1.0, 0.5, 0.25]
 
-        Mass that stays at rest, of which a fifth beaches at each step, stays for five steps on average:
+        In a chain, mass of which a fifth beaches at each step stays for five steps on average:
 
         >>> bay = xulam.from_counts([[10]], lag="1D").ulam.with_loss(beaching=0.2)
         >>> float(bay.ulam.residence_time({"cell": [0]}).mean_residence_time)
@@ -117,20 +121,19 @@ class ForecastMethods:
     ) -> xr.Dataset:
         """Forecast where some mass, such as a spill or a patch of larvae, will be after some time.
 
-        Call this on counts. Mass that leaves the domain stays outside, and the result says how much has left.
-        For mass that decays or beaches, call ``with_loss`` first.
+        Call this on tracks or on counts. Mass that leaves the domain stays outside, and the result says how
+        much has left. For mass that decays or beaches, call ``with_loss`` first.
 
         Parameters
         ----------
-        initial : region, {"uniform", "stationary"}, array_like or None
+        initial : region, {"uniform", "released", "stationary"}, array_like or None
             Where the mass is at time 0. If you give amounts, the result keeps their scale and their
             ``units`` attribute. With the other forms, the total mass is 1. Give None to start with
             nothing but a ``release``. A DataArray may have other dimensions besides ``cell``, such as
             ``river``. The result then has them too, with a forecast for each label.
             ${density_forms}
         duration : str, timedelta or number
-            How far ahead to forecast. It is rounded to the nearest whole number of lags, with a half going
-            up.
+            How far ahead to forecast. It is rounded to the nearest whole number of steps.
             ${duration_forms}
         release : region or array_like, optional
             The amount that is added to each cell in a day, as from ``spread``. It takes the forms of
@@ -140,7 +143,7 @@ class ForecastMethods:
             an error, and so are units that differ from those of ``initial``.
         ${cycle}
         ${repeat}
-        ${start}
+        ${question_start}
         ${every}
         ${reinjection_if_stationary}
         ${component_all}
@@ -161,9 +164,8 @@ class ForecastMethods:
                 The same, by the cell from which it was lost.
             ``lost(elapsed, cause)``, ``lost_density(elapsed, cause, cell)``
                 Those two in four parts. ``"boundary"`` crossed the edge of the domain. ``"beached"`` was
-                taken by ``absorbed`` or by ``beaching``. ``"decayed"`` was taken by ``half_life``.
-                ``"unresolved"`` reached a cell from which no pair starts, and a warning says if that is
-                more than 5%.
+                taken by ``absorbed`` or by ``with_loss``. ``"decayed"`` was taken by ``half_life``.
+                ``"unresolved"`` reached a dead end in the data, and a warning says if that is over 5%.
             ${status}
             ${borrowed}
 
@@ -177,7 +179,9 @@ class ForecastMethods:
 
         Notes
         -----
-        ${matrix}
+        ${tracks_or_counts}
+
+        ${chain_matrix}
         The mass ``f`` moves forward one step at a time::
 
             f_j(t + lag) = sum_i f_i(t) P_ij + lag release_j
@@ -191,25 +195,22 @@ class ForecastMethods:
         ``sample``, each label gets its own amounts. With several lags, ``elapsed`` holds the times of all,
         and a lag has NaN at those that it steps over.
 
-        A pair that ends in absorption counts for the cell in which it started, up to one lag before it
-        reached the shore. Counts without ``absorbed_exits`` report all their exits as ``"boundary"``.
-
-        Each step spreads the mass over whole cells. So the forecast spreads faster than real particles
-        do, and more so with larger cells.
+        A pair that ends in absorption counts for the cell in which it started. Counts without
+        ``absorbed_exits`` report all their exits as ``"boundary"``.
 
         ${units}
         ${extra_dimensions}
 
         Examples
         --------
-        Release a mass of 1 at a point in the western gyre. How much is in the eastern half every 30 days?
+        Release a mass of 1 in a box in the western gyre. How much is in the eastern half every 30 days?
 
-        ${example_counts}
-        >>> forecast = counts.ulam.push_forward({"x": 0.4, "y": 0.4}, "90D", every="30D")
+        ${example_covered}
+        >>> forecast = covered.ulam.push_forward({"x": (0.1, 0.4), "y": (0.1, 0.4)}, "90D", every="30D")
         >>> forecast.elapsed.values.tolist()
         [0.0, 30.0, 60.0, 90.0]
         >>> forecast.density.where(forecast.cell_x > 1).sum("cell").values.round(2).tolist()
-        [0.0, 0.03, 0.13, 0.19]
+        [0.0, 0.0, 0.09, 0.11]
 
         In this chain of two cells, half of the mass in cell 1 leaves the domain at each step:
 
@@ -253,11 +254,11 @@ class ForecastMethods:
     ) -> xr.Dataset:
         """Find the mass that a constant release builds up in the long run, and where it is lost.
 
-        Call this on counts, usually after ``with_loss``.
+        Call this on tracks or on counts, usually after ``with_loss``.
 
         Parameters
         ----------
-        release : array_like, region or {"uniform", "stationary"}
+        release : array_like, region or {"uniform", "released", "stationary"}
             The amount that is added to each cell in a day, as from ``spread``. The forms other than amounts
             release a mass of 1 a day in all. A DataArray may have other dimensions besides ``cell``, such
             as ``river``. The result then has them too.
@@ -291,13 +292,15 @@ class ForecastMethods:
 
         Notes
         -----
-        ${matrix}
+        ${tracks_or_counts}
+
+        ${chain_matrix}
         The steady mass ``f`` solves::
 
             f_j = sum_i f_i P_ij + lag release_j
 
         The total mass over the total release is the mean time for which the mass stays afloat. If a sink
-        prevents a steady state, add a half-life, or drop the sinks with ``component="largest"``.
+        prevents a steady state, add a half-life.
 
         ${units}
         ${extra_dimensions}
@@ -306,10 +309,10 @@ class ForecastMethods:
         --------
         A mass of 1 a day is released in the western gyre, and has a half-life of 30 days:
 
-        ${example_counts}
-        >>> steady = counts.ulam.with_loss(half_life="30D").ulam.steady_state({"x": 0.4, "y": 0.4})
-        >>> round(float(steady.density.sum()), 1)  # about 30 / ln 2
-        45.8
+        ${example_tracks}
+        >>> steady = tracks.ulam.with_loss(half_life="30D").ulam.steady_state({"x": 0.4, "y": 0.4})
+        >>> round(float(steady.density.sum()))  # about 30 / ln 2
+        44
         >>> steady.loss_rate.sum("cell").to_series().round(6).to_dict()
         {'boundary': 0.0, 'beached': 0.0, 'decayed': 1.0, 'unresolved': 0.0}
         """

@@ -109,6 +109,19 @@ _PARAMETERS = {
         start : label or date, optional
             With ``cycle``, when time starts, such as ``"2007-03-08"`` or ``"JJA"``.
         """,
+    "question_start": """
+        start : date or label, optional
+            When the particles set out, such as ``"2024-06-01"``. Counts need a ``cycle`` for it. See
+            :ref:`options.start`.
+        """,
+    "track_start": """
+        start : date, optional
+            On tracks, when the particles set out, such as ``"2024-06-01"``. See :ref:`options.start`.
+        """,
+    "within": """
+        within : str, timedelta, number or list of these, optional
+            One time or several, such as ``["30D", "1 year"]``, for which to give ``arrival_probability``.
+        """,
     "every": """
         every : str, timedelta or number, optional
             Keep only times that lie this far apart. See :ref:`options.durations`.
@@ -145,6 +158,21 @@ _VARIABLES = {
         ``rowsize(trajectory)``, ``duration(trajectory)``
             The number of observations of each track, and the time of its last one.
         """,
+    "arrivals": """
+        ``mean_hitting_probability``
+            The share of the particles that ever arrive.
+        ``mean_hitting_time``, ``median_hitting_time``
+            The mean and the median time of those that arrive.
+        ``arrival_probability(within)``
+            Only with ``within``. The share of all the particles that have arrived by that time. One time
+            gives no dimension.
+        ``mean_hitting_probability_low``, ``mean_hitting_time_low``, ``median_hitting_time_low``
+            From tracks, the lower ends of the 90% intervals. See :ref:`options.intervals`.
+        ``mean_hitting_probability_high``, ``mean_hitting_time_high``, ``median_hitting_time_high``
+            Their upper ends.
+        ``arrival_probability_low``, ``arrival_probability_high``
+            From tracks and with ``within``, the 90% interval of ``arrival_probability``.
+        """,
     "borrowed": """
         ``n_borrowed(cell)``, ``borrowed_share``
             Only with ``cycle``. How often cells borrow the pairs of other seasons. See :ref:`options.cycle`.
@@ -155,6 +183,13 @@ _VARIABLES = {
 _NOTES = {
     "matrix": """
         Below, ``P_ij`` is the probability to go from active cell i to active cell j in one lag.
+        """,
+    "tracks_or_counts": """
+        Tracks are followed, and joined where they end. Counts give a Markov chain. Each takes some options
+        that the other refuses. See :ref:`options.tracks_or_counts`.
+        """,
+    "chain_matrix": """
+        On counts, ``P_ij`` is the probability to go from active cell i to active cell j in one lag.
         """,
     "thin_support": """
         A warning says if the result rests on few pairs. See :ref:`options.thin_support`.

@@ -133,7 +133,7 @@ class PlotMethods:
         **Counts and times.** A map of counts shows the pairs that start in each cell and end in a cell, and
         it computes lazy counts. A forecast is drawn at four times. To choose others, select them and give
         ``col="elapsed"``. Separate sources, such as rivers, are added up unless you give their dimension as
-        ``col``.
+        ``col``. The groups of ``by`` get a panel each, which shows the last time of a forecast.
 
         **Sweeps.** The horizontal axis is ``n``, ``size``, ``resolution`` or else ``lag``. One further
         dimension gives colours, and a second gives panels. Each ``seed`` is a dot, and ``sample`` is a band
@@ -142,8 +142,8 @@ class PlotMethods:
         which only some seeds or samples failed. An axis turns logarithmic if its values span a factor of
         20, or if the settings grow by factors.
 
-        **Connectivity.** The table has the order of your places, so sort them along the coast first. Beyond
-        200 rows or columns, each box shows the largest value of a few neighbours.
+        **Connectivity and travel times.** The table has the order of your places, so sort them along the
+        coast first. Beyond 200 rows or columns, each box shows the largest value of a few neighbours.
 
         Examples
         --------

@@ -1,4 +1,4 @@
-"""Methods that answer other transport questions on the chain."""
+"""Methods that answer other questions about transport."""
 
 import datetime
 from collections.abc import Hashable, Sequence
@@ -37,7 +37,7 @@ class TransportMethods:
     ) -> xr.Dataset:
         """Find where some objects probably started, from where and when they were found.
 
-        Call this on counts. It applies Bayes' rule, and gives a probability for each cell. Write
+        Call this on tracks or on counts. It gives a probability for each cell, by Bayes' rule. Write
         ``origins(finds, released=date)`` for a table of dated finds from one release, or
         ``origins(observed, elapsed)`` for one object that drifted for a given time.
 
@@ -47,7 +47,7 @@ class TransportMethods:
             With ``elapsed``, where the object was found. With ``released``, the table of ``finds``.
             ${region_forms}
         elapsed : str, timedelta or number, or a tuple of two of them, optional
-            How long the object drifted. It is rounded to the nearest whole number of lags.
+            How long the object drifted. It is rounded to the nearest whole number of steps.
             ${duration_forms}
             If you do not know the time exactly, give the shortest and the longest, as in
             ``("30D", "90D")``. Every step in that range, with both ends, is then equally likely beforehand.
@@ -59,16 +59,16 @@ class TransportMethods:
             has cut, a find on the beach counts for the nearest water. The index names the finds.
         released : date, or a tuple of two dates, optional
             When all the finds started, such as ``"2014-03-08"`` or a datetime. The time until each find is
-            rounded to the nearest whole number of lags. If you do not know the date exactly, give the
-            earliest and the latest. Every step in that range is then equally likely beforehand. With
-            ``cycle``, this date takes the place of ``start``, unless you give ``repeat``. If the time axis
-            has no units, this and the times of the finds are plain numbers.
-        prior : {"uniform", "stationary"}, region or array_like, default "uniform"
+            rounded to the nearest whole number of steps. If you do not know the date exactly, give the
+            earliest and the latest. Every step in that range is then equally likely beforehand. This
+            date takes the place of ``start``, unless you give ``repeat``. If the time axis has no units,
+            this and the times of the finds are plain numbers.
+        prior : {"uniform", "released", "stationary"}, region or array_like, default "uniform"
             How likely each cell was as the start, before anything was found. The total is scaled to 1.
             ${density_forms}
         ${cycle}
         ${repeat}
-        ${start}
+        ${question_start}
         ${reinjection_if_stationary}
         ${component_all}
         ${options}
@@ -89,12 +89,14 @@ class TransportMethods:
                 The prior, scaled to add up to 1.
             ``evidence``
                 The probability that an object which starts as the prior says is in the observed region
-                after that time. If it is very small, the chain and the prior explain the find badly.
+                after that time. If it is very small, the flow and the prior explain the find badly.
             ``elapsed_posterior(elapsed)``
                 Only for a range of times. The probability that the object drifted for each time.
             ``log_likelihood(cell)``, ``log_evidence``
                 Only for a table. The natural logarithms, which stay accurate when many finds make
                 ``likelihood`` and ``evidence`` round to 0. An impossible origin holds ``-inf``.
+            ``evidence_low``, ``evidence_high``, ``log_evidence_low``, ``log_evidence_high``
+                From tracks, the ends of the 90% intervals. See :ref:`options.intervals`.
             ``find_evidence(find)``
                 Only for a table. The evidence of each find alone. The coordinates ``find_time``,
                 ``find_lon`` and so on repeat the table.
@@ -112,16 +114,17 @@ class TransportMethods:
 
         Notes
         -----
-        ${matrix}
-        Let ``s_j`` be the share of cell j that the observed region covers. For a drift of n lags::
+        ${tracks_or_counts}
 
-            likelihood_i = sum over j of (P^n)_ij s_j
+        The likelihood of a cell is the share of a forecast from that cell that is in the observed region
+        after the drift. A find in a table counts for the whole of its cell. Then::
+
             evidence = sum_i prior_i likelihood_i
             posterior_i = prior_i likelihood_i / evidence
 
-        With ``cycle``, the product of the matrices of the n steps takes the place of ``P^n``. Several finds
-        share their origin and their date of release, and then drift independently, so their likelihoods
-        multiply. It is an error if no origin explains them all, and the message names the finds at fault.
+        Several finds share their origin and their date of release, and then drift independently, so their
+        likelihoods multiply. It is an error if no origin explains them all, and the message names the finds
+        at fault.
 
         The object is assumed to have stayed in the domain. It must be in the region at that time, but it
         may also have been there before.
@@ -133,7 +136,7 @@ class TransportMethods:
 
         With a range of dates, the finds still share one date. So the product over the finds comes first,
         and the mean over the dates second. The range must end by the date of the first find. With
-        ``elapsed`` and a ``cycle``, ``start`` is when the object set out. If you know the date of the find
+        ``elapsed``, ``start`` is when the object set out. If you know the date of the find
         instead, give a table of one row and a range as ``released``.
 
         ${units}
@@ -143,20 +146,20 @@ class TransportMethods:
         --------
         An object is found in the eastern gyre after 60 days. How likely is a start in the western half?
 
-        ${example_counts}
+        ${example_covered}
         >>> found = {"x": 1.6, "y": 0.4}
-        >>> origin = counts.ulam.origins(found, "60D")
+        >>> origin = covered.ulam.origins(found, "60D")
         >>> round(float(origin.posterior.where(origin.cell_x < 1).sum()), 2)
-        0.13
+        0.01
 
         Suppose that it started in the west, between 30 and 180 days ago. A long drift is more likely:
 
         >>> prior = {"x": (0, 1), "y": (0, 1)}
-        >>> unsure = counts.ulam.origins(found, ("30D", "180D"), prior=prior)
+        >>> unsure = covered.ulam.origins(found, ("30D", "180D"), prior=prior)
         >>> unsure.elapsed_posterior.sel(elapsed=[30, 90, 180]).values.round(3).tolist()
-        [0.009, 0.029, 0.051]
+        [0.001, 0.007, 0.012]
 
-        With two cells, two steps lead to cell 1 with a probability of 3/8 from cell 0, and 5/8 from cell 1:
+        In this chain, two steps lead to cell 1 with a probability of 3/8 from cell 0, and 5/8 from cell 1:
 
         >>> small = xulam.from_counts([[3, 1], [1, 3]], lag="5D")
         >>> small.ulam.origins({"cell": [1]}, "10D").posterior.values.tolist()
@@ -168,16 +171,6 @@ class TransportMethods:
         >>> finds = pd.DataFrame({"cell": [1, 1], "time": ["2020-01-11", "2020-01-06"]})
         >>> small.ulam.origins(finds, released="2020-01-01").posterior.values.round(3).tolist()
         [0.167, 0.833]
-
-        Three finds through the seasons, from a release at some time in March, are unlikely to come from
-        the western half:
-
-        >>> seasons = covered.ulam.transitions("5D", by="time.season").compute()
-        >>> dates = ["2020-04-20", "2020-05-15", "2020-07-01"]
-        >>> finds = pd.DataFrame({"x": [1.6, 1.4, 1.1], "y": [0.4, 0.7, 0.2], "time": dates})
-        >>> common = seasons.ulam.origins(finds, released=("2020-03-01", "2020-03-31"), cycle="season")
-        >>> round(float(common.posterior.where(common.cell_x < 1).sum()), 2)
-        0.01
         """
         from xulam._analyses.origins import origins
         from xulam._models import model_of
@@ -211,23 +204,24 @@ class TransportMethods:
     ) -> xr.Dataset:
         """Find how likely a particle is to reach a target, how long it takes, and where it arrives.
 
-        Call this on counts. It gives an answer for a start in each cell. A particle is followed until it
-        first enters the target. If it leaves the domain or ends in a sink before that, it never arrives. The
-        hitting time is also known as the mean first passage time.
+        Call this on tracks or on counts. It gives an answer for a start in each cell. A particle is followed
+        until it first enters the target. If it is lost or ends in a sink before that, it never arrives. The
+        mean hitting time is also known as the mean first passage time.
 
         Parameters
         ----------
         target : region
             The region to reach.
             ${region_forms}
-        initial : {"uniform", "stationary"}, region or array_like, default "uniform"
-            Where the particles start. It affects only ``arrival_density`` and the two means. Any part in
+        initial : {"uniform", "released", "stationary"}, region or array_like, default "uniform"
+            Where the particles start. It does not affect the maps of probability and time. Any part in
             the target or in ``avoid`` is left out, and the rest is scaled to 1.
             ${density_forms}
         ${avoid}
+        ${within}
         ${cycle}
         ${repeat}
-        ${start}
+        ${question_start}
         ${reinjection_if_stationary}
         ${component_all}
         ${options}
@@ -235,7 +229,8 @@ class TransportMethods:
         Returns
         -------
         xarray.Dataset
-            A cell that is not active holds NaN.
+            A cell that is not active holds NaN. The variables without ``cell`` describe the particles from
+            ``initial``.
 
             ``hitting_probability(cell)``
                 The probability that a particle which starts in the cell ever reaches the target.
@@ -244,10 +239,7 @@ class TransportMethods:
                 NaN where no particle arrives.
             ``arrival_density(cell)``
                 Where the particles from ``initial`` first enter the target. It adds up to 1.
-            ``mean_hitting_probability``
-                The share of the particles from ``initial`` that reach the target.
-            ``mean_hitting_time``
-                The mean time that those particles take.
+            ${arrivals}
             ${status}
             ${borrowed}
             ``in_target(cell)``
@@ -255,26 +247,27 @@ class TransportMethods:
 
         See Also
         --------
-        tpt : Count only the paths that come from a source and do not go back to it.
+        travel_times : The same numbers between many sites.
+        follow : Count only the paths that come from a source and do not go back to it.
         residence_time : The time to leave a region.
         push_forward : Where the particles are at each time.
 
         Notes
         -----
-        ${matrix}
+        ${tracks_or_counts}
+
+        ${chain_matrix}
         The hitting probability ``h`` is 1 in the target and 0 in ``avoid``. The hitting time ``t`` is 0 in
         the target. In all other cells they solve::
 
             h_i = sum_j P_ij h_j
             t_i = lag + (sum_j P_ij h_j t_j) / h_i
 
-        With ``cycle``, P, h and t change from step to step and repeat after one period, which has
-        round(period / lag) steps. The result is for particles that set out at ``start``, and has that as a
-        coordinate. The order of the seasons can make a trap, whose way out is open only while it is empty.
-        Particles that end in one never arrive.
+        With ``cycle``, P, h and t change from step to step, and the result is for particles that set out at
+        ``start``. The order of the seasons can make a trap, from which particles never arrive.
 
         A particle may come back to its start many times before it arrives, and all that time counts. The
-        transition time of ``tpt`` counts only the last part of the trip, after the last visit to the
+        transition time of ``follow`` counts only the last part of the trip, after the last visit to the
         source. So the hitting time is usually the longer of the two.
 
         ${units}
@@ -282,16 +275,16 @@ class TransportMethods:
 
         Examples
         --------
-        The double gyre has walls, so every particle from the west reaches the east in the end. It takes
-        much longer than a transition path does:
+        The double gyre has walls, so every particle from the west reaches the east in the end. A few slow
+        ones make the mean longer than the median:
 
-        ${example_counts}
+        ${example_covered}
         ${example_gyres}
-        >>> hits = counts.ulam.hitting_time(east, initial=west)
-        >>> round(float(hits.mean_hitting_probability), 2), round(float(hits.mean_hitting_time))
-        (1.0, 502)
-        >>> round(float(counts.ulam.tpt(west, east).transition_time))
-        142
+        >>> hits = covered.ulam.hitting_time(east, initial=west, within=["90D", "1 year"])
+        >>> round(float(hits.mean_hitting_time)), round(float(hits.median_hitting_time))
+        (1220, 923)
+        >>> hits.arrival_probability.values.round(2).tolist()
+        [0.0, 0.14]
 
         In this chain, a particle in cell 0 is as likely to leave the domain as to reach cell 1:
 
@@ -328,18 +321,18 @@ class TransportMethods:
     ) -> xr.Dataset:
         """Find how long a particle stays in a region before it first leaves.
 
-        Call this on counts. A particle leaves when it moves to a cell that is not in the region, or out of
-        the domain. Any time that it spends in the region after coming back does not count.
+        Call this on tracks or on counts. A particle leaves when it is first seen outside the region, or is
+        lost. Any time that it spends in the region after coming back does not count.
 
         Parameters
         ----------
         region : region
             The region in which the particles start.
             ${region_forms}
-        initial : {"uniform", "stationary"}, region or array_like, default "uniform"
-            The weights of the cells in ``mean_residence_time``. Only the part in the region is used, and
-            it is scaled to 1.
+        initial : {"uniform", "released", "stationary"}, region or array_like, default "uniform"
+            Where the particles start, for the mean and the median. Only the part in the region is used.
             ${density_forms}
+        ${track_start}
         ${reinjection_if_stationary}
         ${component}
         ${options}
@@ -350,9 +343,13 @@ class TransportMethods:
             ``residence_time(cell)``
                 The mean time until a particle that starts in the cell is first out of the region. It is
                 NaN in a cell that is not in the region or is not active. It is infinite where a
-                particle may end in a sink inside the region, if the chain keeps that sink.
-            ``mean_residence_time``
-                The mean of ``residence_time`` over the region, weighted by ``initial``.
+                particle may end in a sink inside the region.
+            ``mean_residence_time``, ``median_residence_time``
+                The mean and the median stay of the particles from ``initial``.
+            ``mean_residence_time_low``, ``median_residence_time_low``
+                From tracks, the lower ends of their 90% intervals. See :ref:`options.intervals`.
+            ``mean_residence_time_high``, ``median_residence_time_high``
+                The upper ends.
             ${status}
             ``in_region(cell)``
                 A boolean coordinate that marks the cells of the region.
@@ -365,17 +362,16 @@ class TransportMethods:
 
         Notes
         -----
-        ${matrix}
+        ${tracks_or_counts}
+
+        ${chain_matrix}
         In each cell i of the region, the residence time ``t`` solves::
 
             t_i = lag + sum over j in the region of P_ij t_j
 
-        The step that leaves the region counts, so the time is at least one lag. The chain sees a particle
-        only once in each lag, so it misses a shorter trip out of the region and back.
-
-        Cells of the region from which no pair leads out are mostly where a track ended. By default a move
-        into them ends the stay, with a warning if more than 5% of the particles make one. If they hold most
-        of the region's pairs, they are a real sink, and are kept.
+        The step that leaves the region counts. The chain sees a particle only once in each lag, so it misses
+        a shorter trip out of the region and back. By default, a move into cells from which no pair leads out
+        of the region ends the stay, unless they hold most of the region's pairs.
 
         ${units}
         ${extra_dimensions}
@@ -383,12 +379,12 @@ class TransportMethods:
         Examples
         --------
         How many days does a particle stay in the western half of the double gyre? The mean comes first,
-        and then the longest time of any cell:
+        and then the median:
 
-        ${example_counts}
-        >>> stay = counts.ulam.residence_time({"x": (0, 1), "y": (0, 1)})
-        >>> round(float(stay.mean_residence_time)), round(float(stay.residence_time.max()))
-        (254, 284)
+        ${example_covered}
+        >>> stay = covered.ulam.residence_time({"x": (0, 1), "y": (0, 1)})
+        >>> round(float(stay.mean_residence_time)), round(float(stay.median_residence_time))
+        (373, 234)
 
         If a particle leaves cell 0 with a probability of 1/4 at each step, it stays for 4 lags on average:
 

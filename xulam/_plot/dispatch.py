@@ -42,7 +42,7 @@ def plot(obj: xr.Dataset | xr.DataArray, variable: Hashable | None, options: Opt
     if kind := result_kind(obj):
         names, draw = _FIGURES[kind]
         if all(name in obj.variables for name in names):
-            return draw(obj, options)
+            return draw(obj, _with_groups(obj, kind, options))
     if len(obj.data_vars) == 1:
         return _draw_variable(next(iter(obj.data_vars.values())), obj, options)
     raise ValueError(
@@ -50,6 +50,14 @@ def plot(obj: xr.Dataset | xr.DataArray, variable: Hashable | None, options: Opt
         "attributes. Run an analysis such as tpt first, "
         f'or name a variable, as in .ulam.plot("name"). It holds {list(obj.data_vars)}.'
     )
+
+
+def _with_groups(result: xr.Dataset, kind: ResultKind, options: Options) -> Options:
+    """Give each group of ``by``, or each half-life, a panel, unless the user has laid the figure out."""
+    if options.given("col", "ax") or (name := _WITH_GROUPS.get(kind)) not in result.variables:
+        return options
+    dims = [dim for dim, size in result[name].sizes.items() if size > 1 and dim not in _NOT_GROUPS]
+    return options.but(col=dims[0]) if len(dims) == 1 else options
 
 
 def _draw_variable(array: xr.DataArray, result: xr.Dataset | xr.DataArray, options: Options) -> Drawn:
@@ -112,6 +120,18 @@ def _draw_sweep(sweep: xr.Dataset, options: Options) -> Drawn:
     return draw_series(sweep["transition_time"], sweep, options)
 
 
+_WITH_GROUPS = {
+    ResultKind.FOLLOW: "reactive_density",
+    ResultKind.PUSH_FORWARD: "status",
+    ResultKind.STEADY_STATE: "status",
+    ResultKind.ORIGINS: "status",
+    ResultKind.HITTING_TIME: "status",
+    ResultKind.RESIDENCE_TIME: "status",
+    ResultKind.CONNECTIVITY: "probability",
+    ResultKind.TRAVEL_TIMES: "median_hitting_time",
+}
+"""For each kind that takes ``by``, a variable that has the dimension of the groups."""
+_NOT_GROUPS = ("cell", "region", "to_region", "sample", "lag")
 _STITCHED = ("stitched", "rowsize", "duration")
 _FIGURES: dict[ResultKind, tuple[tuple[str, ...], Drawer]] = {
     ResultKind.PATHWAYS: (("pathway_cell", "share", "reactive_density"), path_figures.draw_pathways),
@@ -135,6 +155,10 @@ _FIGURES: dict[ResultKind, tuple[tuple[str, ...], Drawer]] = {
     ResultKind.RESIDENCE_TIME: (("residence_time",), transport_figures.draw_residence_time),
     ResultKind.BASINS: (("basin", "basin_id", "retention"), transport_figures.draw_basins),
     ResultKind.CONNECTIVITY: (("probability", "region", "to_region"), exchange_figures.draw_connectivity),
+    ResultKind.TRAVEL_TIMES: (
+        ("median_hitting_time", "region", "to_region"),
+        exchange_figures.draw_travel_times,
+    ),
     ResultKind.CURRENTS: (("effective_current", "to_cell"), _per_cell(_outflow, skewed=True)),
     ResultKind.SWEEP: (("transition_time", "n_occupied"), _draw_sweep),
     ResultKind.CHAIN: (

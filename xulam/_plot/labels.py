@@ -101,11 +101,32 @@ def tick_texts(coordinate: xr.DataArray) -> list[str]:
     return [number(value, 6) if values.dtype.kind == "f" else plain(value) for value in values]
 
 
+def dated(result: xr.Dataset, name: str, words: str) -> str:
+    """The end of a title: some words, and the date or the label that a scalar coordinate holds, if any."""
+    if name not in result.coords or result[name].size != 1:
+        return ""
+    if result[name].dtype.kind == "M":
+        return f"{words} on {tick_texts(result[name].squeeze())[0]}"
+    preposition = "at the start of" if result[name].dtype.kind == "O" else "at"
+    return f"{words} {preposition} {tick_texts(result[name].squeeze())[0]}"
+
+
+def interval(result: xr.Dataset, name: str) -> str:
+    """The words that follow a scalar in a title, if it has an interval with two ends."""
+    ends = [result[key].values for key in (f"{name}_low", f"{name}_high") if key in result]
+    if len(ends) < 2 or not all(end.size == 1 and np.isfinite(end).all() for end in ends):
+        return ""
+    unit = unit_of(result[name])
+    return f" (90% interval: {number(ends[0].item() / unit.size)} to {unit.text(ends[1].item())})"
+
+
 def member_titles(array: xr.DataArray, dim: Hashable) -> list[str]:
     """A title for each member along a dimension. Names such as "DJF" need no prefix."""
     texts = tick_texts(array[dim])
     if dim == "elapsed" and array[dim].attrs.get("units") == "day":
         return [f"After {text}" for text in texts]
+    if dim == "within" and array[dim].attrs.get("units") == "day":
+        return [f"Within {text}" for text in texts]
     return texts if array[dim].dtype.kind in "OUTS" else [f"{plain(dim)} = {text}" for text in texts]
 
 

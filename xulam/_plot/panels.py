@@ -15,6 +15,7 @@ from xulam._plot.options import Options
 
 MAX_PANELS = 48
 _WIDTHS = {1: 7.2, 2: 10.5}
+_TALL = 1.5
 _NARROWEST, _WIDEST, _TALLEST_PANEL = 4.5, 12.0, 4.6
 
 Drawn = Axes | Figure
@@ -48,9 +49,9 @@ class Panels:
         alone, last = len(self.axes) == 1, self.axes[-1]
         self._add_legend(figure)
         if title and alone:
-            last.set_title(title, fontsize="medium")
+            last.set_title(title, fontsize="medium", wrap=True)
         elif title and self.own:
-            figure.suptitle(title)
+            figure.suptitle(title, wrap=True)
         if self.own and self.axes[0].get_aspect() != "auto":
             self._trim(figure)
         return last if alone else figure
@@ -138,6 +139,8 @@ def lay_out(n: int, options: Options, *, shape: float = 0.62, maps: int = 0, bar
 def _columns(n: int, shape: float) -> int:
     if n <= 3:
         return 1 if shape < 0.5 else n
+    if n == 4 and shape > _TALL:
+        return n
     return 2 if n == 4 or (shape < 0.6 and n <= 8) else 3 if n <= 12 else 4
 
 

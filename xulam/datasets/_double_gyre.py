@@ -95,7 +95,7 @@ def double_gyre(
         },
         coords={
             "trajectory": ("trajectory", np.arange(n_trajectories), {"cf_role": "trajectory_id"}),
-            "time": ("obs", time, {"standard_name": "time", "seasons": "none"}),
+            "time": ("obs", time, {"standard_name": "time"} | ({} if sway else {"seasons": "none"})),
         },
         attrs={"title": "Noisy double gyre", "featureType": "trajectory"},
     )

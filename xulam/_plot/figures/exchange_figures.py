@@ -7,6 +7,7 @@ import xarray as xr
 
 from xulam._plot import labels
 from xulam._plot.heatmaps import MOST_WRITTEN, region_table
+from xulam._plot.maps import TIMES
 from xulam._plot.options import Options
 from xulam._plot.panels import Drawn
 
@@ -35,6 +36,13 @@ def draw_connectivity(result: xr.Dataset, options: Options) -> Drawn:
     return region_table(table, options, _title(result))
 
 
+def draw_travel_times(result: xr.Dataset, options: Options) -> Drawn:
+    """Draw the matrix of median times between sites. A box is blank if nothing arrives."""
+    medians = result["median_hitting_time"].assign_attrs(long_name="Median travel time")
+    title = "Median time of those that arrive" + labels.dated(result, "start", ", leaving")
+    return region_table(medians, options.but(cmap=options.cmap or TIMES["cmap"]), title)
+
+
 def _title(result: xr.Dataset) -> str:
     times = {
         name: labels.tick_texts(result[name])[0]
@@ -43,7 +51,8 @@ def _title(result: xr.Dataset) -> str:
     }
     if "duration" not in times:
         return ""
+    when = labels.dated(result, "start", ", leaving")
     for name, words in (("settle_from", "Settled"), ("mean_from", "Mean")):
         if name in times:
-            return f"{words} from {times[name]} to {times['duration']}"
-    return f"After {times['duration']}"
+            return f"{words} from {times[name]} to {times['duration']}{when}"
+    return f"After {times['duration']}{when}"

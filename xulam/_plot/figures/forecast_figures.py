@@ -17,32 +17,34 @@ _FATES = {
     "boundary": "left the domain",
     "unresolved": "unresolved",
 }
+_NOISE = 1e-9
+"""A share of the mass that is lost counts as none below this, since it may be only rounding."""
 _LOSS_MAPS = {"beached": "Rate of beaching", "boundary": "Rate of leaving the domain"}
 
 
 def draw_forecast(forecast: xr.Dataset, options: Options) -> Drawn:
-    """Map the density at a few times on one colour scale, or at the last time for each source along ``col``.
+    """Map the density at a few times on one colour scale, or at the last time for each label of ``col``.
 
     The title says how much of the mass has been lost by the last time.
     """
     forecast = forecast.drop_vars(["exit_density", "lost_density"], errors="ignore")
     forecast, summed = _all_sources(forecast, options)
-    notes = [summed]
+    notes = [summed, labels.dated(forecast, "start", "Leaving")]
     if options.col is None and "elapsed" in forecast.dims:
         reduced(forecast["density"], ("cell", "elapsed"), None, "A map")
         forecast = forecast.dropna("elapsed", how="all", subset=["density"])
         forecast = snapshots(forecast, "elapsed", options, last=True)
         options = options.but(col="elapsed")
-    elif options.col in _sources(forecast) and "elapsed" in forecast.dims:
+    elif options.col != "elapsed" and options.col in forecast.dims and "elapsed" in forecast.dims:
         forecast = forecast.dropna("elapsed", how="all", subset=["density"]).isel(elapsed=-1)
         notes.append(f"After {labels.tick_texts(forecast['elapsed'])[0]}")
     density = forecast["density"]
     last = forecast.isel(elapsed=[-1]) if "elapsed" in forecast.dims else forecast
-    if last["exited"].size == 1 and (exited := last["exited"].values.item()) > 0:
-        whole = exited + float(last["density"].sum())
+    exited = last["exited"].values.item() if last["exited"].size == 1 else 0.0
+    if exited > _NOISE * (whole := exited + float(last["density"].sum())):
         (when,) = labels.tick_texts(last["elapsed"])
         fates = _shares(last["lost"], whole) if "lost" in last and "cause" in last.dims else {}
-        if fates.keys() & {"beached", "decayed"}:
+        if fates.keys() - {"boundary"}:
             notes.append(f"After {when}: {_in_words(fates)}")
         else:
             notes.append(f"After {when}, {labels.number(100 * exited / whole, 2)}% has left the domain")
@@ -94,7 +96,7 @@ def _shares(lost: xr.DataArray, whole: float) -> dict[str, float]:
     """The share of the whole that each cause took, for the causes that took any."""
     amounts = np.nansum(lost.transpose("cause", ...).values.reshape(lost.sizes["cause"], -1), axis=1)
     by_cause = dict(zip(lost["cause"].values, amounts, strict=True))
-    return {cause: by_cause[cause] / whole for cause in _FATES if by_cause.get(cause, 0) > 0}
+    return {cause: by_cause[cause] / whole for cause in _FATES if by_cause.get(cause, 0) > _NOISE * whole}
 
 
 def _in_words(shares: dict[str, float]) -> str:

@@ -63,11 +63,7 @@ def headline(result: xr.Dataset) -> str:
     if "transition_time" not in result or result["transition_time"].size != 1:
         return ""
     text = f"Transition time {labels.quantity(result['transition_time'].squeeze())}"
-    ends = [result.get(f"transition_time_{end}") for end in ("low", "high")]
-    if all(end is not None and end.size == 1 and np.isfinite(end).all() for end in ends):
-        unit = labels.unit_of(result["transition_time"])
-        low, high = (result[f"transition_time_{end}"].item() for end in ("low", "high"))
-        text += f" (90% interval: {labels.number(low / unit.size)} to {unit.text(high)})"
+    text += labels.interval(result, "transition_time")
     if "horizon" in result.coords and result["horizon"].size == 1:
         text += f", of the paths that end within {labels.quantity(result['horizon'].squeeze())}"
     return text

@@ -42,22 +42,12 @@ def draw_origins(origins: xr.Dataset, options: Options) -> Drawn:
 
 def _origin_title(origins: xr.Dataset) -> str:
     if "released" in origins.coords:
-        return "Origin" + dated(origins, "released", ", if released")
+        return "Origin" + labels.dated(origins, "released", ", if released")
     if "elapsed" in origins.coords and origins["elapsed"].size == 1:
-        return f"Origin {labels.tick_texts(origins['elapsed'])[0]} earlier" + dated(
+        return f"Origin {labels.tick_texts(origins['elapsed'])[0]} earlier" + labels.dated(
             origins, "start", ", leaving"
         )
     return ""
-
-
-def dated(result: xr.Dataset, name: str, words: str) -> str:
-    """The end of a title: some words, and the date or the label that a scalar coordinate holds, if any."""
-    if name not in result.coords or result[name].size != 1:
-        return ""
-    if result[name].dtype.kind == "M":
-        return f"{words} on {labels.tick_texts(result[name].squeeze())[0]}"
-    preposition = "at the start of" if result[name].dtype.kind == "O" else "at"
-    return f"{words} {preposition} {labels.tick_texts(result[name].squeeze())[0]}"
 
 
 def _finds(origins: xr.Dataset) -> np.ndarray | None:
@@ -86,30 +76,51 @@ def _draw_release(posterior: xr.DataArray, ax: Axes) -> None:
 
 
 def draw_hitting_time(result: xr.Dataset, options: Options) -> Drawn:
-    """Map the mean time to reach the target, the probability of reaching it, and where mass arrives."""
+    """Map the mean time to reach the target, the probability of reaching it, and where mass arrives.
+
+    The probability to arrive within one time is in the title, and that for several times is a chart.
+    """
     layers = [Layer(result["hitting_time"], style=TIMES)]
     if "hitting_probability" in result:
         layers.append(Layer(result["hitting_probability"], CHANCES, skewed=True))
     if "arrival_density" in result and "in_target" in result.coords and result["in_target"].sum() > 1:
         layers.append(Layer(result["arrival_density"]))
-    return draw_overview(layers, options, _mean(result, "hitting_time"))
+    titles, charts = [_times(result, "hitting_time")], []
+    if (arrived := result.get("arrival_probability")) is not None and "within" in result.coords:
+        if arrived.size == 1:
+            (within,) = labels.tick_texts(result["within"])
+            titles.append(f"{labels.number(100 * arrived.item(), 2)}% arrive within {within}")
+        elif "within" in arrived.dims:
+            charts.append(partial(_draw_arrivals, result.sortby("within")))
+    return draw_overview(layers, options, "\n".join(filter(None, titles)), charts)
+
+
+def _draw_arrivals(result: xr.Dataset, ax: Axes) -> None:
+    low, high = (result.get(f"arrival_probability_{end}") for end in ("low", "high"))
+    interval = None if low is None or high is None else (low, high)
+    values, times = result["arrival_probability"], result["within"]
+    chart = Chart(values, times, "within", "Time", "Share that has arrived", True, interval=interval)
+    draw_curves(chart, Options(ax=ax)).finish()
 
 
 def draw_residence_time(result: xr.Dataset, options: Options) -> Drawn:
     """Map the mean time that it takes to leave the region from each of its cells."""
     layer = Layer(result["residence_time"], style={"cmap": TIMES["cmap"]})
-    title = _mean(result, "residence_time")
+    title = _times(result, "residence_time")
     if np.isinf(result["residence_time"]).any():
         title = f"{title or 'Residence time'}, infinite in the region's blank cells"
     return draw_map(layer, options, title)
 
 
-def _mean(result: xr.Dataset, name: str) -> str:
-    mean = result.get(f"mean_{name}")
-    if mean is None or mean.size != 1 or not np.isfinite(mean).all():
-        return ""
-    when = dated(result, "start", ", leaving")
-    return f"Mean {name.replace('_', ' ')} {labels.quantity(mean.squeeze())}" + when
+def _times(result: xr.Dataset, name: str) -> str:
+    """A line for the mean and one for the median, each with its interval."""
+    lines = [
+        f"{key.replace('_', ' ').capitalize()} {labels.quantity(result[key].squeeze())}"
+        + labels.interval(result, key)
+        for key in (f"mean_{name}", f"median_{name}")
+        if key in result and result[key].size == 1 and np.isfinite(result[key]).all()
+    ]
+    return "\n".join(filter(None, [labels.dated(result, "start", "Leaving"), *lines]))
 
 
 def draw_basins(basins: xr.Dataset, options: Options) -> Drawn:

@@ -12,7 +12,6 @@ from xulam._plot import labels
 from xulam._plot.colours import DISTINCT, distinct
 from xulam._plot.curves import BAND, BAND_LABEL, Chart, draw_curves, summarise, tidy
 from xulam._plot.figures.path_figures import headline
-from xulam._plot.figures.transport_figures import dated
 from xulam._plot.maps import Layer
 from xulam._plot.options import LAYOUT, Options
 from xulam._plot.panels import Drawn, facets, lay_out, reduced
@@ -47,7 +46,7 @@ def draw_durations(durations: xr.Dataset, options: Options) -> Drawn:
         unit = labels.unit_of(durations["duration"], end)
         labels.set_ticks(ax.xaxis, unit)
         ax.set_xlabel(labels.with_unit("Duration", unit) if ax.get_xlabel() else "")
-    when = dated(durations, "start", "")
+    when = labels.dated(durations, "start", "")
     return panels.finish(f"Paths that leave{when}" if when else "")
 
 

@@ -1,0 +1,97 @@
+"""The figures, stores and exports of the questions that are asked of tracks."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import xulam
+from tests.plot.figures import maps_of, tagged, words
+
+
+def box(west, east):
+    return {"x": (west, east), "y": (0, 1)}
+
+
+WEST, EAST = box(0, 1), box(3, 4)
+QUESTIONS = {
+    "push_forward": ([WEST, "2D"], {}),
+    "steady_state": ([WEST], {}),
+    "hitting_time": ([EAST], {"initial": WEST, "within": ["2D", "3D"]}),
+    "residence_time": ([box(0, 2)], {}),
+    "origins": ([EAST, "2D"], {}),
+    "connectivity": ([{"west": WEST}, "3D"], {"to": {"east": EAST}}),
+    "travel_times": ([{"west": WEST}], {"to": {"east": EAST}, "within": "3D"}),
+    "durations": ([WEST, EAST], {}),
+}
+
+
+@pytest.fixture(scope="module")
+def belt():
+    """Each track moves one cell to the east in a day, and leaves the domain on day 4."""
+    dims, x = ("trajectory", "obs"), np.tile(np.arange(5) + 0.5, (60, 1))
+    y = np.linspace(0.1, 0.9, 60)[:, None] + 0 * x
+    days = np.datetime64("2020-06-01", "s") + np.arange(5) * np.timedelta64(1, "D")
+    kind = "trajectory", ["oil", "wood"] * 30
+    ds = xr.Dataset({"x": (dims, x), "y": (dims, y), "time": ("obs", days), "kind": kind})
+    return ds.ulam.cover("squares", size=1, domain=box(0, 4))
+
+
+def ask(tracks, question, **options):
+    arguments, own = QUESTIONS[question]
+    return getattr(tracks.ulam, question)(*arguments, **own | options)
+
+
+def test_travel_times_are_a_table_of_medians(belt):
+    sites, to = {"west": WEST, "middle": box(2, 3)}, {"near": box(1, 2), "east": EAST}
+    ax = belt.ulam.travel_times(sites, to=to, start="2024-06-03").ulam.plot()
+    (table,) = tagged(ax, "table")
+    np.testing.assert_allclose(table.get_array().filled(np.nan), [[1, 3], [np.nan, 1]])
+    assert ax.get_title() == "Median time of those that arrive, leaving on 2024-06-03"
+    assert "Median travel time (days)" in words(ax)
+
+
+def test_one_time_to_arrive_is_in_the_title_and_several_are_a_chart(belt):
+    hits = ask(belt, "hitting_time")
+    assert hits.sel(within=3).ulam.plot().get_suptitle().splitlines() == [
+        "Mean hitting time 3 days (90% interval: 3 to 3 days)",
+        "Median hitting time 3 days (90% interval: 3 to 3 days)",
+        "100% arrive within 3 days",
+    ]
+    (chart,) = (ax for ax in hits.ulam.plot().axes if ax.get_ylabel() == "Share that has arrived")
+    np.testing.assert_allclose(chart.lines[0].get_xydata(), [[2, 0], [3, 1]])
+
+
+def test_each_group_of_a_forecast_gets_a_map_of_the_last_time(belt):
+    maps = maps_of(ask(belt, "push_forward", by="kind").ulam.plot())
+    assert [ax.get_title() for ax in maps] == ["oil", "wood"]
+    np.testing.assert_allclose(maps[1].collections[0].get_array(), [0, 0, 1, 0], atol=1e-12)
+
+
+def test_the_title_of_a_forecast_leaves_out_a_loss_that_is_only_rounding(belt):
+    forecast = ask(belt, "push_forward", start="2024-06-03")
+    noisy = forecast.assign(exited=forecast["exited"] + 6e-15)
+    assert noisy.ulam.plot().get_suptitle() == "Leaving on 2024-06-03"
+
+
+@pytest.mark.parametrize("question", QUESTIONS)
+def test_a_result_survives_a_store_and_netcdf(belt, question, tmp_path):
+    lossy = belt.ulam.with_loss(half_life="9D", beaching_time="5D", coast=box(1, 2))
+    result = ask(
+        lossy, question, by="kind", **({} if question == "steady_state" else {"start": "2024-06-03"})
+    )
+    result.ulam.to_zarr(tmp_path / "result.zarr")
+    xr.testing.assert_identical(xulam.open_zarr(tmp_path / "result.zarr").compute(), result)
+    result.to_netcdf(tmp_path / "result.nc")
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / "result.nc", decode_timedelta=True), result)
+
+
+@pytest.mark.parametrize("suffix", ["zarr", "nc"])
+def test_stored_tracks_keep_their_loss(belt, suffix, tmp_path):
+    lossy = belt.ulam.with_loss(half_life=["1D", "2D"], beaching_time="1D", coast=box(1, 2))
+    path = tmp_path / f"tracks.{suffix}"
+    lossy.ulam.to_zarr(path) if suffix == "zarr" else lossy.to_netcdf(path)
+    opened = xulam.open_zarr(path) if suffix == "zarr" else xr.load_dataset(path)
+    density = ask(opened, "push_forward")["density"].sel(elapsed=2)
+    expected = np.array([1 / 4, 1 / 2]) / np.e
+    np.testing.assert_allclose(density.ulam.at({"x": 2.5, "y": 0.5}), expected)
+    np.testing.assert_allclose(density.ulam.to_grid(0.5).sum(["x", "y"]), expected)
