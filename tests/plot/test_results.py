@@ -178,7 +178,7 @@ def test_hitting_and_residence_times_are_mapped_with_their_means(counts):
     )
     ax = counts.ulam.residence_time(TARGET, component="largest").ulam.plot()
     np.testing.assert_allclose(shown(ax), [NAN, NAN, NAN, 4, NAN, NAN])
-    assert ax.get_title() == "Mean residence time 4 days"
+    assert ax.get_title() == "Mean residence time 4 days\nMedian residence time 3 days"
 
 
 def test_basins_show_the_provinces_and_what_they_retain(covered):

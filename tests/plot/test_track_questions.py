@@ -43,10 +43,10 @@ def ask(tracks, question, **options):
 
 def test_travel_times_are_a_table_of_medians(belt):
     sites, to = {"west": WEST, "middle": box(2, 3)}, {"near": box(1, 2), "east": EAST}
-    ax = belt.ulam.travel_times(sites, to=to, start="2024-06-03").ulam.plot()
+    ax = belt.ulam.travel_times(sites, to=to).ulam.plot()
     (table,) = tagged(ax, "table")
     np.testing.assert_allclose(table.get_array().filled(np.nan), [[1, 3], [np.nan, 1]])
-    assert ax.get_title() == "Median time of those that arrive, leaving on 2024-06-03"
+    assert ax.get_title() == "Median time of those that arrive"
     assert "Median travel time (days)" in words(ax)
 
 

@@ -136,7 +136,7 @@ class Basemap:
         elif self.geographic:
             ax.set_aspect(self.aspect)
             for axis, text, bins in (
-                (ax.xaxis, _longitude, 7),
+                (ax.xaxis, _longitude, np.clip(8 / self.shape, 2, 7)),
                 (ax.yaxis, _latitude, np.clip(9 * self.shape, 4, 7)),
             ):
                 axis.set_major_locator(MaxNLocator(int(bins), steps=_DEGREE_STEPS))
