@@ -17,7 +17,7 @@ if _typing.TYPE_CHECKING:
     from xulam._io.store import open_zarr
     from xulam._tracks.from_pairs import from_pairs
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "XulamWarning",
     "add_counts",

@@ -27,8 +27,11 @@ def are_tracks(obj: xr.Dataset) -> bool:
     )
 
 
-def model_of(obj: xr.Dataset, **options: Any) -> Model:
-    """Tracks are joined, and counts give a Markov chain. An option that is None was not given."""
+def model_of(obj: xr.Dataset, *, is_endless: bool = False, **options: Any) -> Model:
+    """Tracks are joined, and counts give a Markov chain. An option that is None was not given.
+
+    ``is_endless`` says that the question follows its mass to the end, and not for a given time.
+    """
     given = {name: value for name, value in options.items() if value is not None}
     if are_tracks(obj):
         from xulam._following.joined.model import JoinedModel
@@ -40,7 +43,7 @@ def model_of(obj: xr.Dataset, **options: Any) -> Model:
                 'or count first, as in .ulam.cover().ulam.transitions("5D"). For the seasons, give a date as '
                 "start=."
             )
-        return JoinedModel(obj, given)
+        return JoinedModel(obj, given, is_endless=is_endless)
     from xulam._chain.model import ChainModel
 
     if stray := [name for name in given if name not in (*_OF_CHAINS, "start")]:
@@ -61,7 +64,8 @@ def with_intervals(**rules: Rule) -> Callable[[Analysis[Arguments]], Analysis[Ar
             if (replicated := model.replicated()) is None:
                 return result
             with warnings.catch_warnings(action="ignore", category=XulamWarning):  # They were all given.
-                return with_bounds(result, analysis(replicated, *arguments, **keywords), rules)
+                replicates = analysis(replicated, *arguments, **keywords)
+            return with_bounds(result, replicates, rules)
 
         return bounded
 

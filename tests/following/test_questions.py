@@ -114,6 +114,47 @@ def test_the_interval_of_a_link_is_binomial_and_above_0_if_no_track_takes_it():
     assert float(links.probability_high[0]) == pytest.approx(1 - 0.05 ** (1 / 400), rel=0.1)
 
 
+def test_a_link_that_no_track_takes_is_bounded_by_the_number_of_tracks_in_all_the_cells():
+    """Each of 200 tracks drifts east through four cells of a strip, and none reaches the row above."""
+    x, y = np.meshgrid(np.arange(12) / 2 + 0.25, np.arange(200) / 50 + 0.01)
+    y[-1], x[-1] = 4.5, 0.5 + np.arange(12) / 100
+    ds = xr.Dataset({"x": (DIMS, x), "y": (DIMS, y)}, {"time": ("obs", np.arange(12.0))})
+    ds = ds.ulam.cover("squares", size=1, domain={"x": (0, 6), "y": (0, 5)})
+    strip, above = ({"x": (0, 4), "y": ends} for ends in ((0, 4), (4, 5)))
+    links = ds.ulam.connectivity({"strip": strip}, 2, to={"above": above}, absorbed=False)
+    odds = stats.t.ppf(0.95, 15) ** 2 / 199
+    assert links.probability_high.item() == pytest.approx(odds / (1 + odds), rel=0.05)
+
+
+def test_travel_times_are_hitting_times_and_nothing_from_a_site_to_itself(gyre):
+    times = gyre.ulam.travel_times({"west": WEST, "gap": GAP}, within="20D")
+    for name in ("west", "gap"):
+        own = times.sel(region=name, to_region=name)
+        assert (own.mean_hitting_time, own.mean_hitting_time_high, own.arrival_probability) == (0, 0, 1)
+    one = gyre.ulam.hitting_time(GAP, initial=WEST)
+    link = times.sel(region="west", to_region="gap")
+    for name in ("mean_hitting_time", "mean_hitting_time_high", "median_hitting_time"):
+        assert link[name].item() == pytest.approx(one[name].item())
+
+
+def test_a_time_has_no_upper_end_if_many_paths_meet_a_dead_end():
+    """Half of the tracks reach the target, and the others stop in a cell that none leaves."""
+    x = np.array([[0.5, 1.5, 2.5], [0.5, 1.5, 3.5]] * 50)
+    ds = xr.Dataset({"x": (DIMS, x), "y": (DIMS, x * 0 + 0.5)}, {"time": ("obs", np.arange(3.0))})
+    ds = ds.ulam.cover("squares", size=1, domain={"x": (0, 4), "y": (0, 1)})
+    first, target = ({"x": (low, low + 1), "y": (0, 1)} for low in (0, 2))
+    with pytest.warns(UserWarning, match="no upper end"):
+        times = ds.ulam.travel_times({"first": first}, to={"target": target}, absorbed=False)
+    assert (times.mean_hitting_time.item(), times.mean_hitting_time_high.item()) == (2, np.inf)
+
+
+def test_amounts_are_spread_on_covered_tracks(gyre):
+    amounts = gyre.ulam.spread([WEST, {"x": 1.3, "y": 0.3}], [32, 5])
+    assert sorted(amounts.values[amounts.values > 1e-9]) == pytest.approx([2] * 16 + [5])
+    with pytest.raises(ValueError, match="have none yet"):
+        xulam.datasets.double_gyre(5, 5).ulam.spread(WEST)
+
+
 def test_the_interval_of_a_link_resamples_cohorts():
     ships = np.arange(800) // 20
     tracks = crossings(ships % 2, ship=ships)

@@ -600,6 +600,7 @@ class ChainMethods:
 
         model = model_of(
             self._obj,
+            is_endless=True,
             cycle=cycle,
             repeat=repeat,
             start=start,

@@ -26,8 +26,8 @@ class ExchangeMethods:
     ) -> xr.DataArray:
         """Turn amounts at places, such as the waste of rivers, into amounts on the cells.
 
-        Call this on counts. Give the result to another analysis as ``initial``, ``release`` or ``prior``,
-        on those counts or on the covered tracks that they came from. Its sum is the sum of the amounts.
+        Call this on covered tracks or on counts. Give the result to an analysis on the same cells as
+        ``initial``, ``release`` or ``prior``. Its sum is the sum of the amounts.
 
         Parameters
         ----------
@@ -66,7 +66,7 @@ class ExchangeMethods:
         cell, on the sphere if the cells are in degrees, and a line divides it by length. A set of cells
         divides it by their areas.
 
-        Only cells from which a pair starts get anything, since the data cannot move what lies elsewhere.
+        Only cells from which a leg or a pair starts get anything, since the data cannot move the rest.
         If a place has no such cell, as is common for the mouth of a river, all of its amount goes to the
         nearest one. That is measured in a straight line, which may cross land. If the counts have further
         dimensions, such as ``season``, a pair at any of their labels is enough.
@@ -319,5 +319,5 @@ class ExchangeMethods:
         from xulam._analyses.hitting_time import travel_times
         from xulam._models import model_of
 
-        model = model_of(self._obj, start=start, **options)
+        model = model_of(self._obj, is_endless=True, start=start, **options)
         return travel_times(model, sites, to=to, within=within, initial=initial, max_distance=max_distance)

@@ -319,5 +319,5 @@ class ForecastMethods:
         from xulam._analyses.steady_state import steady_state
         from xulam._models import model_of
 
-        model = model_of(self._obj, reinjection=reinjection, component=component, **options)
+        model = model_of(self._obj, is_endless=True, reinjection=reinjection, component=component, **options)
         return steady_state(model, release)

@@ -298,6 +298,7 @@ class TransportMethods:
 
         model = model_of(
             self._obj,
+            is_endless=True,
             cycle=cycle,
             repeat=repeat,
             start=start,
@@ -395,7 +396,9 @@ class TransportMethods:
         from xulam._analyses.residence_time import residence_time
         from xulam._models import model_of
 
-        model = model_of(self._obj, start=start, reinjection=reinjection, component=component, **options)
+        model = model_of(
+            self._obj, is_endless=True, start=start, reinjection=reinjection, component=component, **options
+        )
         return residence_time(model, region, initial=initial)
 
     @with_glossary

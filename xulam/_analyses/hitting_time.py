@@ -123,21 +123,21 @@ def _to_one(
     )
     goal = model.region(given, region.name)
     ensemble = model.ensemble(Question(target=goal, places=places, densities=[density]))
+    is_within = np.array([region.covers(site) for site in places.sources.regions])
 
     def analyse(process: Process) -> Found:
         arrived = process.states.mask(goal, may_be_empty=True)
         starts = unit_rows(process.states.places(places, density)[0] @ diags_array(1.0 * ~arrived))
         passage = process.passage(~arrived)
         found = _scalars(process, passage, starts, arrived, passage.arrival(arrived), limits)
-        is_there = places.starts @ (goal.shares > 0) > 0
+        is_there = is_within | ((row_sums(starts) == 0) & (places.starts @ (goal.shares > 0) > 0))
         for name, values in found.items():
             values[row_sums(starts) == 0] = np.nan
-            values[(row_sums(starts) == 0) & is_there] = name.endswith("probability")
+            values[is_there] = name.endswith("probability")
         return found
 
-    return ensemble.dataset(
-        ResultKind.TRAVEL_TIMES, *_labelled(ensemble, ensemble.map(analyse), ["region"], limits)
-    )
+    variables, coords = _labelled(ensemble, ensemble.map(analyse), ["region"], limits)
+    return ensemble.dataset(ResultKind.TRAVEL_TIMES, variables, {**coords, **ensemble.start_coords()})
 
 
 def _limits(model: Model, within: object) -> Vector:
@@ -159,7 +159,7 @@ def _scalars(
     chance, weighted = (starts @ values for values in arrival)
     means = weighted / np.where(chance > _SMALLEST, chance, np.nan) * process.lag
     timing = passage.timing(starts, target, limits / process.lag)
-    process.note_passage(starts, float(np.nan_to_num(means).max()))
+    process.note_passage(passage, starts, float(np.nan_to_num(means).max()))
     return {
         "mean_hitting_time": means,
         "median_hitting_time": timing.medians * process.lag,

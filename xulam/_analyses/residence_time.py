@@ -44,7 +44,7 @@ def residence_time(
             passage.timing(starts, None, np.empty(0)).medians,
         )
         process.note_unresolved(passage.ending(start)[1])
-        process.note_passage(starts, median * process.lag)
+        process.note_passage(passage, starts, median * process.lag)
         return {"time": states.cell_means(times), "mean": mean, "median": median * process.lag}
 
     results = ensemble.map(analyse)

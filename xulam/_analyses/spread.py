@@ -1,4 +1,4 @@
-"""``counts.ulam.spread``: amounts at places, as amounts on the cells."""
+"""``spread``: amounts at places, as amounts on the cells."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
@@ -10,11 +10,13 @@ import xarray as xr
 from scipy.sparse import csr_array, diags_array
 
 from xulam._cells.coordinates import cells_of
-from xulam._chain.counts.variables import check_layout
+from xulam._cells.earlier_cover import is_covered
 from xulam._linalg.arrays import Labels, Vector, row_sums
 from xulam._memory import check_memory
+from xulam._models import are_tracks, model_of
+from xulam._process.model import Question
 from xulam._regions.cells import Cells
-from xulam._regions.moves import MovablePlaces, cells_with_pairs, furthest_move, unit_rows
+from xulam._regions.moves import MovablePlaces, furthest_move, unit_rows
 from xulam._regions.places import Places, parse_places, storable_names
 from xulam._results.amounts import cell_methods
 from xulam._results.names import CHAIN, refuse_clash
@@ -23,19 +25,27 @@ MOST_PLACES = 1_000_000
 
 
 def spread(
-    counts: xr.Dataset, places: object, amounts: object, *, by: Hashable, max_distance: float | None
+    obj: xr.Dataset, places: object, amounts: object, *, by: Hashable, max_distance: float | None
 ) -> xr.DataArray:
-    check_layout(counts)
-    cells, furthest = Cells(counts), furthest_move(max_distance)
+    if are_tracks(obj) and not is_covered(obj):
+        raise ValueError(
+            "spread puts amounts on cells, but these tracks have none yet. Call it on .ulam.cover(), and ask "
+            "those covered tracks the question too."
+        )
+    model, furthest = model_of(obj), furthest_move(max_distance)
+    cells = model.cells
     sites = parse_places(cells, places, "places", MOST_PLACES)
     _check_layers(cells, sites)
     values, (groups, labels) = _amounts(sites, amounts), _groups(sites, by)
-    coords = {name: coord for name, coord in cells_of(counts).items() if name not in CHAIN}
+    coords = {name: coord for name, coord in cells_of(obj).items() if name not in CHAIN}
     refuse_clash([by], {*coords, "to_cell"}, "Give by= another name than {}.")
     advice = "Group the places by a column with fewer labels, or use connectivity."
     check_memory(8 * len(labels) * cells.n, f"A result of {len(labels) * cells.n:,} values", advice)
     sites, owners = _single_points(sites)
-    footprints, usable = MovablePlaces(cells, sites, furthest), cells_with_pairs(counts)[0]
+    footprints, usable = (
+        MovablePlaces(cells, sites, furthest),
+        model.ensemble(Question()).cells_with_data()[0],
+    )
     values = values[owners] / np.bincount(owners)[owners]
     weights = footprints.moved(footprints.amounts, usable, values > 0)
     weights = unit_rows(weights @ diags_array(usable.astype(float)))

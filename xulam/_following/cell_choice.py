@@ -63,13 +63,7 @@ def first_pass(question: TrackQuestion, cell_options: CellOptions, seed: int) ->
     question.check_drogues()
     if is_covered(question.tracks.stream.ds):
         return Estimate.of(question.surveyed_on_own_cells().on_own_cells())
-    fitter = CellFitter(question, cell_options, seed)
-
-    def attempt(n: float) -> _Attempt:
-        n, legs = fitter.legs(n)
-        return _Attempt(n, Estimate.of(legs))
-
-    return _best(attempt, fitter.first_try, fitter.question.kept.kinds).estimates
+    return CellFitter(question, cell_options, seed).well_visited(0).estimates
 
 
 class CellFitter:
@@ -104,10 +98,6 @@ class CellFitter:
         ):
             self.question = replace(question, kept=moving)
 
-    @property
-    def first_try(self) -> float:
-        return self.cells_for(0)
-
     def cells_for(self, classes: float) -> float:
         """The cells for so many classes, or for more if they are split, but no fewer than at first."""
         kinds = self.question.kept.kinds
@@ -122,10 +112,14 @@ class CellFitter:
         except TooFewPositions:
             return self.fit(max(n // 2, 1))
 
-    def legs(self, n: float) -> tuple[int, Legs]:
-        """The legs on about n cells, and the number of those before land cuts them."""
-        cells = self.fit(n)
-        return cells.n_cells, self.legs_on(cells)
+    def well_visited(self, classes: float) -> "Attempt":
+        """Try the cells for so many classes, and then fewer, until the tracks visit them often enough."""
+
+        def attempt(n: float) -> Attempt:
+            legs = self.legs_on(cells := self.fit(n))
+            return Attempt(cells.n_cells, legs, Estimate.of(legs))
+
+        return _best(attempt, self.cells_for(classes), self.question.kept.kinds)
 
     def legs_on(self, cells: Covering) -> Legs:
         return self.question.on(self._subdivision(cells))
@@ -145,9 +139,10 @@ def _sampled_positions(question: TrackQuestion) -> Positions:
     return positions
 
 
-class _Attempt(NamedTuple):
+class Attempt(NamedTuple):
     n: int
     """The number of cells before land cuts them."""
+    legs: Legs
     estimates: list[Estimate]
 
     @property
@@ -156,7 +151,7 @@ class _Attempt(NamedTuple):
         return float(np.median([each.visits for each in self.estimates if each.visits] or 0))
 
 
-def _best(attempt: Callable[[float], _Attempt], first: float, kinds: int) -> _Attempt:
+def _best(attempt: Callable[[float], Attempt], first: float, kinds: int) -> Attempt:
     last = attempt(first)
     slope = 0.75  # Visits per cell fall as the number of cells to a power from 1/2 (lines) to 1 (points).
     for _ in range(_MOST_TRIES):

@@ -28,7 +28,12 @@ _LEGS_A_CELL = 20
 
 
 def forecast_legs(
-    question: TrackQuestion, options: CellOptions, seed: int, *, is_dated: bool = False
+    question: TrackQuestion,
+    options: CellOptions,
+    seed: int,
+    *,
+    is_dated: bool = False,
+    is_endless: bool = False,
 ) -> Legs:
     """Survey the tracks. Covered ones keep their own cells, and raw ones get cells and legs to suit."""
     question.check_drogues()
@@ -42,6 +47,8 @@ def forecast_legs(
             replace(fitter.question, kept=replace(fitter.question.kept, seasons=12)),
             MOST_CLASSES,
         )
+    if is_endless:  # In the long run, mass finds every dead end that small cells leave.
+        return fitter.well_visited(classes).legs
     cells = fitter.fit(fitter.cells_for(classes))
     if (crossing := _crossing_if_thin(fitter, cells)) is None:
         return fitter.legs_on(cells)

@@ -49,7 +49,7 @@ def parse_start(start: object, stream: Stream) -> np.datetime64 | None:
     if dated_time(stream) is None:
         raise ValueError(
             "start is a date, but these tracks have no dates, or are marked as having no seasons, so no legs "
-            'are nearer to it than others. Leave start out, or give the time units such as "days since '
-            '2020-01-01".'
+            'are nearer to it than others. Leave start out, give the time units such as "days since '
+            '2020-01-01", or remove the attribute seasons="none".'
         )
     return date

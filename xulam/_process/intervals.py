@@ -12,6 +12,8 @@ import xarray as xr
 from scipy.linalg import hadamard
 from scipy.special import stdtrit
 
+from xulam._messages import warn
+
 GROUPS, _SWING = 16, 0.5
 FACTORS = 1 + _SWING * hadamard(GROUPS)
 """The weight of each group (columns) in each replicate. The first weights all alike, and is the centre."""
@@ -77,7 +79,7 @@ def of_time(estimate: xr.DataArray, replicates: xr.DataArray, first: xr.Dataset)
 
 def with_bounds(result: xr.Dataset, replicates: xr.Dataset, rules: Mapping[str, Rule]) -> xr.Dataset:
     """Add ``<name>_low`` and ``<name>_high`` for each name that the result has."""
-    bare, added = replicates.drop_vars(replicates.coords), {}
+    bare, added, unbounded = replicates.drop_vars(replicates.coords), {}, []
     for name in (name for name in rules if name in result):
         own = result.variables[name]
         bounds = rules[name](xr.DataArray(own), bare[name], bare.isel(sample=0))
@@ -88,4 +90,12 @@ def with_bounds(result: xr.Dataset, replicates: xr.Dataset, rules: Mapping[str, 
                 values.transpose(*own.dims).values,
                 own.attrs | {"long_name": long_name},
             )
+        if rules[name] is of_time and (np.isinf(bounds[1]) & np.isfinite(xr.DataArray(own))).any():
+            unbounded.append(name)
+    if unbounded:
+        warn(
+            f"The interval of {unbounded[0]} has no upper end. For each 100 paths that arrive, over "
+            f"{100 * MOST_DEAD_ENDS:.0f} meet a dead end, where tracks stop and none goes on, and those may "
+            "take any time. Use longer tracks or fewer cells, or ask for the chance within a time."
+        )
     return result.assign(added)

@@ -184,5 +184,5 @@ class Process(ABC):
     def note_unresolved(self, share: float) -> None:
         """Record what share of the question's mass was unresolved, so that the ensemble can warn once."""
 
-    def note_passage(self, starts: csr_array, time: float) -> None:  # noqa: B027
+    def note_passage(self, passage: Passage, starts: csr_array, time: float) -> None:  # noqa: B027
         """Record where a passage started and how long it took, for a process whose checks need that."""

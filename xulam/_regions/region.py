@@ -85,6 +85,12 @@ class Region:
             return None
         return domain_of(shapely.union_all(self._parts[2]), self.geographic)
 
+    def covers(self, other: "Region") -> bool:
+        """Whether the other is known to lie within it, without a look at any cell or observation."""
+        if self.shape is None or other.shape is None or self.flags is not None:
+            return other is self
+        return self.ranges == other.ranges and self.shape.covers(other.shape)
+
     def without_extent(self) -> "Region | None":
         """The part that means whole cells, even for followed tracks."""
         if not self.has_extent:

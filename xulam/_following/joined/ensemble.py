@@ -104,7 +104,10 @@ class JoinedEnsemble(Ensemble[JoinedProcess]):
             except Unsolvable:
                 continue
             median = arrivals.medians(mass, np.ones(1), np.array([mean]))[0]
-            return arrivals.stride(2 * min([np.nan_to_num(median, nan=mean), *question.times]))
+            stride = arrivals.stride(2 * min([np.nan_to_num(median, nan=mean), *question.times]))
+            # Bins that cut across those of the tally would be filled unevenly.
+            counted = 1 if self._model.is_rough else self._scans.mode.stride
+            return math.ceil(stride / counted) * counted
         return 1
 
     def member(self, index: int) -> JoinedProcess:

@@ -32,8 +32,8 @@ from xulam._tracks.scan.resampling import bootstrap
 class JoinedModel(Model):
     """The tracks are surveyed when their cells are first needed."""
 
-    def __init__(self, tracks: xr.Dataset, options: Mapping[str, Any]) -> None:
-        self.loss = TrackLoss.read(tracks)
+    def __init__(self, tracks: xr.Dataset, options: Mapping[str, Any], *, is_endless: bool = False) -> None:
+        self.loss, self._is_endless = TrackLoss.read(tracks), is_endless
         self._options, self._seed = FollowOptions.of(options), random_seed(options.get("seed") or 0)
         self.resampling = bootstrap(options.get("resample"), self._seed)
         self._asked = ask(TrackLoss.dropped(tracks), {}, self._options)
@@ -45,7 +45,13 @@ class JoinedModel(Model):
 
     @cached_property
     def legs(self) -> Legs:
-        return forecast_legs(self._asked, self._options.cells, self._seed, is_dated=self.start is not None)
+        return forecast_legs(
+            self._asked,
+            self._options.cells,
+            self._seed,
+            is_dated=self.start is not None,
+            is_endless=self._is_endless,
+        )
 
     @cached_property
     def cells(self) -> TrackCells:  # type: ignore[override]

@@ -122,6 +122,11 @@ class JoinedPassage(Passage):
         entered = (ended[: self._joins.size] * ~self._inside) @ self._joins.to_states
         return entered, float(ended[self._joins.size + UNRESOLVED])
 
+    def unresolved_from(self, starts: csr_array) -> Vector:
+        """The mass of each start that meets a dead end."""
+        first = self._chances[:, [self._joins.size + UNRESOLVED]].toarray()[:, 0]
+        return starts @ (self._placing @ self._solved(first))
+
     def unresolved_after(self, legs: Vector) -> float:
         """The mass that meets a dead end or a trap, if these weights on the rows each start a leg."""
         first = legs @ self._links

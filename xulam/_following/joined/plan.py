@@ -92,6 +92,22 @@ class Plan:
         of_states = np.append(np.zeros(self.n_pieces, bool), self.only_first[self.pairs // self.n_cells])
         return of_states[self.states_of(np.arange(self.n_rows))]
 
+    def owner(self, slot: Labels | int, region: Labels | int) -> Labels | int:
+        """A number for a region of release in one slot. The region -1 stands for all the pieces."""
+        return slot * (self.only_first.size + 1) + region + 1
+
+    @property
+    def regions(self) -> Labels:
+        """The region of release of each state, or -1."""
+        return np.append(np.full(self.n_pieces, -1), self.pairs // self.n_cells)
+
+    @property
+    def owners(self) -> Labels:
+        """The `owner` of each row."""
+        rows = np.arange(self.n_rows)
+        slots = np.maximum(rows - self.classes.size, 0) // self.n_states
+        return np.asarray(self.owner(slots, self.regions[self.states_of(rows)]), np.int64)
+
     def observations(self, block: Block, offsets: np.ndarray, geographic: bool) -> Observations:
         cells, split = block.cells, self.splitting.find(block)
         pieces, zones = cells, np.full(cells.size, self.zones[0], np.uint8)

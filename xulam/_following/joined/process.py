@@ -21,7 +21,7 @@ from xulam._linalg.arrays import Labels, Mask, Vector, row_sums
 from xulam._linalg.errors import Unsolvable
 from xulam._process.causes import CAUSES, DECAYED, UNRESOLVED
 from xulam._process.model import Question
-from xulam._process.process import Fates, Outlook, Process, Snapshot, Visits, Window
+from xulam._process.process import Fates, Outlook, Passage, Process, Snapshot, Visits, Window
 from xulam._process.walk import Walk
 from xulam._regions.footprints import CellRegion
 from xulam._regions.track_cells import TrackCells
@@ -251,5 +251,7 @@ class JoinedProcess(Process):
     def note_unresolved(self, share: float) -> None:
         self.report.unresolved = share
 
-    def note_passage(self, starts: csr_array, days: float) -> None:
+    def note_passage(self, passage: Passage, starts: csr_array, days: float) -> None:
+        assert isinstance(passage, JoinedPassage)
+        self.report.unresolved = passage.unresolved_from(starts)
         self.report.starters, self.report.lasting = self.states.starters(starts), days

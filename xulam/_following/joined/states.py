@@ -6,7 +6,7 @@ from scipy.sparse import csr_array, diags_array
 from xulam._following.joined.joins import Joins
 from xulam._following.joined.plan import ANY_TIME, AT_START
 from xulam._following.joined.planning import Planned
-from xulam._linalg.arrays import Mask, Vector, row_sums
+from xulam._linalg.arrays import Mask, Vector
 from xulam._linalg.errors import Unsolvable
 from xulam._process.densities import RELEASED, CellDensity
 from xulam._process.model import Question
@@ -37,8 +37,11 @@ class Pieces(States):
         weights[: cells.n] += weights @ self._to_cells == 0
         self._spread = unit_rows((diags_array(weights) @ self._to_cells).T.tocsr())
         """The share of each cell's mass (rows) that goes to each of its pieces."""
-        near, ever = (joins.of_states(totals.tracks, slot) for slot in (self.slot, ANY_TIME))
+        near, ever = (joins.of_states(totals.tracks[: plan.n_rows], slot) for slot in (self.slot, ANY_TIME))
         self._tracks = np.where(near > 0, near, ever)
+        owners = plan.owner(np.where(near > 0, self.slot, ANY_TIME), plan.regions)
+        self._distinct = totals.tracks[plan.n_rows + owners]
+        """The tracks in all the states of the same region of release."""
 
     def mask(self, region: CellRegion, *, may_be_empty: bool = False) -> Mask:
         inside = self._colours == self._planned.colours[region]
@@ -120,8 +123,13 @@ class Pieces(States):
         return finds.shares @ (diags_array(1.0 * (self._colours >= 0)) @ self._to_cells).T.tocsr()
 
     def starters(self, starts: csr_array) -> Vector:
-        """About how many tracks carry the first legs of each start."""
-        return starts @ self._tracks / np.maximum(row_sums(starts), 1e-300)
+        """About how many tracks carry the first legs of each start.
+
+        The sum over the states counts a track in each that it passes, so the distinct tracks are a limit.
+        """
+        shares = unit_rows(starts)
+        apart = 1 / np.maximum(shares.power(2) @ (1 / np.maximum(self._tracks, 1)), 1e-300)
+        return np.minimum(apart, shares @ self._distinct)
 
     def cell_sums(self, amounts: Vector) -> Vector:
         sums = amounts.reshape(-1, self.cells.size) @ self._to_cells

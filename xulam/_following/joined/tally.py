@@ -34,7 +34,7 @@ class Totals(NamedTuple):
     fixes: np.ndarray
     """That of the fixes that start a leg, or at which legs stop."""
     tracks: np.ndarray
-    """The number of tracks with such a fix."""
+    """The number of tracks with such a fix in each row, and then in each of the plan's `owners`."""
     seen: np.ndarray
     """The number of all fixes in each cell."""
 
@@ -87,7 +87,9 @@ class Counter(LegKernel[Tally]):
             if self.groups > 1
             else np.zeros(len(weights), np.int64)
         )
-        tracks = tuple(map(read_only, (offsets, weights.ravel(), groups, self.plan.is_first)))
+        tracks = tuple(
+            map(read_only, (offsets, weights.ravel(), groups, self.plan.is_first, self.plan.owners))
+        )
         room, done, parts = _EVENTS_AT_ONCE, 0, []
         while done < len(weights):
             out = np.empty(room, np.int64), np.zeros((2, room))
@@ -113,7 +115,7 @@ class Counter(LegKernel[Tally]):
             np.zeros((self.groups, rows)),
             np.zeros(rows),
             np.zeros(rows),
-            np.zeros(rows),
+            np.zeros(rows + self.plan.owner(1 + len(self.plan.dates), -1)),
             np.zeros(self.n_cells),
         )
         for part in results:

@@ -89,8 +89,8 @@ def write_events(
     totals: tuple[np.ndarray, ...],
 ) -> tuple[int, int]:
     """Write whole tracks from number ``first`` on, while there is room. Returns the next, and the events."""
-    (offsets, weights, groups, is_first), n, used = tracks, rules.n_classes, 0
-    legs, stamps, has_firsts = scratch_legs(seen, offsets), np.full(is_first.size, -1), is_first.any()
+    (offsets, weights, groups, is_first, owners), n, used = tracks, rules.n_classes, 0
+    legs, stamps, has_firsts = scratch_legs(seen, offsets), np.full(totals[3].size, -1), is_first.any()
     for number in range(first, weights.size):
         a, b, weight, group = offsets[number], offsets[number + 1], weights[number], groups[number]
         if a == b or not weight:
@@ -110,7 +110,7 @@ def write_events(
             )
         if used > out[0].size:
             return number, before
-        _add_totals(seen.start_rows, legs, fixes, n, is_first, weight, group, number, stamps, totals)
+        _add_totals(seen.start_rows, legs, fixes, n, is_first, owners, weight, group, number, stamps, totals)
     return weights.size, used
 
 
@@ -121,6 +121,7 @@ def _add_totals(
     fixes: int,
     n: int,
     is_first: np.ndarray,
+    owners: np.ndarray,
     weight: float,
     group: int,
     number: int,
@@ -139,11 +140,10 @@ def _add_totals(
             row = outcome[k] if entry < low else start_rows[entry]
             own = weight * (k == 0) if is_first[row] else weight * months[k]
             if own:
-                held[row], tracks[row], stamps[row] = (
-                    held[row] + own,
-                    tracks[row] + (stamps[row] != number),
-                    number,
-                )
+                held[row] += own
+                for place in (row, owners.size + owners[row]):
+                    tracks[place] += stamps[place] != number
+                    stamps[place] = number
             if end != NO_LEG:
                 starting[group, row] += own
                 leaving[row] += own * (outcome[end] != row or state[end] >= n)
