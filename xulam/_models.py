@@ -2,7 +2,7 @@
 
 import functools
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Concatenate, ParamSpec
 
 import xarray as xr
@@ -27,10 +27,13 @@ def are_tracks(obj: xr.Dataset) -> bool:
     )
 
 
-def model_of(obj: xr.Dataset, *, is_endless: bool = False, **options: Any) -> Model:
+def model_of(
+    obj: xr.Dataset, *, is_endless: bool = False, ends: Mapping[str, object] | None = None, **options: Any
+) -> Model:
     """Tracks are joined, and counts give a Markov chain. An option that is None was not given.
 
-    ``is_endless`` says that the question follows its mass to the end, and not for a given time.
+    ``is_endless`` says that the question follows its mass to the end, and not for a given time. ``ends``
+    has the regions of transition paths, so that raw tracks get the cells of `follow`.
     """
     given = {name: value for name, value in options.items() if value is not None}
     if are_tracks(obj):
@@ -43,7 +46,7 @@ def model_of(obj: xr.Dataset, *, is_endless: bool = False, **options: Any) -> Mo
                 'or count first, as in .ulam.cover().ulam.transitions("5D"). For the seasons, give a date as '
                 "start=."
             )
-        return JoinedModel(obj, given, is_endless=is_endless)
+        return JoinedModel(obj, given, ends or {}, is_endless=is_endless)
     from xulam._chain.model import ChainModel
 
     if stray := [name for name in given if name not in (*_OF_CHAINS, "start")]:

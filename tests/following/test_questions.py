@@ -97,6 +97,23 @@ def test_durations_and_sampled_paths_are_those_of_follow(gyre):
     np.testing.assert_allclose(durations["cumulative"][::50], shares, atol=0.035)
 
 
+def test_raw_tracks_give_the_durations_on_the_cells_of_follow():
+    tracks = xulam.datasets.double_gyre(600, 150)
+    paths, durations = tracks.ulam.follow(WEST, EAST), tracks.ulam.durations(WEST, EAST)
+    assert float(durations.transition_time) == pytest.approx(float(paths.transition_time))
+
+
+def test_rich_data_starts_fewer_legs_and_keeps_its_mass_and_its_answer(monkeypatch):
+    tracks = xulam.datasets.double_gyre(1500, 100)
+    whole = tracks.ulam.push_forward(WEST, "200D").density.isel(elapsed=-1)
+    monkeypatch.setattr("xulam._following.joined.ensemble.MOST_LEGS", 30_000)
+    thinned = tracks.ulam.push_forward(WEST, "200D").isel(elapsed=-1)
+    assert float(thinned.density.sum() + thinned.lost.sum()) == pytest.approx(1)
+    assert 0.001 < abs(thinned.density - whole).sum() < 0.1
+    shares = [float(each.where(whole.cell_x > 1).sum()) for each in (thinned.density, whole)]
+    assert shares[0] == pytest.approx(shares[1], rel=0.1)
+
+
 def crossings(arrives, **more):
     """Tracks that go from the source to the target or stay, in a day."""
     return covered([[0.5, 2.5 if each else 0.5] for each in arrives], [0, 1], **more)

@@ -601,6 +601,7 @@ class ChainMethods:
         model = model_of(
             self._obj,
             is_endless=True,
+            ends={"source": source, "target": target, "avoid": avoid},
             cycle=cycle,
             repeat=repeat,
             start=start,

@@ -40,7 +40,7 @@ def forecast_legs(
     if is_covered(question.tracks.stream.ds):
         return question.surveyed_on_own_cells().on_own_cells()
     fitter = CellFitter(question, options, seed)
-    classes = fitter.positions / _POSITIONS_A_CLASS
+    classes = 0 if question.zones else fitter.positions / _POSITIONS_A_CLASS
     if is_dated and fitter.question.kept.seasons > 1 and fitter.positions >= _POSITIONS_FOR_MONTHS:
         # Each join moves the date within its season, and a forecast from one date must keep its calendar.
         fitter.question, classes = (

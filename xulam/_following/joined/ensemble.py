@@ -12,7 +12,7 @@ from xulam._following.diagnosis import months_warning, warn_of_tracks
 from xulam._following.joined.grid import Pace
 from xulam._following.joined.planning import planned
 from xulam._following.joined.process import JoinedProcess, Report
-from xulam._following.joined.resolution import Sampling
+from xulam._following.joined.resolution import MOST_LEGS, ROUGH_LEGS, Sampling
 from xulam._following.joined.scans import Scans, Subset
 from xulam._following.joined.writing import Mode
 from xulam._following.legs import Replicates
@@ -83,12 +83,10 @@ class JoinedEnsemble(Ensemble[JoinedProcess]):
             )
         at_once = question.settles_from is not None and not mode.opening
         plan = planned(question, legs, model.cells, model.date, model.coast, settles_at_once=at_once)
-        pace = Pace(
-            sampling.step,
-            float(lag),
-            model.loss.beaching_time,
-            sampling.rough_thinning if model.is_rough else 1,
-        )
+        groups = 1 if legs.question.groups is None else len(legs.question.groups.labels)
+        # The cells of covered tracks may be so small that they need every leg.
+        enough = ROUGH_LEGS if model.is_rough else MOST_LEGS * groups if model.is_raw else math.inf
+        pace = Pace(sampling.step, float(lag), model.loss.beaching_time, sampling.thinning(enough))
         return Scans(legs, plan, pace, mode, len(FACTORS) if model.is_rough else 1, model.is_raw)
 
     def _stride_of_durations(self) -> int:
@@ -152,7 +150,7 @@ class JoinedEnsemble(Ensemble[JoinedProcess]):
         tracks = model.legs.question.survey.tracks
         warn_of_tracks(self._scans.census, self._scans.census.usable, len(tracks) * tracks.weight)
         share = max(np.max(report.unresolved) for report in reports)
-        if share > MOST_UNRESOLVED and self._question.places is None:
+        if share > MOST_UNRESOLVED and self._question.places is None and self._question.source is None:
             warn(
                 f"{'Up to ' * (self.size > 1)}{min(share, 1):.0%} of the mass reaches a dead end, where "
                 "tracks stop and none goes on. The data does not say what follows, so it counts as "

@@ -35,7 +35,7 @@ class Pace(NamedTuple):
     """The step of the grid."""
     beaching_time: float
     thinning: int
-    """Outside the regions of release, only one of so many fixes starts a leg."""
+    """Outside the source, only one of so many fixes starts a leg from its class."""
 
 
 class TrackLegs(NamedTuple):
@@ -47,7 +47,10 @@ class TrackLegs(NamedTuple):
     outcome: np.ndarray
     """The class of each point or, if it is lost, minus 1 minus the cause."""
     entries: np.ndarray
-    """The range of each fix in ``start_rows``. In a loop over it, the entry before stands for its class."""
+    """The range of each fix in ``start_rows``, and the first entry from which a leg starts.
+
+    The entry just before the range stands for the class of the fix.
+    """
     weights: np.ndarray
     """The weight of each fix for its month."""
     beaching: np.ndarray
@@ -70,7 +73,7 @@ def scratch_legs(seen: Observations, offsets: np.ndarray) -> TrackLegs:
         scratch_course(room),
         np.empty(room, np.int32),
         np.empty(room, np.int64),
-        np.zeros((room, 2), np.int64),
+        np.zeros((room, 3), np.int64),
         np.ones(room),
         np.zeros(room),
         np.empty(room),
@@ -102,9 +105,9 @@ def find_legs(
         stayed = (days[k] - days[k - 1]) * seen.in_coast[a + place[k - 1]]
         legs.beaching[k] = legs.beaching[k - 1] + stayed / pace.beaching_time
     find_ends(legs.course, size, rules.n_classes, longest, None, legs.end)
-    for k in range(fixes if pace.thinning > 1 else 0):
-        if k % pace.thinning and entries[k, 0] == entries[k, 1] and legs.course[1][k] < rules.n_classes:
-            legs.end[k] = NO_LEG
+    for k in range(fixes):
+        is_skipped = pace.thinning > 1 and k % pace.thinning != 0 and legs.course[1][k] < rules.n_classes
+        entries[k, 2] = entries[k, 0] - 1 + is_skipped
     return fixes, size
 
 
@@ -134,11 +137,11 @@ def find_runs(
     used = 0
     for k in range(min(fixes, 1) if firsts else fixes):
         end, low = ends[k], entries[k, 0]
-        if end == NO_LEG:
+        if end == NO_LEG or entries[k, 2] == entries[k, 1]:
             continue
         start, weight = int(at[k] + 0.5), 1.0 if firsts else months[k]
         stop = max(int(at[end] + 0.5) if state[end] < n else math.ceil(at[end]), start + 1)
-        for entry in range(low - 1, entries[k, 1]):
+        for entry in range(entries[k, 2], entries[k, 1]):
             row = outcome[k] if entry < low else start_rows[entry]
             if is_first[row] != firsts:
                 continue

@@ -7,7 +7,7 @@ import numpy as np
 from xulam._following.joined.grid import Pace
 from xulam._following.joined.planning import planned
 from xulam._following.joined.process import JoinedProcess
-from xulam._following.joined.resolution import Sampling
+from xulam._following.joined.resolution import ROUGH_LEGS, Sampling
 from xulam._following.joined.scans import Scans, Subset
 from xulam._following.joined.tally import Tally
 from xulam._following.legs import AVOID, SOURCE, TARGET
@@ -33,7 +33,7 @@ class Median:
         )
         question, is_rich = Question(*self._ends), sampling.fixes > _RICH
         plan = planned(question, legs, cells, None, None, settles_at_once=False)
-        pace = Pace(sampling.step, sampling.step, math.inf, sampling.rough_thinning if is_rich else 1)
+        pace = Pace(sampling.step, sampling.step, math.inf, sampling.thinning(ROUGH_LEGS) if is_rich else 1)
         scans, subset = (
             Scans(legs, plan, pace, sampling.passage(is_rough=is_rich), 1, False),
             Subset(legs.scan_input.group, None, 0.0),

@@ -32,11 +32,18 @@ from xulam._tracks.scan.resampling import bootstrap
 class JoinedModel(Model):
     """The tracks are surveyed when their cells are first needed."""
 
-    def __init__(self, tracks: xr.Dataset, options: Mapping[str, Any], *, is_endless: bool = False) -> None:
+    def __init__(
+        self,
+        tracks: xr.Dataset,
+        options: Mapping[str, Any],
+        ends: Mapping[str, object],
+        *,
+        is_endless: bool = False,
+    ) -> None:
         self.loss, self._is_endless = TrackLoss.read(tracks), is_endless
         self._options, self._seed = FollowOptions.of(options), random_seed(options.get("seed") or 0)
         self.resampling = bootstrap(options.get("resample"), self._seed)
-        self._asked = ask(TrackLoss.dropped(tracks), {}, self._options)
+        self._asked = ask(TrackLoss.dropped(tracks), ends, self._options)
         self._stream = stream = self._asked.tracks.stream
         self.start = parse_start(options.get("start"), stream)
         self.has_units, self.is_raw = stream.clock.has_units, not is_covered(tracks)

@@ -18,7 +18,8 @@ _FEWEST_STEPS, _STEPS_A_TRACK = 64, 16
 """Bins are no longer than such a part of the question, and of a track. The error is then below 1%."""
 _ROUGH_STEPS, _ROUGH_STEPS_A_TRACK = 12, 6
 """The same for the replicates, of which only the scatter is used."""
-_ROUGH_LEGS = 1.2e5
+MOST_LEGS, ROUGH_LEGS = 2e6, 1.2e5
+"""So many legs are enough for an answer on cells of xulam's choice, and for a replicate."""
 _SOURCES_FOR_FREE = 64
 _LEGS_A_TRACK = 5
 """Legs that `max_leg` cuts are equally long, and need fewer bins. So many of them count as a track."""
@@ -86,10 +87,9 @@ class Sampling:
         divides = _is_whole(np.divide.outer([*times, *multiples], lags)).all(axis=0)
         return float(lags[np.argmax(2 * divides + _is_whole(lags / self.step))])
 
-    @property
-    def rough_thinning(self) -> int:
-        """Neighbouring legs share most of their luck, so the replicates of rich data need only some."""
-        return int(max(min(self.fixes / _ROUGH_LEGS, self.length / self.step / _ROUGH_STEPS), 1))
+    def thinning(self, legs: float) -> int:
+        """One fix of so many gives about this number of legs. Neighbouring legs share most of their luck."""
+        return int(max(min(self.fixes / legs, self.length / self.step / _ROUGH_STEPS), 1))
 
     def passage(self, *, is_rough: bool) -> Mode:
         length = self.length / self.step

@@ -144,7 +144,7 @@ def _add_totals(
                 for place in (row, owners.size + owners[row]):
                     tracks[place] += stamps[place] != number
                     stamps[place] = number
-            if end != NO_LEG:
+            if end != NO_LEG and entry >= entries[k, 2]:
                 starting[group, row] += own
                 leaving[row] += own * (outcome[end] != row or state[end] >= n)
 
@@ -168,7 +168,7 @@ def _write_passage(
     limit = keys.limits - 1
     for k in range(fixes):
         end, low = ends[k], entries[k, 0]
-        if end == NO_LEG:
+        if end == NO_LEG or entries[k, 2] == entries[k, 1]:
             continue
         time = days[end] - days[k]
         age = max(
@@ -177,7 +177,7 @@ def _write_passage(
         if state[end] < n and age > mode.stride:
             age = int(age / mode.stride + k * _GOLDEN % 1) * mode.stride
         outcome = outcomes[end] if outcomes[end] >= 0 else n - 1 - outcomes[end]
-        for entry in range(low - 1, entries[k, 1]):
+        for entry in range(entries[k, 2], entries[k, 1]):
             row = outcomes[k] if entry < low else start_rows[entry]
             if k and is_first[row]:
                 continue
