@@ -14,7 +14,7 @@ from benchmarks import experiments as e
 from benchmarks.experiments import Experiment, Ocean
 from benchmarks.harness import Row
 
-DATA_SETS = 30
+DATA_SETS = 20
 ENDS = ("transition_time", "transition_time_low", "transition_time_high")
 GYRES = Experiment(Ocean(e.GYRES, 0.007), ((0.3, 0.7, 0.3, 0.7), (1.3, 1.7, 0.3, 0.7)), 120)
 STOMMEL = Experiment(Ocean(e.STOMMEL, 0.006), ((1.3, 1.7, 0.6, 0.9), (0.2, 0.5, 0.35, 0.65)), 120)

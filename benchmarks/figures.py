@@ -74,14 +74,13 @@ def concepts() -> None:
     tracks = xulam.datasets.double_gyre(4000, 365)
     save(sketches.pairs_and_matrix(tracks), "pairs.png")
     save(sketches.transition_path(), "transition-path.png")
-    save(sketches.committors(tracks), "committors.png")
     save(sketches.joins(tracks), "joins.png")
     save(sketches.mixing(tracks), "mixing.png")
 
 
 def from_pages() -> None:
     """Run the code of a page. If a block draws, the image right after it shows what it drew."""
-    for page in ("tutorial.md", "trust.md"):
+    for page in ("tutorial.md", "arrivals.md", "connectivity.md", "origins.md", "chain.md"):
         text, names = (DOCS / page).read_text("utf-8"), {}
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
             for code, image in re.findall(r"(?s)```python\n(.*?)```\s*(?:!\[.*?\]\(images/(.*?)\))?", text):

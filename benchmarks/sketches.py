@@ -79,23 +79,6 @@ def transition_path() -> Figure:
     return figure
 
 
-def committors(tracks: xr.Dataset) -> Figure:
-    paths = tracks.ulam.cover("squares", size=0.05, domain=BASIN).ulam.follow(WEST, EAST)
-    figure, axes = plt.subplots(2, 2, figsize=(8, 4), layout="constrained")
-    titles = {
-        "forward_committor": "Forward committor",
-        "backward_committor": "Backward committor",
-        "reactive_density": "Reactive density and current",
-        "remaining_time": "Remaining time",
-    }
-    for ax, (name, title) in zip(axes.flat, titles.items(), strict=True):
-        paths.ulam.plot(name, ax=ax, arrows=name == "reactive_density", robust=name == "remaining_time")
-        _basin(ax, title)
-        if legend := ax.get_legend():
-            legend.remove()
-    return figure
-
-
 def joins(tracks: xr.Dataset) -> Figure:
     """A path that forgets its place in the cell every 5 days, and one that does so only where tracks end."""
     covered = tracks.isel(obs=slice(90)).ulam.cover("squares", size=0.25, domain=BASIN)

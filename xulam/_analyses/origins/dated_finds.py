@@ -31,7 +31,7 @@ _VARIABLES = {
 }
 
 
-@with_intervals(evidence=of_positive, log_evidence=of_logarithm)
+@with_intervals(evidence=of_positive, log_evidence=of_logarithm, find_evidence=of_positive)
 def origins_of_finds(
     model: Model,
     table: object,
