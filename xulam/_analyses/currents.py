@@ -10,6 +10,8 @@ from xulam._chain.ensemble import ChainEnsemble
 from xulam._chain.numerics.committors import effective_current, reactive_current
 from xulam._chain.process import ChainProcess
 from xulam._process.ensemble import Found
+from xulam._regions.cells import Cells
+from xulam._regions.footprints import PathRegions
 from xulam._results.kinds import ResultKind
 from xulam.typing import Component, Region, Reinjection
 
@@ -24,14 +26,15 @@ def currents(
     component: Component | None,
 ) -> xr.Dataset:
     check_layout(counts)
-    ends = Ends.resolve(counts, source, target, avoid)
+    regions = PathRegions.of(Cells(counts), source, target, avoid)
+    ends = Ends.of(*regions)
     members = ChainEnsemble(counts, reinjection=reinjection, component=component, needs=ends.needs)
     results = members.map(partial(_currents, ends=ends))
     variables = {
         name: members.matrices(results, name, name.replace("_", " "), members.rate_units)
         for name in ("reactive_current", "effective_current")
     }
-    return members.dataset(ResultKind.CURRENTS, {**variables, "status": members.status()}, ends.coords())
+    return members.dataset(ResultKind.CURRENTS, {**variables, "status": members.status()}, regions.coords())
 
 
 def _currents(member: ChainProcess, ends: Ends) -> Found:

@@ -15,7 +15,7 @@ from xulam._following.decisions import decisions
 from xulam._following.diagnosis import check_paths, warn_of_data, warnings_for
 from xulam._following.estimate import Estimate
 from xulam._following.joined.medians import Median
-from xulam._following.legs import SOURCE, TARGET
+from xulam._following.legs import AVOID, SOURCE, TARGET
 from xulam._following.options import FollowOptions
 from xulam._following.quantities import CERTAINTY, MEDIAN, PER_CELL, SCALARS
 from xulam._following.recorded import question_record
@@ -24,7 +24,9 @@ from xulam._linalg.errors import Unsolvable
 from xulam._memory import check_memory
 from xulam._messages import warn
 from xulam._process.ensemble import Found
+from xulam._regions.outlines import region_coord
 from xulam._results.kinds import ResultKind, disconnected, status_variable
+from xulam._results.undersampled import UNDERSAMPLED, undersampled
 from xulam._threads import in_threads
 from xulam._tracks.cleaning.census import Census
 from xulam._tracks.groups import GROUP, with_groups
@@ -186,10 +188,13 @@ def _labelled(estimates: list[Estimate], members: list[list[Found]], certainties
         del variables["current_y"]
         if legs.scan_input.stream.layout.x == "cell_id":  # There is no position that could have a current.
             del variables["current_x"]
-    coords = {"disconnected": disconnected(variables["status"])}
-    for name, bit in (("source", SOURCE), ("target", TARGET)):
-        attrs = {"long_name": f"the cell has observations in the {name}", "units": "1"}
-        coords[f"in_{name}"] = xr.Variable(
-            "cell", sum(each.sums.in_zone(bit) for each in estimates) > 0, attrs
-        )
+    fixes = xr.Variable((GROUP, "cell"), [each.sums.fixes.sum(axis=1) for each in estimates])
+    coords = {
+        "disconnected": disconnected(variables["status"]),
+        UNDERSAMPLED: undersampled(variables["status"], fixes, "observations"),
+    }
+    for name, bit in (("source", SOURCE), ("target", TARGET), ("avoid", AVOID)):
+        inside = np.sum([each.sums.in_zone(bit) for each in estimates], axis=0) > 0
+        shape = zone.shape if (zone := legs.question.zones.get(bit)) else None
+        coords[f"in_{name}"] = region_coord(inside, f"the cell has observations in the {name}", shape)
     return xr.Dataset(variables, {**legs.cells.coords.variables, **coords})

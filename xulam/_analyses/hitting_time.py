@@ -16,6 +16,7 @@ from xulam._process.intervals import of_share, of_time
 from xulam._process.model import Model, Question
 from xulam._process.process import Passage, Process
 from xulam._regions.exchange_ends import ExchangeEnds
+from xulam._regions.footprints import avoid_coord
 from xulam._regions.moves import furthest_move, unit_rows
 from xulam._results.kinds import ResultKind, Variables
 from xulam.typing import Density, Duration, Region
@@ -81,7 +82,8 @@ def hitting_time(
     }
     maps = {name: ensemble.variable(results, name, ["cell"], *text) for name, text in names.items()}
     scalars, coords = _labelled(ensemble, results, [], limits)
-    coords = {**coords, "in_target": goal.coord(), **density.coords(), **ensemble.start_coords()}
+    regions = {"in_target": goal.coord(), "in_avoid": avoid_coord(avoided, model.cells), **density.coords()}
+    coords = {**coords, **regions, **ensemble.start_coords()}
     result = ensemble.dataset(
         ResultKind.HITTING_TIME, {**maps, **scalars, "status": ensemble.status()}, coords
     )
@@ -110,6 +112,7 @@ def travel_times(
     result = xr.concat(parts, "to_region", data_vars="all", coords="minimal", compat="override", join="exact")
     result = result.transpose(..., "region", "to_region", *["within"] * bool(limits.size))
     result = result.assign_coords({name: places.coords[name] for name in ("region", "to_region")})
+    result = result.assign_coords(places.outline_coords(model.cells))
     return result if is_list(within) or within is None else result.isel(within=0)
 
 

@@ -14,6 +14,8 @@ from xulam._chain.numerics.routes import dominant_routes, likeliest_route
 from xulam._chain.process import ChainProcess
 from xulam._linalg.arrays import Labels, Vector
 from xulam._process.ensemble import Found
+from xulam._regions.cells import Cells
+from xulam._regions.footprints import PathRegions
 from xulam._results.kinds import ResultKind
 from xulam.typing import Component, Region, Reinjection
 
@@ -33,7 +35,8 @@ def pathways(
 ) -> xr.Dataset:
     check_layout(counts)
     n = whole_number(n, "n", MOST_PATHWAYS)
-    ends = Ends.resolve(counts, source, target, avoid)
+    regions = PathRegions.of(Cells(counts), source, target, avoid)
+    ends = Ends.of(*regions)
     members = ChainEnsemble(counts, reinjection=reinjection, component=component, needs=ends.needs)
     results = members.map(lambda member: _routes(member, ends, n))
     solved = [result for result in results if result is not None]
@@ -63,7 +66,7 @@ def pathways(
             "pathway", np.arange(count), {"long_name": "pathway, from the strongest", "units": "1"}
         ),
         "step": xr.Variable("step", np.arange(length), {"long_name": "place along the route", "units": "1"}),
-        **ends.coords(),
+        **regions.coords(),
     }
     if centres_of(members.counts) is not None:
         coords["line"] = _lines(members.counts, routes, "pathway as WKT")

@@ -18,6 +18,7 @@ from xulam._following.stitching import leg_weights, stitch
 from xulam._messages import warn
 from xulam._regions.cells import Cells
 from xulam._regions.observations import region_record, whole_cells
+from xulam._regions.outlines import outline_attrs
 from xulam._results.kinds import ResultKind
 from xulam.typing import Region
 
@@ -49,7 +50,8 @@ def sample_paths(
     warn_of_data(estimate.sums)
     for message in warnings_for(estimate).values():
         warn(message)
-    return ResultKind.SAMPLE_PATHS.mark(stitched_dataset(question.tracks.stream, held, stitched))
+    paths = stitched_dataset(question.tracks.stream, held, stitched)
+    return ResultKind.SAMPLE_PATHS.mark(paths.assign_attrs(outline_attrs(question.zones.values())))
 
 
 def _was_followed(ds: xr.Dataset, question: TrackQuestion) -> bool:

@@ -15,6 +15,7 @@ from xulam._following.start_points import RELEASED, UNIFORM, start_chances
 from xulam._following.stitched import check_size, in_memory, stitched_dataset
 from xulam._following.stitching import EXITED, UNRESOLVED, stitch
 from xulam._messages import warn
+from xulam._regions.outlines import outline_attrs
 from xulam._regions.region import is_region
 from xulam._results.kinds import ResultKind
 from xulam._tracks.durations import longest
@@ -80,7 +81,8 @@ def simulate(
         name: ("trajectory", stitched.endings == code, {"long_name": text, "units": "1"})
         for name, (code, text) in endings.items()
     }
-    return ResultKind.SIMULATE.mark(stitched_dataset(tracks.stream, held, stitched).assign(flags))
+    simulated = stitched_dataset(tracks.stream, held, stitched).assign(flags)
+    return ResultKind.SIMULATE.mark(simulated.assign_attrs(outline_attrs(question.zones.values())))
 
 
 def _is_region(initial: object, ds: xr.Dataset) -> bool:

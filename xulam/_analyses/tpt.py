@@ -21,6 +21,7 @@ from xulam._linalg.arrays import Labels
 from xulam._process.densities import CellDensity
 from xulam._process.ensemble import Found, Results
 from xulam._process.timeline import Timeline, check_work, kept_steps, rounded, whole_steps
+from xulam._regions.footprints import PathRegions
 from xulam._results.kinds import ResultKind
 from xulam.typing import Density, Duration, Region
 
@@ -47,15 +48,17 @@ def tpt(
         raise ValueError(
             "every thins the times of a cycle or a horizon. Give one of those too, or leave it out."
         )
-    ends, towards = Ends.resolve(counts, source, target, avoid), directions_of(counts)
+    regions = PathRegions.of(model.cells, source, target, avoid)
+    ends, towards = Ends.of(*regions), directions_of(counts)
     stride = None if every is None else model.span(every, "every")
     if horizon is not None:
         density = CellDensity(model.cells, "stationary" if initial is None else initial, "initial")
-        return _within_horizon(model, ends, density, model.span(horizon, "horizon"), stride, towards)
+        return _within_horizon(model, regions, density, model.span(horizon, "horizon"), stride, towards)
     members = model.members(NEEDED, ends.needs)
     if isinstance(members, SeasonalEnsemble):
-        return _periodic(members, ends, stride, towards)
-    return _labelled(members, members.map(lambda member: _steady(member, ends, towards)), None, ends.coords())
+        return _periodic(members, regions, stride, towards)
+    results = members.map(lambda member: _steady(member, ends, towards))
+    return _labelled(members, results, None, regions.coords())
 
 
 def _steady(member: ChainProcess, ends: Ends, towards: Directions | None) -> Found:
@@ -75,8 +78,9 @@ def _steady(member: ChainProcess, ends: Ends, towards: Directions | None) -> Fou
 
 
 def _periodic(
-    members: SeasonalEnsemble, ends: Ends, every: float | None, towards: Directions | None
+    members: SeasonalEnsemble, regions: PathRegions, every: float | None, towards: Directions | None
 ) -> xr.Dataset:
+    ends = Ends.of(*regions)
     steps = {
         lag: members.seasons.check_period(lag, members.n_cells) for lag in np.unique(members.lags).tolist()
     }
@@ -88,17 +92,18 @@ def _periodic(
         return _in_time(member, paths, kept[member.lag]) | {"stationary_density": paths.density}
 
     coords = {"phase": timeline.coord("time into the cycle"), "period": rounded(members, steps, "period")}
-    return _labelled(members, members.map(analyse), timeline, coords | ends.coords())
+    return _labelled(members, members.map(analyse), timeline, coords | regions.coords())
 
 
 def _within_horizon(
     model: ChainModel,
-    ends: Ends,
+    regions: PathRegions,
     initial: CellDensity,
     horizon: float,
     every: float | None,
     towards: Directions | None,
 ) -> xr.Dataset:
+    ends = Ends.of(*regions)
     rule = ChainOptions.resolve(model.counts, model.reinjection, "largest").reinjection
     is_stationary = initial.named == "stationary" or (isinstance(rule, str) and rule == "stationary")
     members = model.members(
@@ -116,7 +121,7 @@ def _within_horizon(
         return _in_time(member, paths, kept[member.lag]) | {"density": paths.density}
 
     coords = {"elapsed": timeline.coord("elapsed time"), "horizon": rounded(members, steps, "horizon")}
-    return _labelled(members, members.map(analyse), timeline, coords | ends.coords() | initial.coords())
+    return _labelled(members, members.map(analyse), timeline, coords | regions.coords() | initial.coords())
 
 
 def _timeline(

@@ -11,10 +11,11 @@ A member is one index along all the extra dimensions, such as one lag of one rep
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 import xarray as xr
+from scipy.sparse import csr_array, eye_array
 
 from xulam._linalg.arrays import Mask, Vector
 from xulam._linalg.errors import Unsolvable
@@ -24,6 +25,7 @@ from xulam._process.process import Process
 from xulam._regions.exchange_ends import ExchangeEnds
 from xulam._results.kinds import ResultKind, Variables, disconnected, status_variable
 from xulam._results.names import CHAIN, refuse_clash
+from xulam._results.undersampled import UNDERSAMPLED, starting_pairs, undersampled
 from xulam._threads import in_threads
 
 T = TypeVar("T")
@@ -37,6 +39,13 @@ _QUEUED = 4096
 """The members that are handed to the threads at once. Each waiting one takes about 2 kB."""
 _BYTES_A_MEMBER, _BYTES_A_CELL = 500, 64
 """About what the results of one member take, in Python's own objects and in a few maps."""
+
+
+@runtime_checkable
+class _CountsTracks(Protocol):
+    """States that know about how many tracks would carry the mass in each row of ``starts``."""
+
+    def starters(self, starts: csr_array) -> Vector: ...
 
 
 class Ensemble(ABC, Generic[P_co]):
@@ -66,6 +75,7 @@ class Ensemble(ABC, Generic[P_co]):
         self.lags: Vector = lag.set_dims(dict(zip(dims, self.shape, strict=True))).values.ravel()
         self.statuses = np.zeros((self.size, self.n_cells), np.int8)
         self.failed: set[int] = set()
+        self._tracks: dict[int, Vector] = {}
 
     @abstractmethod
     def member(self, index: int) -> P_co: ...
@@ -107,7 +117,9 @@ class Ensemble(ABC, Generic[P_co]):
         def attempt(index: int) -> tuple[T | None, str | None]:
             member = self.member(index)
             try:
-                return analyse(member), None
+                found = analyse(member)
+                self._note_tracks(member)
+                return found, None
             except Unsolvable as error:
                 return None, str(error)
             finally:
@@ -131,6 +143,20 @@ class Ensemble(ABC, Generic[P_co]):
         self.failed = set(failures)
         self.warn_of_data()
         return [result for result, _ in outcomes]
+
+    def _note_tracks(self, member: Process) -> None:
+        if "counts" not in self.labels and isinstance(states := member.states, _CountsTracks):
+            tracks = states.starters(eye_array(len(states.cells), format="csr"))
+            self._tracks[member.index] = states.cell_means(tracks)
+
+    def _undersampled(self, status: xr.Variable) -> xr.Variable:
+        """Counts are judged by their pairs, over the whole of any cycle, and tracks by their number."""
+        if "counts" in self.labels:
+            pairs = starting_pairs(self.labels)
+            pairs = pairs.sum([self.cycle], skipna=False) if self.cycle in pairs.dims else pairs
+            return undersampled(status, pairs, "pairs")
+        tracks = [self._tracks.get(index, np.full(self.n_cells, np.nan)) for index in range(self.size)]
+        return undersampled(status, xr.Variable(status.dims, np.reshape(tracks, status.shape)), "tracks")
 
     def check_size(self, shape: Sequence[int], advice: str) -> None:
         """Refuse a result that would be too large for memory, given its shape for one member."""
@@ -177,6 +203,7 @@ class Ensemble(ABC, Generic[P_co]):
             inherited["lag"] = self.labels.variables["lag"].isel({self.cycle: 0})
         if "status" in variables:
             inherited["disconnected"] = disconnected(result.variables["status"])
+            inherited[UNDERSAMPLED] = self._undersampled(result.variables["status"])
         return kind.mark(result.assign_coords(inherited))
 
 

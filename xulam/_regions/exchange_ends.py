@@ -9,11 +9,13 @@ import shapely
 import xarray as xr
 from scipy.sparse import csr_array, diags_array
 
+from xulam._cells.coordinates import polygons_of
 from xulam._linalg.arrays import Mask, Vector, row_sums
 from xulam._messages import warn
 from xulam._regions.cells import Cells
 from xulam._regions.footprints import Footprints
 from xulam._regions.moves import MovablePlaces, only_rows
+from xulam._regions.outlines import outline_text
 from xulam._regions.overlay import overlapping
 from xulam._regions.places import Places, parse_places, region_coords
 
@@ -54,6 +56,29 @@ class ExchangeEnds:
         attrs = {"long_name": "share of the cell that is in the region", "units": "1"}
         coords["to_share"] = xr.Variable(("to_region", "cell"), ends.toarray(), attrs)
         return cls(sources, targets, starts, ends, _free(ends, end), coords)
+
+    def outline_coords(self, cells: Cells) -> dict[str, xr.Variable]:
+        """Where the places are, for a result that has no cells. A destination with no area is its cells."""
+        if "polygon" not in cells.obj.coords:
+            return {}
+        polygons = polygons_of(cells.obj)
+
+        def of_cells(shares: csr_array, row: int) -> shapely.Geometry:
+            return shapely.union_all(shapely.make_valid(polygons[shares[[row]].indices]))
+
+        starts = [each.shape or of_cells(self.starts, row) for row, each in enumerate(self.sources.regions)]
+        ends = [
+            each.shape if each.area is not None else of_cells(self.ends, row)
+            for row, each in enumerate(self.targets.regions)
+        ]
+        return {
+            f"{dim}_outline": xr.Variable(
+                dim,
+                np.array([outline_text(shape) for shape in shapes], object),
+                {"long_name": f"outline of the {noun}, as WKT", "units": "1"},
+            )
+            for dim, shapes, noun in (("region", starts, "start"), ("to_region", ends, "destination"))
+        }
 
 
 def _places(cells: Cells, given: object, argument: str) -> Places:

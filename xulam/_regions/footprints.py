@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -12,6 +13,7 @@ from xulam._cells.state_cells import StateCells
 from xulam._linalg.arrays import Labels, Mask, Vector, rows_of, with_values
 from xulam._regions.cells import Cells
 from xulam._regions.messages import check_placed
+from xulam._regions.outlines import region_coord
 from xulam._regions.region import Region
 
 _ROUNDING = 1e-9
@@ -127,4 +129,27 @@ class CellRegion:
     def coord(self, values: Vector | None = None) -> xr.Variable:
         """A coordinate that marks the cells of the mask, or those that have some of other values."""
         inside = self.mask if values is None else values > 0
-        return xr.Variable("cell", inside, {"long_name": f"the cell is in the {self.name}", "units": "1"})
+        return region_coord(inside, f"the cell is in the {self.name}", self.region.shape)
+
+
+def avoid_coord(avoid: CellRegion | None, cells: Cells) -> xr.Variable:
+    """A result has it even if nothing is avoided, so that it can be joined to one in which something is."""
+    inside, shape = (np.zeros(cells.n, bool), None) if avoid is None else (avoid.mask, avoid.region.shape)
+    return region_coord(inside, "the cell is avoided", shape)
+
+
+class PathRegions(NamedTuple):
+    """The regions of transition paths."""
+
+    source: CellRegion
+    target: CellRegion
+    avoid: CellRegion | None
+
+    @classmethod
+    def of(cls, cells: Cells, source: object, target: object, avoid: object) -> "PathRegions":
+        ends = CellRegion(cells, source, "source"), CellRegion(cells, target, "target")
+        return cls(*ends, None if avoid is None else CellRegion(cells, avoid, "avoid"))
+
+    def coords(self) -> dict[str, xr.Variable]:
+        avoided = avoid_coord(self.avoid, self.source.cells)
+        return {"in_source": self.source.coord(), "in_target": self.target.coord(), "in_avoid": avoided}

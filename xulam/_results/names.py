@@ -37,7 +37,7 @@ HALF_LIFE, BEACHING = LOSS = ("loss_half_life", "loss_beaching")
 BEACHING_TIME, COAST = "loss_beaching_time", "loss_coast"
 """Those that it adds to tracks, beside the half-life."""
 
-CHAIN = ("chain_options", "reinjection_weight", "disconnected")
+CHAIN = ("chain_options", "reinjection_weight", "disconnected", "undersampled")
 """The coordinates that describe one chain, and so are not passed on to another result."""
 
 
