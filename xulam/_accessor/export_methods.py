@@ -1,5 +1,6 @@
 """Methods that store a result or hand it to another library."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal
 
 import xarray as xr
@@ -184,6 +185,63 @@ class ExportMethods:
         from xulam._io.exports.geodata import to_geopandas
 
         return to_geopandas(self._obj)
+
+    @with_glossary
+    def contours(self, levels: float | Sequence[float] = (0.5, 0.9)) -> "GeoDataFrame":
+        """Find the smallest areas that hold some shares of a forecast, as polygons.
+
+        Call this on a result of ``push_forward``, ``steady_state`` or ``origins``, or on any variable that
+        is an amount in each cell. These are the areas that ``plot`` outlines. It needs the ``geo`` extra.
+
+        Parameters
+        ----------
+        levels : float or sequence of float, default (0.5, 0.9)
+            The shares of the mass, each above 0 and up to 1.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            The index is ``level``. If there are further dimensions, such as ``elapsed``, they come first in
+            the index, and there is a row for each combination of labels.
+
+            ``geometry``
+                A MultiPolygon. It is empty if no mass is left.
+            ``share``
+                The share that it holds. This is at least the level, because it is made of whole cells.
+            ``total_area``
+                Its area, in km² or in the units of the plane.
+
+        See Also
+        --------
+        plot : Draw the forecast with these areas.
+        to_geopandas : Export every cell.
+
+        Notes
+        -----
+        Cells are taken in the order of their mass per area, until they hold the share. Cells that are as
+        dense as the last one are taken too. Statisticians call this a highest density region.
+
+        A share is of the mass that is on the cells at that time. So it leaves out what has beached, decayed
+        or left the domain. The layers of cells with ``levels`` are added up.
+
+        The coordinate reference system and the longitudes are those of ``to_geopandas``.
+
+        Examples
+        --------
+        ${example_counts}
+        ${example_gyres}
+        >>> forecast = counts.ulam.push_forward(west, "60D", every="30D")
+        >>> areas = forecast.ulam.contours([0.5, 0.9])
+
+        The release covers a square with sides of 0.5. ``areas.to_file("areas.gpkg")`` would write all times
+        to a file.
+
+        >>> areas.loc[(0, 0.9)].geometry.bounds
+        (0.25, 0.25, 0.75, 0.75)
+        """
+        from xulam._io.exports.contours import contours
+
+        return contours(self._obj, levels)
 
     @with_glossary
     def to_xvec(self) -> xr.Dataset | xr.DataArray:
