@@ -61,7 +61,7 @@ def test_land_lies_beneath_cells_that_it_would_all_hide():
 
 def test_a_map_of_a_lake_shows_the_lake():
     ax = drawn(squares(-89, -83, 41, 46, 1))
-    assert colours_at(ax, (-87, 43.3), (-85, 43.3)) == [RED, LAND]  # Lake Michigan, and Michigan.
+    assert colours_at(ax, (-87.2, 43.3), (-85, 43.3)) == [RED, LAND]  # Lake Michigan, and Michigan.
 
 
 def test_planar_cells_get_no_land():

@@ -28,7 +28,7 @@ TWO = ListedColormap(["red", "blue"])
 
 @pytest.fixture(scope="module")
 def paths():
-    return figures.row_counts().ulam.tpt(figures.SOURCE, figures.TARGET)
+    return figures.row_counts().ulam.tpt(figures.SOURCE, figures.TARGET).drop_vars("undersampled")
 
 
 def test_cells_show_their_values_with_disconnected_hatched_and_empty_blank(paths):
@@ -227,7 +227,7 @@ def test_what_cannot_be_mapped_says_why(paths):
         (paths.sel(cell=1), {}, "select with a list"),
         (figures.row_counts().counts, {}, r'sum\("to_cell"\)'),
         (xulam.from_counts(figures.COUNTS, lag="1D").exits, {}, "polygons="),
-        (xulam.datasets.double_gyre(2, 3), {}, "Run an analysis"),
+        (xr.Dataset({"a": 1, "b": 2}), {}, "Run an analysis.*If it holds tracks"),
     ):
         with pytest.raises(ValueError, match=message):
             thing.ulam.plot(**options)

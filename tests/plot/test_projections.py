@@ -78,5 +78,5 @@ def test_the_users_own_cartopy_axes_are_used():
 def test_cells_that_a_projection_cannot_show_are_refused():
     with pytest.raises(ValueError, match="planar"):
         on_cells(squares(0, 2, 0, 1, 1), geographic=False).ulam.plot(projection=ccrs.Robinson())
-    with pytest.raises(ValueError, match="No cell lies"):
+    with pytest.raises(ValueError, match="Nothing on this map lies"):
         on_cells(squares(0, 2, 0, 1, 1)).ulam.plot(projection=ccrs.Orthographic(180, 0))

@@ -133,18 +133,19 @@ def test_a_trajectory_without_which_there_is_no_answer_comes_first():
 
 @pytest.mark.filterwarnings("ignore:.* of the mass reaches cells from which no pair starts")
 def test_a_forecast_shows_four_times_and_what_has_left(counts):
-    figure = counts.ulam.push_forward(SOURCE, "2D").ulam.plot()
+    figure = counts.ulam.push_forward(SOURCE, "2D").ulam.plot(per_area=False)
     first, second = maps_of(figure)
     np.testing.assert_allclose(shown(first)[:4], [0.5, 0.5, 0, 0])
-    assert (second.get_title(), figure.get_suptitle()) == (
-        "After 2 days",
-        "After 2 days, 8.3% has left the domain",
-    )
+    assert second.get_title() == "After 2 days"
+    assert figure.get_suptitle().startswith("After 2 days: 8.3% left the domain")
     forecast = counts.ulam.push_forward(SOURCE, "8D")
     assert [ax.get_title() for ax in maps_of(forecast.ulam.plot())] == [
         f"After {d} days" for d in (2, 4, 6, 8)
     ]
-    np.testing.assert_array_equal(shown(forecast.ulam.plot(ax=plt.subplots()[1])), forecast.density[-1])
+    ax = forecast.ulam.plot(ax=plt.subplots()[1], per_area=False)
+    np.testing.assert_array_equal(shown(ax), forecast.density[-1])
+    thirds = maps_of(counts.ulam.push_forward(SOURCE, "9D").ulam.plot(coastlines=False))
+    assert [ax.get_title() for ax in thirds] == [f"After {d} days" for d in (3, 6, 9)]
 
 
 def test_paths_with_a_horizon_show_times_at_which_some_are_under_way(counts):
@@ -162,7 +163,7 @@ def test_periodic_paths_show_the_middle_of_each_season(counts):
 
 @pytest.mark.filterwarnings("ignore:.* of the mass reaches cells from which no pair starts")
 def test_origins_show_the_posterior_and_the_time_adrift(counts):
-    ax = counts.ulam.origins(TARGET, "1D").ulam.plot()
+    ax = counts.ulam.origins(TARGET, "1D").ulam.plot(per_area=False)
     np.testing.assert_allclose(shown(ax)[:5], [0, 0, 5 / 11, 6 / 11, 0])  # Chances of 1/2 and 3/5.
     assert tagged(ax, "in_observed")
     chart = counts.ulam.origins(TARGET, ("1D", "3D")).ulam.plot().axes[1]
@@ -196,7 +197,7 @@ def test_connectivity_is_a_table_whose_rows_add_up_to_one(counts):
     expected = [[2 / 6, 2 / 6, 1 / 6, 1 / 6], [1 / 4, 1 / 4, 2 / 4, 0]]
     np.testing.assert_allclose(tagged(ax, "table")[0].get_array(), expected, atol=1e-12)
     assert list(ticks(ax.xaxis)) == ["a", r"\$b\$", "(elsewhere)", "(exited)"]
-    assert {"0.33", "0.25", "After 1 day"} <= set(words(ax))
+    assert {"33%", "25%", "After 1 day"} <= set(words(ax))
 
 
 def test_pathways_run_from_source_to_target(counts):
@@ -227,13 +228,17 @@ ANALYSES = {
 
 @pytest.mark.parametrize("name", ANALYSES)
 @pytest.mark.thorough
-@pytest.mark.filterwarnings("ignore:.*reaches cells from which no pair starts")
+@pytest.mark.filterwarnings("ignore:.*reaches cells from which no pair")
 def test_an_extra_dimension_is_refused_or_gets_panels(counts, name):
     result = ANALYSES[name](counts.expand_dims(depth=["top", "deep"]))
-    with pytest.raises(ValueError, match='col="depth"'):
-        result.ulam.plot()
-    assert not plt.get_fignums()
-    assert [ax.get_title() for ax in result.ulam.plot(col="depth").axes[:2]] == ["top", "deep"]
+    has_groups = name in ("forecast", "origins", "hitting", "residence", "connectivity")
+    if not has_groups:
+        with pytest.raises(ValueError, match='col="depth"'):
+            result.ulam.plot()
+        assert not plt.get_fignums()
+    first, second = result.ulam.plot(col=None if has_groups else "depth").axes[:2]
+    assert "top" in first.get_title().splitlines()
+    assert "deep" in second.get_title().splitlines()
 
 
 @pytest.mark.parametrize("name", ["forecast", "pathways"])

@@ -7,7 +7,7 @@ import xulam
 from tests.analyses.sources.oceans import rivers
 from tests.small_counts import strip
 
-STILL = xulam.from_counts(np.eye(3), lag="1D", polygons=strip(3))
+STILL = xulam.from_counts(100 * np.eye(3), lag="1D", polygons=strip(3))
 LOSSY = STILL.ulam.with_loss(half_life="1D", beaching=[1, 0, 0])
 RIVERS = rivers([[1, 0, 0], [0, 0, 3]])
 
@@ -17,7 +17,7 @@ def drawn(ax):
 
 
 def test_a_steady_state_shows_all_rivers_and_where_they_beach():
-    figure = LOSSY.ulam.steady_state(RIVERS).ulam.plot(coastlines=False)
+    figure = LOSSY.ulam.steady_state(RIVERS).ulam.plot(coastlines=False, per_area=False)
     maps = {ax.get_title(): ax for ax in figure.axes if ax.get_title()}
     assert list(maps) == ["Mass in the cell", "Rate of beaching"]
     assert drawn(maps["Mass in the cell"]) == pytest.approx([1, 0, 6])
@@ -27,8 +27,8 @@ def test_a_steady_state_shows_all_rivers_and_where_they_beach():
 
 def test_a_forecast_adds_its_rivers_up_or_gives_each_a_panel():
     forecast = LOSSY.ulam.push_forward(RIVERS, "1D")
-    ax = forecast.ulam.plot(coastlines=False)
+    ax = forecast.ulam.plot(coastlines=False, per_area=False)
     assert drawn(ax) == pytest.approx([0, 0, 1.5])
     assert ax.get_title() == "Sum over river\nAfter 1 day: 12% beached, 50% decayed"
-    figure = forecast.ulam.plot(col="river", coastlines=False)
+    figure = forecast.ulam.plot(col="river", coastlines=False, per_area=False)
     assert [drawn(ax).sum() for ax in figure.axes[:2]] == pytest.approx([0, 1.5])

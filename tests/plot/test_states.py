@@ -51,7 +51,7 @@ def test_one_layer_has_the_usual_overview_and_a_selection_keeps_its_cells(layere
 
 def test_a_forecast_has_a_map_for_each_time_and_layer(layered):
     forecast = layered.ulam.push_forward(LOW, 4)
-    shown = [cells.get_array().tolist() for (cells,) in drawn(forecast.ulam.plot(), "cells")]
+    shown = [cells.get_array().tolist() for (cells,) in drawn(forecast.ulam.plot(per_area=False), "cells")]
     assert shown == forecast.density.transpose("elapsed", "cell").values[1:].reshape(12, 6).tolist()
 
 

@@ -1,4 +1,4 @@
-"""The method that draws a result."""
+"""The method that draws tracks and results."""
 
 from __future__ import annotations
 
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.colors import Colormap, Normalize
     from matplotlib.figure import Figure
+
+    from xulam.typing import Region
 
 
 class PlotMethods:
@@ -33,7 +35,8 @@ class PlotMethods:
         projection: Projection | None = None,
         arrows: bool | None = None,
         coastlines: bool | Literal["lines"] = True,
-        per_area: bool = False,
+        extent: Region | Literal["all"] | None = None,
+        per_area: bool | None = None,
         cmap: str | Colormap | None = None,
         norm: Normalize | None = None,
         vmin: float | None = None,
@@ -42,17 +45,18 @@ class PlotMethods:
         root: float | None = None,
         colorbar: bool = True,
     ) -> Axes | Figure:
-        """Draw a result, or one of its variables.
+        """Draw tracks, a result, or one of its variables.
 
-        On a whole result, this draws the figure that suits it. For example, a result of ``tpt`` gives an
-        overview of four maps, and a result of ``sweep`` gives curves. On one variable with the dimension
-        ``cell``, it draws a map.
+        On raw tracks, this draws a sample of them with their starts and ends. On a whole result, it draws the
+        figure that suits it. For example, a result of ``tpt`` gives an overview of four maps, and a result of
+        ``sweep`` gives curves. On one variable with the dimension ``cell``, it draws a map.
 
         Parameters
         ----------
         variable : str, optional
             The name of one variable of a Dataset to draw. The other variables can still be used for
-            ``arrows`` and ``x``. By default the whole result is drawn.
+            ``arrows``, ``x`` and intervals. By default the whole result is drawn. A result of
+            ``push_forward`` also takes ``"first_arrival"``, for a map of how soon it reaches each place.
         ax : matplotlib Axes or sequence of Axes, optional
             The axes to draw on, one for each panel. They may be plain or cartopy axes. If you give a single
             Axes for an overview, only its first map is drawn. By default a new figure is made.
@@ -66,7 +70,8 @@ class PlotMethods:
             or a variable such as ``"n_occupied"``.
         y : str, optional
             For a result of ``sweep``, a dimension for the vertical axis. The figure is then a heat map. For
-            cells in a space of several variables, ``x`` and ``y`` choose the two variables to show.
+            cells in a space of several variables, ``x`` and ``y`` choose the two variables to show. For raw
+            tracks, they name the position if it is not found.
         projection : cartopy.crs.Projection, optional
             The map projection, such as ``cartopy.crs.Robinson()``. It needs the ``maps`` extra, and cannot
             be used with ``ax``. The default is plain axes of longitude and latitude, or of x and y.
@@ -77,11 +82,17 @@ class PlotMethods:
             Whether to draw the land and the coast. ``"lines"`` draws only the coast, so that cells over
             land stay visible. They come from the GSHHG coastline that installs with xulam, so they need
             neither cartopy nor a download.
-        per_area : bool, default False
+        extent : dict, shapely geometry, GeoDataFrame or "all", optional
+            The part of the map to show, such as ``{"lon": (170, -170), "lat": (-30, 0)}``. A geometry gives
+            its bounding box, and ``"all"`` shows every cell. By default, a forecast, a steady state and
+            origins are framed on their regions and on 99% of their mass. A residence time is framed on its
+            region, and other maps show every cell.
+        per_area : bool, optional
             Whether to divide the value of each cell by its area, in km² or in the units of the plane. Use
             it for an amount, such as a ``density``, since a large cell holds more only because it is large.
-            ``vmin``, ``vmax`` and ``norm`` are then per area too. A variable that is known to be no amount,
-            such as a committor, is refused.
+            The default is true for a whole result of ``push_forward``, ``steady_state`` or ``origins``, and
+            otherwise false. ``vmin``, ``vmax`` and ``norm`` are then per area too. A variable that is known
+            to be no amount, such as a committor, is refused.
         cmap : str or matplotlib Colormap, optional
             The colour map, such as ``"viridis"``.
         norm : matplotlib Normalize, optional
@@ -106,15 +117,19 @@ class PlotMethods:
 
         See Also
         --------
+        contours : Export the 50% and 90% areas of a forecast.
         at : Take a row of a matrix, to map it.
         to_geopandas : Export the cells, to draw them with another tool.
 
         Notes
         -----
-        A map outlines the source in green and the target in blue. Disconnected cells, which have data but
-        are dropped from the chain, are hatched in magenta. Empty cells are blank, and land is grey. A map
-        shows one value for each cell, so select one label of any other dimension first, or give that
-        dimension as ``col``.
+        A map outlines the source in green, the target in blue and ``avoid`` in dashed grey, as you gave them.
+        Results hold each shape as WKT, in the attribute ``outline`` of a coordinate such as ``in_target``.
+        A point or a line also has a thin outline of the cells that it stands for. Disconnected cells, which
+        have data but are dropped from the chain, are hatched in magenta. Cells with little data are pale and
+        hatched in grey, and do not set the colour scale. Empty cells are blank, and land is grey. A map shows
+        one value for each cell, so select one label of any other dimension first, or give that dimension as
+        ``col``.
 
         The labels show long times in years and short times in hours. The numbers behind them stay in days,
         and so do ``vmin``, ``vmax`` and ``norm``.
@@ -125,15 +140,30 @@ class PlotMethods:
 
         **Maps.** The length of an arrow follows the square root of the current, up to the 97th percentile
         of all panels. Where arrows would overlap, the strongest is drawn. The hatching comes from the
-        coordinate ``disconnected``, which a reduction such as ``.median("sample")`` drops. Land is painted
+        coordinates ``disconnected`` and ``undersampled``, which a reduction such as ``.median("sample")``
+        drops. A cell is undersampled if fewer than 30 pairs start in it or, for a question asked of tracks,
+        if fewer than about 10 tracks go on from it. For ``follow``, the limit is 30 observations. Counts that
+        are not whole numbers, as with most weights, mark no cell. Land is painted
         over the cells, unless the map is less than half a degree wide or land would hide more than 90% of
         them. All cells are one collection, ``ax.collections[0]``, in the order of ``cell``. Above 20,000
         cells, a PDF or an SVG holds it as an image, at the ``dpi`` that you give to ``savefig``.
 
-        **Counts and times.** A map of counts shows the pairs that start in each cell and end in a cell, and
-        it computes lazy counts. A forecast is drawn at four times. To choose others, select them and give
+        **Raw tracks.** Up to 500 tracks are drawn, which are chosen at random but are the same in each call.
+        Of more than 34 million positions, only about that many are read, in chunks that are spread evenly
+        through the data. If those may hold only parts of the tracks, the legend says "First position read".
+        Positions that the file's own quality flags reject are left out, but other false fixes are shown.
+
+        **Forecasts.** A forecast is drawn at three or four times. To choose others, select them and give
         ``col="elapsed"``. Separate sources, such as rivers, are added up unless you give their dimension as
-        ``col``. The groups of ``by`` get a panel each, which shows the last time of a forecast.
+        ``col``. The groups of ``by`` get a panel each, which shows the last time. Black lines enclose the
+        smallest areas that hold 50% and 90% of the mass that remains. If a few cells are far denser than the
+        rest, the colours end at the 98th percentile of the cells that hold 99% of the mass.
+
+        ``"first_arrival"`` maps the first of the forecast's times at which each cell is in the smallest area
+        that holds 99% of the remaining mass. A second map shows what has beached, if anything has.
+
+        **Counts.** A map of counts shows the pairs that start in each cell and end in a cell, and it computes
+        lazy counts.
 
         **Sweeps.** The horizontal axis is ``n``, ``size``, ``resolution`` or else ``lag``. One further
         dimension gives colours, and a second gives panels. Each ``seed`` is a dot, and ``sample`` is a band
@@ -144,6 +174,9 @@ class PlotMethods:
 
         **Connectivity and travel times.** The table has the order of your places, so sort them along the
         coast first. Beyond 200 rows or columns, each box shows the largest value of a few neighbours.
+        A small table writes the 90% interval in each box, and a large one has a dot where the interval is
+        wide. Travel times from a single place are drawn as maps of the chance and the time to arrive at each
+        destination.
 
         Examples
         --------
@@ -162,7 +195,7 @@ class PlotMethods:
         Draw a forecast with one panel for each time:
 
         >>> forecast = counts.ulam.push_forward(west, "60D", every="30D")
-        >>> figure = forecast.density.ulam.plot(col="elapsed")
+        >>> figure = forecast.ulam.plot(col="elapsed", extent={"x": (0, 1.5), "y": (0, 1)})
         """
         from xulam._cells.values.matrix_rows import on_cells
         from xulam._plot.dispatch import plot
@@ -180,6 +213,7 @@ class PlotMethods:
                 projection=projection,
                 arrows=arrows,
                 coastlines=coastlines,
+                extent=extent,
                 per_area=per_area,
                 cmap=cmap,
                 norm=norm,

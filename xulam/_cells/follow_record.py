@@ -9,11 +9,9 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import shapely
 import xarray as xr
 
-from xulam._cells.coordinates import Labelled, is_geographic, strings
-from xulam._cells.domain import Domain
+from xulam._cells.coordinates import Labelled, strings
 
 FOLLOW_OPTIONS = "follow_options"
 _VERSION = 1
@@ -39,12 +37,3 @@ def read_follow_record(paths: Labelled) -> tuple[dict[str, Any], dict[str, xr.Da
     if is_newer:
         raise ValueError("These paths were made by a newer xulam. Upgrade xulam.")
     return options, paths.coords[FOLLOW_OPTIONS].encoding.get(_ARRAYS, {})
-
-
-def followed_area(paths: Labelled, name: str) -> shapely.Geometry | None:
-    """The source or the target of followed tracks, if it is an area and nothing else."""
-    found = read_follow_record(paths)
-    stored = found[0].get(name, {}) if found else {}
-    return (
-        Domain.from_record(stored["area"], is_geographic(paths)).outline if set(stored) == {"area"} else None
-    )

@@ -17,7 +17,8 @@ from xulam._cells.coordinates import centres_of, is_geographic, polygons_of
 from xulam._plot import outlines
 from xulam._plot.coast import land_near, may_cover
 from xulam._plot.options import Options
-from xulam._plot.outlines import Parts
+from xulam._plot.outlines import Geometries, Parts
+from xulam._plot.window import Window, given_window
 
 if TYPE_CHECKING:
     from cartopy.crs import Projection
@@ -31,40 +32,48 @@ _DEGREE_STEPS = [1, 1.5, 2, 3, 6, 10]
 class Basemap:
     """The parts of a map that do not depend on the values. They are computed once for all panels."""
 
-    def __init__(self, obj: xr.DataArray | xr.Dataset, projection: "Projection | None") -> None:
+    def __init__(
+        self, polygons: Geometries, centres: Points, geographic: bool, options: Options, window: Window | None
+    ) -> None:
+        """The map shows the user's ``extent``, or else the window, or else all the polygons."""
+        first = next(iter(np.ravel(np.asarray(options.ax, dtype=object))), None)
+        projection: Projection | None = getattr(first, "projection", options.projection)
+        self.geographic, self.projection, self.centres = geographic, projection, centres
+        if projection is not None and not geographic:
+            raise ValueError(
+                "These positions are planar (x, y), not longitude and latitude, so they have no place in a "
+                "projection. Draw them on plain matplotlib axes."
+            )
+        parts = Parts.of(polygons)
+        if not len(parts.polygons):
+            raise ValueError("There is nothing to draw: every polygon is empty.")
+        if options.extent is not None:
+            is_all = isinstance(options.extent, str) and options.extent == "all"
+            window = None if is_all else given_window(options.extent, geographic)
+        if geographic:
+            west = outlines.western_edge(parts) if window is None else window[::2].mean() - 180
+            parts = outlines.wrapped(parts, west)
+        self._in_degrees = parts.polygons
+        self.degrees = self.bounds = shapely.total_bounds(parts.polygons) if window is None else window
+        self.parts = parts if projection is None else outlines.projected(parts, projection)
+        self.paths = self.parts.paths(len(polygons))
+        if projection is not None:
+            shown = self.parts.polygons if window is None else self.placed(shapely.box(*window))
+            if np.all(shapely.is_empty(shown)):
+                raise ValueError(
+                    "Nothing on this map lies in the part of the Earth that this projection shows."
+                )
+            low, high = np.transpose([projection.x_limits, projection.y_limits])
+            self.bounds = np.clip(shapely.total_bounds(shown).reshape(2, 2), low, high).ravel()
+
+    @classmethod
+    def of_cells(cls, obj: xr.DataArray, options: Options, window: Window | None) -> "Basemap":
         if "polygon" not in obj.coords:
             raise ValueError(
                 "These cells have no polygons, so there is no map to draw. Give polygons= to from_counts, or "
                 "keep the polygon coordinate. For values against cell numbers, use xarray's own .plot()."
             )
-        self.geographic, self.projection = is_geographic(obj), projection
-        if projection is not None and not self.geographic:
-            raise ValueError(
-                "These cells are planar (x, y), not longitude and latitude, so they have no place in a "
-                "projection. Draw them on plain matplotlib axes."
-            )
-        self.centres = np.asarray(centres_of(obj), dtype=float)
-        parts = Parts.of(polygons_of(obj))
-        if not len(parts.polygons):
-            raise ValueError("There is nothing to draw: every polygon is empty.")
-        self.west = outlines.western_edge(parts) if self.geographic else 0.0
-        if self.geographic:
-            parts = outlines.wrapped(parts, self.west)
-        self._in_degrees, self.degrees = parts.polygons, shapely.total_bounds(parts.polygons)
-        self.parts = parts if projection is None else outlines.projected(parts, projection)
-        if not len(self.parts.polygons):
-            raise ValueError("No cell lies in the part of the Earth that this projection shows. Try another.")
-        self.paths = self.parts.paths(obj.sizes["cell"])
-        self.bounds = shapely.total_bounds(self.parts.polygons)
-        if projection is not None:
-            low, high = np.transpose([projection.x_limits, projection.y_limits])
-            self.bounds = np.clip(self.bounds.reshape(2, 2), low, high).ravel()
-
-    @classmethod
-    def for_options(cls, obj: xr.DataArray | xr.Dataset, options: Options) -> "Basemap":
-        """Build the basemap in the projection of the user's first axes, or else in ``projection=``."""
-        first = next(iter(np.ravel(np.asarray(options.ax, dtype=object))), None)
-        return cls(obj, getattr(first, "projection", options.projection))
+        return cls(polygons_of(obj), np.asarray(centres_of(obj), float), is_geographic(obj), options, window)
 
     @property
     def aspect(self) -> float:
@@ -136,7 +145,7 @@ class Basemap:
         elif self.geographic:
             ax.set_aspect(self.aspect)
             for axis, text, bins in (
-                (ax.xaxis, _longitude, np.clip(8 / self.shape, 2, 7)),
+                (ax.xaxis, _longitude, np.clip(4.5 / self.shape, 3, 7)),
                 (ax.yaxis, _latitude, np.clip(9 * self.shape, 4, 7)),
             ):
                 axis.set_major_locator(MaxNLocator(int(bins), steps=_DEGREE_STEPS))
@@ -180,7 +189,7 @@ class Basemap:
     def _coast(self) -> tuple[Path, bool, Points] | None:
         """The land, whether it lies over the cells, and its outline as one line that NaNs break."""
         # A projected map can show far more than the bounding box of the cells, so its margin is wider.
-        polygons = land_near(self._in_degrees, 1 if self.projection is None else 3)
+        polygons = land_near(self.degrees, self._in_degrees, 1 if self.projection is None else 3)
         if not len(polygons):
             return None
         if self.projection is None:

@@ -16,12 +16,11 @@ _MOST_HIDDEN = 0.9
 _FINEST_DETAIL = 3000
 
 
-def land_near(cells: Geometries, margin: float) -> Geometries:
-    """The land within `margin` times their width of some polygons, in as much detail as their map shows.
+def land_near(bounds: np.ndarray, cells: Geometries, margin: float) -> Geometries:
+    """The land within `margin` times its width of a box, in as much detail as its map shows.
 
     Every lake that ``land=True`` would keep for these cells is water.
     """
-    bounds = shapely.total_bounds(cells)
     span = (bounds[2:] - bounds[:2]).max()
     resolution = next(name for name, narrowest in _NARROWEST.items() if span >= narrowest)
     smallest_lake = min(LARGE_LAKE, typical_area(cells), (span * KILOMETRES_PER_DEGREE / 30) ** 2)
@@ -45,7 +44,7 @@ def may_cover(land: Geometries, centres: np.ndarray, span: float) -> bool:
 
     It may not if the coastline is too coarse for the map, or if it would hide nearly all the cells.
     """
-    if span < _NARROWEST_TO_COVER:
+    if span < _NARROWEST_TO_COVER or not len(centres):
         return False
     lon, lat = centres[:: len(centres) // 500 + 1].T
     places = shapely.STRtree(shapely.points((lon + 180) % 360 - 180, lat))

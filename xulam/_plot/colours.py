@@ -1,7 +1,6 @@
 """Colour scales and colour bars."""
 
 import copy
-import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,14 +12,16 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, Colormap, FuncNorm, ListedColormap, LogNorm, Normalize
 from numpy.typing import ArrayLike, NDArray
 
-from xulam._plot.labels import TickLabels, Unit, name_of, plain, set_ticks, unit_of, with_unit
+from xulam._plot.labels import TickLabels, Unit, name_of, plain, set_ticks, unit_of, with_unit, wrapped
 from xulam._plot.options import Options
+from xulam._results.undersampled import UNDERSAMPLED
 
 # The first six are from the palette of Okabe and Ito, which colour-blind readers can tell apart.
 DISTINCT = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#7f7f7f")
 DISCONNECTED_COLOUR = "#dd5fdd"
 """A magenta that is in none of the default colour scales, and that nobody takes for land."""
 _ROBUST_PERCENTILES = (2, 98)
+_FEWEST_TRUSTED = 0.2
 
 
 def ramp(name: str, start: float, stop: float, n: int = 256) -> Colormap:
@@ -61,8 +62,7 @@ class Colours:
         )
         label = with_unit(self.name if named else "", self.unit)
         room = bar.ax.get_position(original=True).height * bar.ax.figure.bbox.height / bar.ax.figure.dpi
-        letters = int(room * 135 / float(bar.ax.yaxis.label.get_fontsize()))
-        bar.set_label(textwrap.fill(label, max(letters, 20), break_long_words=False))
+        bar.set_label(wrapped(label, room, bar.ax.yaxis.label))
         if self.ticks is not None:
             bar.set_ticks(self.ticks, labels=self.tick_labels)
             bar.minorticks_off()
@@ -87,14 +87,25 @@ def classes(values: ArrayLike, names: Sequence[str], label: str, cmap: str | Col
     return Colours(chosen, norm, label, Unit(), ticks=list(ticks[::step]), tick_labels=names[::step])
 
 
+def well_sampled(array: xr.DataArray) -> NDArray[np.float64]:
+    """The finite values that set a scale. Cells with little data are left out, unless they are nearly all."""
+    values = np.asarray(array.values, dtype=float)
+    finite = np.isfinite(values)
+    if UNDERSAMPLED in array.coords:
+        trusted = finite & ~array[UNDERSAMPLED].variable.set_dims(dict(array.sizes)).values.astype(bool)
+        if np.count_nonzero(values[trusted]) > _FEWEST_TRUSTED * np.count_nonzero(values[finite]):
+            return values[trusted]
+    return values[finite]
+
+
 def fitting_root(array: xr.DataArray, top: float | None) -> int:
     """Choose the root (1, 2, 3 or 4) of a colour scale for skewed values.
 
     It is the lowest root that puts the median of the nonzero magnitudes at least a quarter of the way up the
     scale, or 4 if none does. The scale ends at ``top``, or else at the largest magnitude.
     """
-    sizes = np.abs(array.values.astype(float))
-    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    sizes = np.abs(well_sampled(array))
+    sizes = sizes[sizes > 0]
     typical = np.median(sizes) / (abs(top or 0) or sizes.max()) if sizes.size else 1
     return next((root for root in (1, 2, 3) if typical ** (1 / root) >= 0.25), 4)
 
@@ -123,22 +134,29 @@ def _flag_colours(n: int, status: bool = False) -> Colormap:
 
 
 def _continuous(array: xr.DataArray, options: Options, pale: bool) -> Colours:
-    values = np.asarray(array.values, dtype=float)
+    values, trusted = np.asarray(array.values, dtype=float), well_sampled(array)
     values = values[np.isfinite(values)]
     if isinstance(options.norm, LogNorm):
-        values = values[values > 0]
-    low, high, signed = _limits(values if values.size else np.array([0.1, 1]), options)
+        values, trusted = values[values > 0], trusted[trusted > 0]
+    low, high, signed = _limits(trusted if trusted.size else np.array([0.1, 1]), options)
     norm = _norm(low, high, options)
     low, high = float(norm.vmin), float(norm.vmax)  # type: ignore[arg-type]
     slack = 1e-9 * (high - low) if options.norm is None else 0
     extend = ("neither", "min", "max", "both")[
         (values < low - slack).any() + 2 * (values > high + slack).any()
     ]
-    default = ramp("RdBu_r", 0.04, 0.96) if signed else ramp("magma_r", 0.02, 0.6 if pale else 0.74)
+    default = ramp("RdBu_r", 0.04, 0.96) if signed else from_cream(pale=pale)
     cmap = default if options.cmap is None else matplotlib.colormaps.get_cmap(options.cmap)
     unit = unit_of(array, max(abs(low), abs(high)))
     ticks = _even_ticks(norm, unit) if options.root not in (None, 1) else None
     return Colours(cmap, norm, name_of(array), unit, extend, ticks)
+
+
+def from_cream(*, pale: bool = False) -> Colormap:
+    """The default colours. They start paler than magma does, since most of a map is often near zero."""
+    colours = ramp("magma_r", 0.02, 0.6 if pale else 0.74)(np.arange(256))
+    fading = np.clip(1 - np.arange(256) / 24, 0, 1)[:, None]
+    return ListedColormap(colours + fading * (np.array([0.995, 0.98, 0.9, 1]) - colours), "magma_r")
 
 
 def _limits(values: NDArray[np.float64], options: Options) -> tuple[float, float, bool]:

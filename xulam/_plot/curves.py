@@ -52,7 +52,7 @@ class Chart:
     markers: bool = False
     nan_is_failure: bool = False
     hue: Hashable | None = None
-    interval: tuple[xr.DataArray, xr.DataArray] | None = None
+    interval: labels.Ends | None = None
     """The ends of a 90% interval around each value, which are drawn as a band."""
 
 

@@ -1,9 +1,7 @@
 """Choose the figure that suits a result or a variable, and draw it."""
 
-import math
 from collections.abc import Callable, Hashable
 
-import numpy as np
 import xarray as xr
 
 from xulam._chain.counts.variables import WEIGHTED
@@ -15,16 +13,18 @@ from xulam._plot.figures import (
     trust_figures,
 )
 from xulam._plot.figures.skill_figures import draw_skill
-from xulam._plot.figures.track_figures import draw_stitched
+from xulam._plot.figures.track_figures import draw_raw_tracks, draw_stitched
 from xulam._plot.heatmaps import region_table
+from xulam._plot.labels import ends_of
 from xulam._plot.maps import Layer, current_of
 from xulam._plot.options import Options
 from xulam._plot.panels import Drawn
 from xulam._plot.series import draw_series
 from xulam._plot.views import draw_map
 from xulam._results.kinds import ResultKind, result_kind
-from xulam._results.matrices import unstack
 from xulam._results.status import ACTIVE
+from xulam._results.undersampled import row_totals
+from xulam._tracks.detection.finding import find_tracks
 
 Drawer = Callable[[xr.Dataset, Options], Drawn]
 
@@ -35,20 +35,35 @@ def plot(obj: xr.Dataset | xr.DataArray, variable: Hashable | None, options: Opt
         if variable is not None:
             raise ValueError(f"A DataArray is one variable already, so leave out {variable!r}.")
         return _draw_variable(obj, obj, options)
+    kind = result_kind(obj)
     if variable is not None:
+        is_derived = isinstance(variable, str) and variable == forecast_figures.FIRST_ARRIVAL not in obj
+        if is_derived and kind == ResultKind.PUSH_FORWARD and "density" in obj:
+            return forecast_figures.draw_first_arrival(obj, _with_groups(obj, kind, options))
         if not isinstance(variable, Hashable) or variable not in obj.variables:
             raise ValueError(f"There is no variable {variable!r} to plot. Choose from {list(obj.data_vars)}.")
         return _draw_variable(obj[variable], obj, options)
-    if kind := result_kind(obj):
+    if kind:
         names, draw = _FIGURES[kind]
         if all(name in obj.variables for name in names):
             return draw(obj, _with_groups(obj, kind, options))
+    not_tracks = ""
+    if kind is None and "cell" not in obj.dims:
+        position = None if options.x is None or options.y is None else (options.x, options.y)
+        try:
+            tracks, layout = find_tracks(obj, position)
+        except ValueError as error:
+            not_tracks = (
+                f" If it holds tracks, they were not found, and x= and y= can name their position: {error}"
+            )
+        else:
+            return draw_raw_tracks(tracks, layout, options)
     if len(obj.data_vars) == 1:
         return _draw_variable(next(iter(obj.data_vars.values())), obj, options)
     raise ValueError(
         "This Dataset is not a result that has a figure of its own, or it has lost some of its variables or "
         "attributes. Run an analysis such as tpt first, "
-        f'or name a variable, as in .ulam.plot("name"). It holds {list(obj.data_vars)}.'
+        f'or name a variable, as in .ulam.plot("name"). It holds {list(obj.data_vars)}.{not_tracks}'
     )
 
 
@@ -69,7 +84,7 @@ def _draw_variable(array: xr.DataArray, result: xr.Dataset | xr.DataArray, optio
     if "cell" in array.dims:
         return draw_map(Layer(array, current=current_of(result, options, False)), options)
     if {"region", "to_region"} <= set(array.dims):
-        return region_table(array, options)
+        return region_table(array, options, ends=ends_of(result, array.name))
     if array.name == "transition_time_change" and "trajectory" in array.dims:
         return trust_figures.draw_changes(array, options)
     if array.name == "cell_id":
@@ -88,15 +103,8 @@ def _per_cell(values: Callable[[xr.Dataset], xr.DataArray], skewed: bool = False
 
 
 def _row_sums(matrix: xr.DataArray, long_name: str) -> xr.DataArray:
-    """Sum a matrix over ``to_cell``.
-
-    This uses SciPy, because the ``sparse`` package would first spend seconds compiling its own sum.
-    """
-    data = matrix.variable.transpose(..., "cell", "to_cell").compute()
-    members = unstack(data.data)
-    sums = np.reshape([members(i).sum(axis=1) for i in range(math.prod(data.shape[:-2]))], data.shape[:-1])
     coords = {name: c.variable for name, c in matrix.coords.items() if "to_cell" not in c.dims}
-    return xr.DataArray(sums, coords, data.dims[:-1], attrs=matrix.attrs | {"long_name": long_name})
+    return xr.DataArray(row_totals(matrix.variable), coords, attrs=matrix.attrs | {"long_name": long_name})
 
 
 def _pairs(counts: xr.Dataset) -> xr.DataArray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -21,6 +22,8 @@ MOST_WRITTEN = 12  # With more rows or columns than this, the numbers no longer 
 _MOST_BOXES = 200  # With more, a box is thinner than a few pixels, and might not be drawn at all.
 _MOST_NAMES = 30
 _MOST_WIDE_COLUMNS = 6  # With more, a box has no room for a power of ten that is written in full.
+_UNCERTAIN = 3
+_LOW, _HIGH, _CHANCE = "xulam_low", "xulam_high", "xulam_chance"
 
 
 def sweep_table(
@@ -51,25 +54,41 @@ def sweep_table(
     return panels.finish()
 
 
-def region_table(values: xr.DataArray, options: Options, title: str = "") -> Drawn:
+def region_table(
+    values: xr.DataArray,
+    options: Options,
+    title: str = "",
+    ends: labels.Ends | None = None,
+    chances: xr.DataArray | None = None,
+) -> Drawn:
     """Draw the value from each ``region`` (rows) to each ``to_region`` (columns) as a heat map.
 
-    If the table is small enough, each number is also written in its box. A larger one gets colours that show
-    small values.
+    If the table is small enough, each number is also written in its box, with its interval and the chance of
+    arriving at all. A larger one gets colours that show small values, and dots where they are uncertain.
     """
     options.allow((*LAYOUT, *COLOUR), "a matrix of regions")
+    if chances is not None:
+        values = values.assign_coords({_CHANCE: chances.variable})
+    if ends is not None:
+        values = values.assign_coords({_LOW: ends[0].variable, _HIGH: ends[1].variable})
     values = reduced(values, ("region", "to_region"), options.col, "A matrix of regions")
-    values = _in_blocks(values.transpose(..., "region", "to_region"))
-    if max(values.shape[-2:]) > MOST_WRITTEN and not options.given("norm", "root"):
+    values = _in_blocks(values.transpose(..., "region", "to_region").compute())
+    rows, columns = values.shape[-2:]
+    is_written = max(rows, columns) <= MOST_WRITTEN
+    if (not is_written or values.attrs.get("units") == "day") and not options.given("norm", "root"):
         options = replace(options, root=fitting_root(values, options.vmax))
-    colours = colours_for(values, options)
-    members = facets(values, options.col)
-    panels = lay_out(len(members), options, shape=0.68 if len(members) == 1 else 0.85)
+    colours, members = colours_for(values, options), facets(values, options.col)
+    if is_written and options.col_wrap is None and columns > _MOST_WIDE_COLUMNS // 2:
+        options = replace(options, col_wrap=1 if columns > _MOST_WIDE_COLUMNS else 2)
+    shape = float(np.clip(0.75 * rows / columns, 0.25, 1)) if is_written else 0.8
+    panels = lay_out(len(members), options, shape=shape)
     for ax, (name, index) in zip(panels.axes, members, strict=True):
         member = values.isel(index)
         mesh = _draw_boxes(ax, member, colours)
-        if max(member.shape) <= MOST_WRITTEN:
+        if is_written:
             _write_values(ax, member, colours)
+        elif _LOW in member.coords:
+            _mark_uncertain(ax, member)
         labels.set_names(ax.xaxis, labels.tick_texts(member["to_region"]), _MOST_NAMES)
         labels.set_names(ax.yaxis, labels.tick_texts(member["region"]), _MOST_NAMES)
         for text in ax.get_xticklabels():
@@ -79,7 +98,9 @@ def region_table(values: xr.DataArray, options: Options, title: str = "") -> Dra
     if options.colorbar:
         colours.add_bar(mesh, panels.axes)
     panels.outer_labels_only()
-    return panels.finish(title)
+    wide = f"A dot marks a 90% interval that spans more than a factor of {_UNCERTAIN}"
+    note = "The 90% intervals are in brackets" if is_written else wide
+    return panels.finish(labels.lines(title, note * (_LOW in values.coords)))
 
 
 def _in_blocks(values: xr.DataArray) -> xr.DataArray:
@@ -93,7 +114,7 @@ def _in_blocks(values: xr.DataArray) -> xr.DataArray:
     firsts = values.isel({dim: slice(None, None, size) for dim, size in sizes.items()})
     rows, columns = sizes.values()
     name = f"largest of {rows} \N{MULTIPLICATION SIGN} {columns} values in a box"
-    return firsts.copy(data=data).assign_attrs(long_name=name)
+    return firsts.copy(data=data).drop_vars([_LOW, _HIGH], errors="ignore").assign_attrs(long_name=name)
 
 
 def _draw_boxes(ax: Axes, values: xr.DataArray, colours: Colours) -> QuadMesh:
@@ -104,14 +125,47 @@ def _draw_boxes(ax: Axes, values: xr.DataArray, colours: Colours) -> QuadMesh:
 
 
 def _write_values(ax: Axes, values: xr.DataArray, colours: Colours) -> None:
+    is_narrow = values.shape[1] > _MOST_WIDE_COLUMNS
     for (row, column), value in np.ndenumerate(values.values):
-        if np.isfinite(value):
-            *rgb, alpha = colours.cmap(colours.norm(np.array([value])))[0]
-            ink = "white" if alpha and np.dot(rgb, (0.3, 0.59, 0.11)) < 0.5 else "black"
-            text = labels.number(value / colours.unit.size, 2)
-            if 0 < abs(value) < 1e-3 * colours.unit.size and values.shape[1] > _MOST_WIDE_COLUMNS:
-                text = f"{value / colours.unit.size:.0e}".replace("e-0", "e-")
-            ax.text(column, row, text, ha="center", va="center", color=ink, fontsize="small")
+        if not np.isfinite(value):
+            continue
+        low, high, chance = (
+            float(values[name].values[row, column]) if name in values.coords else np.nan
+            for name in (_LOW, _HIGH, _CHANCE)
+        )
+        # Times between sites span days to decades, so each has its own unit if there is room for it.
+        has_own_unit = values.attrs.get("units") == "day" and not is_narrow
+        unit = labels.unit_of(values, value) if has_own_unit else colours.unit
+        text, least, most = (_short(float(each), unit, is_narrow) for each in (value, low, high))
+        text = unit.text(value) if has_own_unit else text + "%" * (unit.name == "%")
+        details = labels.lines(
+            f"({'0' if '<' in least else least}\N{EN DASH}{most})" if low < high and least != most else "",
+            f"{labels.percent(chance)} arrive" if value and chance >= 0 and not is_narrow else "",
+        )
+        *rgb, alpha = colours.cmap(colours.norm(np.array([value])))[0]
+        ink = "white" if alpha and np.dot(rgb, (0.3, 0.59, 0.11)) < 0.5 else "black"
+        write = partial(ax.annotate, xy=(column, row), textcoords="offset points", ha="center", color=ink)
+        lift = 4.0 * len(details.splitlines())
+        write(text, xytext=(0, lift), va="center", fontsize="small")
+        if details:
+            size = "xx-small" if values.shape[1] > 8 else "x-small"
+            write(details, xytext=(0, lift - 6), va="top", fontsize=size, gid="details")
+
+
+def _short(value: float, unit: labels.Unit, is_narrow: bool) -> str:
+    """A number without its unit, in as few characters as a box needs."""
+    if unit.name == "%":
+        return labels.percent(value).replace("under ", "<").replace("over ", ">").removesuffix("%")
+    if 0 < abs(value) < 1e-3 * unit.size and is_narrow:
+        return f"{value / unit.size:.0e}".replace("e-0", "e-")
+    return "\N{INFINITY}" if np.isinf(value) else labels.rounded(value / unit.size)
+
+
+def _mark_uncertain(ax: Axes, values: xr.DataArray) -> None:
+    rows, columns = np.nonzero(((values > 0) & (values[_HIGH] > _UNCERTAIN * values[_LOW])).values)
+    size = min(80 / max(values.shape), 3)
+    dots = Line2D(columns, rows, linestyle="", marker="o", ms=size, mfc="white", mec="0.2", mew=size / 8)
+    ax.add_line(dots).set_gid("uncertain")
 
 
 def _mark_failures(ax: Axes, share: NDArray[np.float64], panels: Panels) -> None:

@@ -4,6 +4,7 @@ Matplotlib's artists always hold the values in the data's own units. Only tick l
 years or hours. So ``vmax=``, a norm, and anything that a user draws on top all use the units of the result.
 """
 
+import textwrap
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axis import Axis
+from matplotlib.text import Text
 from matplotlib.ticker import AutoLocator, Formatter, Locator, LogLocator, NullFormatter
 
 from xulam._units import DAYS_PER_YEAR, describe
@@ -18,6 +20,10 @@ from xulam._units import DAYS_PER_YEAR, describe
 _UNIT_WORDS = {"1": "", "day-1": "per day"}
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _LONGEST_NAME = 36
+_CHANCE = "xulam_chance"
+
+Ends = tuple[xr.DataArray, xr.DataArray]
+"""The lower and the upper ends of 90% intervals."""
 
 
 def plain(text: object) -> str:
@@ -37,6 +43,30 @@ def number(value: float, digits: int = 3, smallest: float = 1e-3) -> str:
     return text.replace("-", "\N{MINUS SIGN}")
 
 
+def rounded(value: float) -> str:
+    """An estimate as a person would say it: to two digits, or to a whole number below 1000."""
+    return number(value, 3 if 100 <= abs(value) < 1000 else 2)
+
+
+def percent(share: float) -> str:
+    """A share, which is never rounded to none or to all."""
+    if 0 < share < 1e-4 or 0.995 <= share < 1 - 1e-9:
+        return "under 0.01%" if share < 0.5 else "over 99%"
+    return f"{number(100 * share, 2 if share >= 0.01 else 1)}%"
+
+
+def wrapped(text: str, inches: float, label: Text) -> str:
+    """Break the lines that are too long in the font of the label. A part in brackets moves down whole."""
+    room = max(int(inches * 135 / float(label.get_fontsize())), 20)
+    broken = lines(*(line.replace(" (", "\n(") if len(line) > room else line for line in text.splitlines()))
+    return lines(*(textwrap.fill(line, room, break_long_words=False) for line in broken.splitlines()))
+
+
+def lines(*texts: str) -> str:
+    """Join the parts of a title that are not empty."""
+    return "\n".join(filter(None, texts))
+
+
 @dataclass(frozen=True)
 class Unit:
     """The unit in which a variable is displayed: its name, and its size in the data's own unit."""
@@ -45,8 +75,8 @@ class Unit:
     size: float = 1.0
 
     def text(self, value: float) -> str:
-        """A value with its unit, such as ``2.34 years``."""
-        figures = number(value / self.size)
+        """A rounded value with its unit, such as ``2.3 years``."""
+        figures = rounded(value / self.size)
         singular = figures == "1" and self.name in ("years", "days", "hours")
         return f"{figures} {self.name[:-1] if singular else self.name}".strip()
 
@@ -54,6 +84,8 @@ class Unit:
 def unit_of(array: xr.DataArray, largest: float | None = None) -> Unit:
     """Choose the unit to display: years for long times, hours for short ones, or the array's own unit."""
     units = str(array.attrs.get("units", ""))
+    if units == _CHANCE:
+        return Unit("%", 0.01)
     if units not in ("day", "days"):
         return Unit(plain(_UNIT_WORDS.get(units, units)))
     if largest is None:
@@ -62,6 +94,11 @@ def unit_of(array: xr.DataArray, largest: float | None = None) -> Unit:
     if largest >= 2 * DAYS_PER_YEAR:
         return Unit("years", DAYS_PER_YEAR)
     return Unit("hours", 1 / 24) if 0 < largest < 1 else Unit("days")
+
+
+def as_chance(array: xr.DataArray, long_name: str) -> xr.DataArray:
+    """Mark probabilities, so that their labels are in percent."""
+    return array.assign_attrs(long_name=long_name, units=_CHANCE)
 
 
 def quantity(scalar: xr.DataArray) -> str:
@@ -94,11 +131,22 @@ def tick_texts(coordinate: xr.DataArray) -> list[str]:
     """Format each value of a coordinate as a readable label."""
     values = np.atleast_1d(in_days(coordinate).values)
     if values.dtype.kind in "iuf" and in_days(coordinate).attrs.get("units") in ("day", "days"):
-        years = Unit("years", DAYS_PER_YEAR)
-        return [years.text(v) if v >= 2 * years.size else describe(v) if v else "0 days" for v in values]
+        choices = ([_duration(value, digits) for value in values] for digits in (2, 3, 4, 6))
+        return next(
+            (texts for texts in choices if len(set(texts)) == len(set(values))), list(map(describe, values))
+        )
     if values.dtype.kind == "M":
         return [str(text) for text in np.datetime_as_string(values, unit="auto")]
     return [number(value, 6) if values.dtype.kind == "f" else plain(value) for value in values]
+
+
+def _duration(days: float, digits: int) -> str:
+    if 0 < days < 2 or not np.isfinite(days):
+        return describe(float(f"{days * 24:.{digits + 1}g}") / 24)
+    if days >= 2 * DAYS_PER_YEAR or (abs(days - DAYS_PER_YEAR) < 1 and digits == 2):
+        figures = number(days / DAYS_PER_YEAR, digits + (days >= 100 * DAYS_PER_YEAR))
+        return f"{figures} year{'s' * (figures != '1')}"
+    return f"{number(days, digits + (days >= 100 or (days < 30 and days % 0.5 == 0)))} days"
 
 
 def dated(result: xr.Dataset, name: str, words: str) -> str:
@@ -111,13 +159,33 @@ def dated(result: xr.Dataset, name: str, words: str) -> str:
     return f"{words} {preposition} {tick_texts(result[name].squeeze())[0]}"
 
 
-def interval(result: xr.Dataset, name: str) -> str:
-    """The words that follow a scalar in a title, if it has an interval with two ends."""
-    ends = [result[key].values for key in (f"{name}_low", f"{name}_high") if key in result]
-    if len(ends) < 2 or not all(end.size == 1 and np.isfinite(end).all() for end in ends):
+def ends_of(result: xr.Dataset | xr.DataArray, name: Hashable) -> Ends | None:
+    """The intervals of a variable, if the result has them."""
+    keys = f"{name}_low", f"{name}_high"
+    if isinstance(result, xr.Dataset) and all(
+        k in result and result[k].dims == result[name].dims for k in keys
+    ):
+        return result[keys[0]], result[keys[1]]
+    return None
+
+
+def estimate(result: xr.Dataset, name: str, *, is_chance: bool = False) -> str:
+    """A variable that has one value, followed by its interval if it has one. Any other gives no text."""
+    if name not in result or result[name].size != 1 or not np.isfinite(result[name]).all():
         return ""
     unit = unit_of(result[name])
-    return f" (90% interval: {number(ends[0].item() / unit.size)} to {unit.text(ends[1].item())})"
+    text = percent if is_chance else unit.text
+    value = text(result[name].values.item())
+    low, high = (
+        (np.nan, np.nan) if (ends := ends_of(result, name)) is None else (e.values.item() for e in ends)
+    )
+    if np.isnan([low, high]).any():
+        return value
+    if np.isinf(high):
+        return f"{value} (90% interval: {text(low)} or more)"
+    return (
+        f"{value} (90% interval: {percent(low) if is_chance else rounded(low / unit.size)} to {text(high)})"
+    )
 
 
 def member_titles(array: xr.DataArray, dim: Hashable) -> list[str]:

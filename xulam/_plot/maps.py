@@ -5,41 +5,27 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import shapely
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch, PathPatch
-from matplotlib.path import Path
-from matplotlib.patheffects import withStroke
-from numpy.typing import NDArray
 
-from xulam._cells.follow_record import followed_area
 from xulam._plot import arrows
 from xulam._plot.basemap import Basemap
-from xulam._plot.colours import DISCONNECTED_COLOUR, Colours, colours_for, fitting_root, ramp
-from xulam._plot.labels import in_days, name_of
+from xulam._plot.colours import Colours, colours_for, fitting_root, ramp
+from xulam._plot.labels import in_days, lines, name_of
+from xulam._plot.marks import draw_doubts, draw_regions
 from xulam._plot.options import MAP, Options
-from xulam._plot.outlines import one_path
 from xulam._plot.panels import Drawn, Panels, facets, lay_out, reduced
+from xulam._plot.window import Window
 from xulam._results.matrices import dense
 
-TIMES = {"robust": True, "cmap": ramp("YlGnBu", 0.06, 0.85)}
+TIMES: dict[str, Any] = {"robust": True, "cmap": ramp("YlGnBu", 0.06, 0.85)}
 CHANCES = {"vmin": 0, "vmax": 1}
-_HALO = [withStroke(linewidth=2.8, foreground="white")]
-START_COLOUR, END_COLOUR = "#009e73", "#0072b2"
-REGIONS = {
-    "in_source": ("Source", START_COLOUR, "-"),
-    "in_initial": ("Start", START_COLOUR, "-"),
-    "in_target": ("Target", END_COLOUR, "-"),
-    "in_observed": ("Found here", END_COLOUR, "-"),
-    "in_region": ("Region", END_COLOUR, "-"),
-    "in_avoid": ("Avoided", "#444444", "--"),
-}
-# A region smaller than this fraction of the map's width is hard to see, so a ring is drawn around it.
-_SMALLEST_OUTLINE = 0.012
 _MOST_VECTOR_CELLS = 20_000
+_MOST_COLUMNS = 4
+
+Overlay = Callable[[Axes, Basemap, Panels, dict[Hashable, int]], None]
+"""It draws on the map of the member that has this index."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +37,14 @@ class Layer:
     skewed: bool = False  # If true, use a root colour scale when most values are far below the largest.
     current: xr.DataArray | None = None
     colours: Colours | None = None
-    overlay: Callable[[Axes, Basemap, Panels, dict[Hashable, int]], None] | None = None
+    overlays: tuple[Overlay, ...] = ()
+    title: str = ""
+    """What the map shows, if the name of the values does not say it."""
+    caption: Callable[[dict[Hashable, int]], str] | None = None
+    """It gives the lines below the name of the member that has this index."""
+    window: Window | None = None
+    mass: str = ""
+    """For a mass, the words that follow "90%" in the legend. `masses.py` then sets the defaults."""
 
 
 def current_of(result: xr.Dataset | xr.DataArray, options: Options, default: bool) -> xr.DataArray | None:
@@ -74,18 +67,15 @@ def draw_map(layer: Layer, options: Options, title: str = "") -> Drawn:
     """Draw one map, or one for each member along ``col``, all on the same colour scale."""
     options.allow(MAP, "a map")
     values = checked_values(layer, options.col)
-    basemap = Basemap.for_options(values, options)
+    basemap = Basemap.of_cells(values, options, layer.window)
     colours = colours_of(layer, values, options)
-    members = facets(values, options.col)
-    panels = lay_out(len(members), options, shape=basemap.shape, maps=len(members))
-    for ax, (name, index) in zip(panels.axes, members, strict=True):
-        cells = _draw_layer(ax, basemap, panels, layer, values, index, colours, options)
-        if name:
-            ax.set_title(name, fontsize="medium")
+    n = len(facets(values, options.col))
+    panels = lay_out(n, options, shape=basemap.shape, maps=n)
+    cells = _draw_members(panels.axes, basemap, panels, layer, values, colours, options)
     if options.colorbar:
         colours.add_bar(cells, panels.axes, _shrink(panels, basemap.shape))
     panels.outer_labels_only()
-    return panels.finish(title)
+    return panels.finish(lines(layer.title, title))
 
 
 def draw_overview(
@@ -97,23 +87,30 @@ def draw_overview(
     """Draw several maps, each with its own colour bar, followed by the charts.
 
     The user's colour options apply to the first layer only. If the user gives a single Axes or ``col``, only
-    that layer is drawn.
+    that layer is drawn. But if the layers have titles, a few members get a row for each layer.
     """
-    if options.col is not None or isinstance(options.ax, Axes) or len(layers) + len(charts) == 1:
+    n = layers[0].values.sizes.get(options.col, 1)
+    has_rows = (
+        all(layer.title for layer in layers) and n <= _MOST_COLUMNS and not options.given("ax", "col_wrap")
+    )
+    if (options.col and not has_rows) or isinstance(options.ax, Axes) or len(layers) + len(charts) == 1:
         return draw_map(layers[0], options, title)
     options.allow(MAP, "a map")
-    arrays = [checked_values(layer, None) for layer in layers]
-    basemap = Basemap.for_options(arrays[0], options)
+    arrays = [checked_values(layer, options.col) for layer in layers]
+    basemap = Basemap.of_cells(arrays[0], options, layers[0].window)
     scales = [colours_of(layer, arrays[i], Options() if i else options) for i, layer in enumerate(layers)]
-    panels = lay_out(len(layers) + len(charts), options, shape=basemap.shape, maps=len(layers), bars=True)
-    for ax, layer, values, colours in zip(panels.axes, layers, arrays, scales, strict=False):
-        cells = _draw_layer(ax, basemap, panels, layer, values, {}, colours, options)
-        ax.set_title(name_of(values), fontsize="medium")
+    options, maps = options.but(col_wrap=n) if n > 1 else options, n * len(layers)
+    panels = lay_out(maps + len(charts), options, shape=basemap.shape, maps=maps, bars=n == 1)
+    for row, (layer, values, colours) in enumerate(zip(layers, arrays, scales, strict=True)):
+        axes = panels.axes[row * n : (row + 1) * n]
+        own = Basemap.of_cells(values, options, layer.window) if row and layer.window is not None else basemap
+        cells = _draw_members(axes, own, panels, layer, values, colours, options)
+        for ax in axes:
+            ax.set_title(lines(layer.title or name_of(values), ax.get_title()), fontsize="medium")
         if options.colorbar:
-            colours.add_bar(
-                cells, [ax], _shrink(panels, basemap.shape, ax), named=colours.name != name_of(values)
-            )
-    for ax, chart in zip(panels.axes[len(layers) :], charts, strict=True):
+            shrink = _shrink(panels, basemap.shape, axes[0])
+            colours.add_bar(cells, axes, shrink, named=colours.name != name_of(values))
+    for ax, chart in zip(panels.axes[maps:], charts, strict=True):
         chart(ax)
     if not charts:
         panels.outer_labels_only()
@@ -139,36 +136,40 @@ def colours_of(layer: Layer, values: xr.DataArray, options: Options) -> Colours:
     if layer.colours is not None and not options.given("norm", "root", "vmin", "vmax", "robust"):
         return layer.colours
     style = {name: value for name, value in layer.style.items() if not options.given(name)}
-    if options.norm is not None or options.given("vmin", "vmax"):
+    if options.given("norm", "vmin", "vmax", "robust"):
         style = {name: value for name, value in style.items() if name not in ("vmin", "vmax")}
+    if options.norm is not None:
+        style.pop("root", None)
     if layer.skewed and not options.given("norm", "root"):
         style["root"] = fitting_root(values, style.get("vmax", options.vmax))
     return colours_for(values, options.but(**style), pale=layer.current is not None)
 
 
-def _draw_layer(
-    ax: Axes,
+def _draw_members(
+    axes: Sequence[Axes],
     basemap: Basemap,
     panels: Panels,
     layer: Layer,
     values: xr.DataArray,
-    index: dict[Hashable, int],
     colours: Colours,
     options: Options,
 ) -> PathCollection:
-    member = values.isel(index)
-    # The cells are drawn first, so that users find them as ax.collections[0].
-    cells = _draw_cells(ax, basemap, member, colours)
-    basemap.frame(ax, options.coastlines)
-    _draw_regions(ax, basemap, member, panels)
-    _draw_disconnected(ax, basemap, member, panels)
-    if layer.current is not None:
-        current = layer.current.isel(index, missing_dims="ignore")
-        current = reduced(current, ["cell", "component"], None, "Arrows").transpose("cell", "component")
-        full = arrows.strong(layer.current.transpose(..., "component").values)
-        panels.entries[arrows.LABEL] = arrows.draw_arrows(ax, basemap, current.values, full)
-    if layer.overlay is not None:
-        layer.overlay(ax, basemap, panels, index)
+    for ax, (name, index) in zip(axes, facets(values, options.col), strict=True):
+        member = values.isel(index)
+        # The cells are drawn first, so that users find them as ax.collections[0].
+        cells = _draw_cells(ax, basemap, member, colours)
+        basemap.frame(ax, options.coastlines)
+        draw_regions(ax, basemap, member, panels)
+        draw_doubts(ax, basemap, member, panels)
+        if layer.current is not None:
+            current = layer.current.isel(index, missing_dims="ignore")
+            current = reduced(current, ["cell", "component"], None, "Arrows").transpose("cell", "component")
+            full = arrows.strong(layer.current.transpose(..., "component").values)
+            panels.entries[arrows.LABEL] = arrows.draw_arrows(ax, basemap, current.values, full)
+        for overlay in layer.overlays:
+            overlay(ax, basemap, panels, index)
+        if name:
+            ax.set_title(lines(name, layer.caption(index) if layer.caption else ""), fontsize="medium")
     return cells
 
 
@@ -192,46 +193,6 @@ def _draw_cells(ax: Axes, basemap: Basemap, member: xr.DataArray, colours: Colou
     )
     ax.add_collection(cells, autolim=False)
     return cells
-
-
-def _disconnected(member: xr.DataArray) -> NDArray[np.bool_]:
-    if "disconnected" not in member.coords or member["disconnected"].dims != ("cell",):
-        return np.zeros(member.size, dtype=bool)
-    # A cell that has a value is not marked. After concat or fillna, the flag may describe a different
-    # member from the one that the value came from.
-    return member["disconnected"].values.astype(bool) & member.isnull().values
-
-
-def _draw_disconnected(ax: Axes, basemap: Basemap, member: xr.DataArray, panels: Panels) -> None:
-    cells = np.flatnonzero(_disconnected(member))
-    if len(cells):
-        path = Path.make_compound_path(*(basemap.paths[i] for i in cells))
-        style: dict[str, Any] = {"fill": False, "edgecolor": DISCONNECTED_COLOUR, "hatch": "/////", "lw": 0.4}
-        ax.add_artist(PathPatch(path, **style, zorder=1.5, gid="disconnected", in_layout=False))
-        panels.entries["Disconnected"] = Patch(**style)
-
-
-def _draw_regions(ax: Axes, basemap: Basemap, member: xr.DataArray, panels: Panels) -> None:
-    for name, (label, colour, dashes) in REGIONS.items():
-        if name not in member.coords or member[name].dims != ("cell",):
-            continue
-        inside = member[name].values.astype(bool)
-        # Leave out the region's disconnected cells. They are not in the chain, and may lie in another ocean.
-        used = inside & ~_disconnected(member)
-        exact = followed_area(member, name.removeprefix("in_"))
-        area = basemap.outline(used if used.any() else inside) if exact is None else basemap.placed(exact)
-        if area.is_empty:
-            continue
-        style: dict[str, Any] = {"fill": False, "edgecolor": colour, "linewidth": 1.4, "linestyle": dashes}
-        ax.add_artist(
-            PathPatch(one_path(area), **style, path_effects=_HALO, zorder=4, gid=name, in_layout=False)
-        )
-        panels.entries[label] = Patch(**style)
-        west, south, east, north = shapely.bounds(area)
-        if max(east - west, north - south) < _SMALLEST_OUTLINE * np.ptp(ax.get_xlim()):
-            ring = Line2D([(west + east) / 2], [(south + north) / 2], marker="o", ms=10, mfc="none", mew=1.4)
-            ring.set(color=colour, path_effects=_HALO, zorder=4, gid=f"{name}_ring")
-            ax.add_artist(ring)
 
 
 def _shrink(panels: Panels, shape: float, ax: Axes | None = None) -> float:

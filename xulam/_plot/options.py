@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 LAYOUT = ("ax", "col", "col_wrap")
 COLOUR = ("cmap", "norm", "vmin", "vmax", "robust", "root", "colorbar")
-MAP = (*LAYOUT, *COLOUR, "projection", "arrows", "coastlines", "per_area")
+MAP = (*LAYOUT, *COLOUR, "projection", "arrows", "coastlines", "per_area", "extent")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -31,7 +31,8 @@ class Options:
     projection: "Projection | None" = None
     arrows: bool | None = None
     coastlines: bool | str = True
-    per_area: bool = False
+    extent: object = None
+    per_area: bool | None = None
     cmap: str | Colormap | None = None
     norm: Normalize | None = None
     vmin: float | None = None
@@ -57,7 +58,7 @@ class Options:
             object.__setattr__(self, "col_wrap", whole_number(self.col_wrap, "col_wrap"))
         if self.coastlines not in (True, False, "lines"):
             raise ValueError(f'coastlines={self.coastlines!r} is not one of True, False and "lines".')
-        if not isinstance(self.per_area, bool):
+        if not isinstance(self.per_area, bool | None):
             raise TypeError(f"per_area must be True or False, not {self.per_area!r:.60}.")
         if self.projection is not None and not hasattr(self.projection, "project_geometry"):
             raise TypeError(
@@ -76,7 +77,8 @@ class Options:
 
     def allow(self, names: tuple[str, ...], figure: str) -> None:
         """Raise an error if the user set an option outside ``names``, which the figure would ignore."""
-        if unused := self.given(*(f.name for f in dataclasses.fields(self) if f.name not in names)):
+        others = [f.name for f in dataclasses.fields(self) if f.name not in names]
+        if unused := self.but(per_area=self.per_area or None).given(*others):
             raise ValueError(f"{unused[0]}= does not apply to {figure}. Its options are {', '.join(names)}.")
 
     def but(self, **changes: Any) -> "Options":

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from xulam._plot.labels import member_titles
+from xulam._plot.labels import member_titles, wrapped
 from xulam._plot.options import Options
 
 MAX_PANELS = 48
@@ -43,20 +43,25 @@ class Panels:
             if y and i % self.columns:
                 ax.set_ylabel("")
 
-    def finish(self, title: str = "") -> Drawn:
-        """Add the legend and the title. Return the Axes of a single panel, or the Figure of several."""
+    def finish(self, title: str = "", *, inset: bool = False) -> Drawn:
+        """Add the legend and the title. Return the Axes of a single panel, or the Figure of several.
+
+        ``inset`` puts the legend inside the axes, for a chart that is one panel of a larger figure.
+        """
         figure = self.axes[0].figure.figure
         alone, last = len(self.axes) == 1, self.axes[-1]
-        self._add_legend(figure)
+        self._add_legend(figure, inset)
+        for ax in self.axes if self.own and not alone else ():
+            ax.title.set_text(wrapped(ax.get_title(), (figure.get_figwidth() - 1.2) / self.columns, ax.title))
         if title and alone:
             last.set_title(title, fontsize="medium", wrap=True)
         elif title and self.own:
-            figure.suptitle(title, wrap=True)
+            figure.suptitle(title, wrap=True, fontsize="medium" if "\n" in title else "large")
         if self.own and self.axes[0].get_aspect() != "auto":
             self._trim(figure)
         return last if alone else figure
 
-    def _add_legend(self, figure: Figure) -> None:
+    def _add_legend(self, figure: Figure, inset: bool) -> None:
         if not (entries := self.entries | self.notes):
             return
         last = self.axes[-1]
@@ -65,7 +70,7 @@ class Panels:
         if self.own and len(self.axes) > 1:
             columns = _fitting(entries, figure.get_figwidth())
             figure.legend(handles=handles, labels=labels, loc="outside lower center", ncols=columns, **below)
-        elif figure.get_layout_engine() is None and _inches_spare_below(last) < 0.5:
+        elif inset or (figure.get_layout_engine() is None and _inches_spare_below(last) < 0.5):
             # The user's figure has no layout engine, so a legend outside the axes could fall off the page.
             last.legend(
                 handles=handles,
@@ -192,10 +197,15 @@ def facets(array: xr.DataArray, col: Hashable | None) -> Sequence[tuple[str, dic
 
 
 def snapshots(result: xr.Dataset, dim: str, options: Options, *, last: bool) -> xr.Dataset:
-    """Select evenly spaced times after the first: four, or one for each Axes that the user gave.
+    """Select evenly spaced times after the first: one for each Axes that the user gave, or else four.
 
-    ``last`` says whether the selection ends with the final time or before it.
+    ``last`` says whether the selection ends with the final time or before it. If it does, there are three
+    times where only that divides the whole evenly, as for 90 days.
     """
     n = 4 if options.ax is None else np.asarray(options.ax).size
-    times = np.linspace(0, result.sizes[dim] - 1, n + 1 if last else n + 2)[1 : n + 1]
-    return result.isel({dim: np.unique(np.ceil(times - 1e-9).astype(int))})
+    times = result[dim].values
+    if options.ax is None and last and times[-1] % 4 and times[-1] % 3 == 0 and times[-1] / 3 in times:
+        n = 3
+    wanted = np.linspace(times[0], times[-1], n + 1 if last else n + 2)[1 : n + 1]
+    nearest = np.abs(times - wanted[:, None] * (1 + 1e-9)).argmin(axis=1)
+    return result.isel({dim: np.unique(np.maximum(nearest, min(len(times) - 1, 1)))})

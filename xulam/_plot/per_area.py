@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from xulam._cells.area import cell_area
 from xulam._plot.labels import in_days
 from xulam._plot.maps import Layer
@@ -20,16 +18,14 @@ def per_area(layer: Layer) -> Layer:
             "no amount. Leave the option out, or map a variable such as a density."
         )
     area = cell_area(values)
+    area = area.where(area > 0)
     amounts = values.variable.compute()
     amounts = amounts.copy(data=dense(amounts.data))
     divided = (amounts / area.variable).values
-    style = dict(layer.style)
-    if "vmax" in style:  # The values that were on the scale stay on it.
-        style["vmax"] = float(np.max(divided, where=amounts.values <= style["vmax"], initial=0)) or None
     units = str(values.attrs.get("units", "1"))
     units = {"1": "", "day-1": "per day", "day": "days"}.get(units, units)
     per = "per km²" if area.attrs["units"] == "km2" else "per unit area"
     values = values.copy(data=divided).assign_attrs(units=f"{units} {per}".strip())
     if "long_name" in values.attrs:
         values.attrs["long_name"] = str(values.attrs["long_name"]).removesuffix(" in the cell")
-    return replace(layer, values=values, style=style)
+    return replace(layer, values=values)

@@ -50,11 +50,7 @@ def draw_series(values: xr.DataArray, result: xr.Dataset | xr.DataArray, options
         return sweep_table(values, x, along, y, options)
     options.allow((*LAYOUT, "x", "y"), 'curves (for a heat map, give y= too, as in y="lag")')
     settings = along not in _TIMES and values.sizes[along] <= 200
-    ends = [f"{values.name}_{end}" for end in ("low", "high")]
-    has_ends = isinstance(result, xr.Dataset) and all(
-        end in result and result[end].dims == values.dims for end in ends
-    )
-    interval = (result[ends[0]], result[ends[1]]) if has_ends else None
+    interval = labels.ends_of(result, values.name)
     chart = Chart(values, x, along, markers=settings, nan_is_failure=settings, interval=interval)
     return draw_curves(chart, options).finish()
 
@@ -70,7 +66,7 @@ def _draw_spread(values: xr.DataArray, options: Options) -> Drawn:
     if solved.size:
         low, high = np.quantile(solved, BAND)
         band = ax.axvspan(low, high, color="0.88", linewidth=0, zorder=0, gid="band")
-        panels.notes[f"{BAND_LABEL}: {labels.number(low / unit.size)} to {unit.text(high)}"] = band
+        panels.notes[f"{BAND_LABEL}: {labels.rounded(low / unit.size)} to {unit.text(high)}"] = band
     ax.set(xlabel=labels.with_unit(labels.name_of(values), unit), ylabel="Samples")
     labels.set_ticks(ax.xaxis, unit)
     tidy(ax)

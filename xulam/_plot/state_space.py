@@ -13,7 +13,8 @@ from xulam._cells.coordinates import has_labels, state_names, state_values
 from xulam._plot import labels
 from xulam._plot.colours import DISTINCT, Colours
 from xulam._plot.curves import tidy
-from xulam._plot.maps import REGIONS, Layer, checked_values, colours_of
+from xulam._plot.maps import Layer, checked_values, colours_of
+from xulam._plot.marks import REGIONS, cell_mask
 from xulam._plot.options import COLOUR, LAYOUT, Options
 from xulam._plot.panels import Drawn, Panels, facets, lay_out, reduced
 
@@ -45,7 +46,7 @@ def _draw_lines(layers: Sequence[Layer], name: str, options: Options, title: str
         marker = "o" if is_label or len(x) <= _MOST_MARKERS else ""
         ax.plot(x, y, color=DISTINCT[1], marker=marker, ms=3, linestyle="" if is_label else "-", gid="cells")
         for key, (label, colour, _) in REGIONS.items():
-            if (inside := _region(member, key)).any():
+            if (inside := cell_mask(member, key)).any():
                 (ticks,) = ax.plot(x[inside], np.zeros(inside.sum()), "|", color=colour, ms=9, mew=2, gid=key)
                 ticks.set(transform=ax.get_xaxis_transform(), clip_on=False)
                 panels.entries[label] = ticks
@@ -103,7 +104,7 @@ def _draw_centres(
     dots = ax.scatter(x[order], y[order], s=size, c=values[order], cmap=colours.cmap, norm=colours.norm, lw=0)
     dots.set(gid="cells", rasterized=many, zorder=2)
     for key, (label, colour, _) in REGIONS.items():
-        if (inside := _region(member, key)).any():
+        if (inside := cell_mask(member, key)).any():
             rings = ax.scatter(
                 x[inside], y[inside], s=1.6 * size, facecolors="none", edgecolors=colour, lw=0.6
             )
@@ -123,11 +124,6 @@ def _draw_routes(
             x, y = state_values(member.reindex(cell=cells), pair).T
             (line,) = ax.plot(x, y, color=colour, lw=1.4, zorder=4 - number / 10, gid="route")
             panels.entries[f"Route {number + 1}"] = line
-
-
-def _region(member: xr.DataArray, key: str) -> np.ndarray:
-    is_there = key in member.coords and member[key].dims == ("cell",)
-    return member[key].values.astype(bool) if is_there else np.zeros(member.size, bool)
 
 
 def _axis_label(array: xr.DataArray, name: str) -> str:

@@ -12,6 +12,8 @@ from xulam._cells.coordinates import lacks_polygons, layer_names, state_values
 from xulam._plot import labels, maps
 from xulam._plot.basemap import Basemap
 from xulam._plot.maps import Layer
+from xulam._plot.marks import with_checked_regions
+from xulam._plot.masses import as_mass
 from xulam._plot.options import Options
 from xulam._plot.panels import MAX_PANELS, Drawn, Panels, facets, reduced
 from xulam._plot.per_area import per_area
@@ -32,9 +34,12 @@ def draw_overview(
     charts: Sequence[Callable[[Axes], object]] = (),
 ) -> Drawn:
     """Draw several variables and some charts, or only the first variable if it needs several panels."""
-    if options.per_area:
-        layers, options = [per_area(layers[0]), *layers[1:]], options.but(per_area=False)
-    values = layers[0].values
+    first, *others = (replace(layer, values=with_checked_regions(layer.values)) for layer in layers)
+    if first.mass and first.values.sizes.get("cell"):
+        first = as_mass(first, options)
+    elif options.per_area:
+        first = per_area(first)
+    layers, values, options = [first, *others], first.values, options.but(per_area=None)
     if "cell" in values.dims and lacks_polygons(values):
         return draw_in_space(layers, options, title)
     if "cell" in values.dims and "polygon" in values.coords and layer_names(values):
@@ -95,11 +100,11 @@ def _draw_each_layer(
     coords[_PANEL] = xr.Variable(_PANEL, np.array(titles, object))
 
     def overlay(ax: Axes, basemap: Basemap, panels: Panels, index: dict[Hashable, int]) -> None:
-        if layer.overlay is not None:
-            layer.overlay(ax, basemap, panels, members[index[_PANEL] // len(names)][1])
+        for each in layer.overlays:
+            each(ax, basemap, panels, members[index[_PANEL] // len(names)][1])
 
     flat = xr.DataArray(stacked(values.variable, np.nan), coords, name=values.name, attrs=values.attrs)
     current = None if layer.current is None else xr.DataArray(stacked(layer.current.variable, np.nan))
     columns = options.col_wrap or (len(names) if len(members) > 1 and len(names) <= 4 else None)
-    each = replace(layer, values=flat, current=current, overlay=overlay)
+    each = replace(layer, values=flat, current=current, overlays=(overlay,), caption=None)
     return maps.draw_map(each, options.but(col=_PANEL, col_wrap=columns), title)

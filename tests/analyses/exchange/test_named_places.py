@@ -141,14 +141,14 @@ def test_the_result_is_stored_and_drawn(start, tmp_path):
     xr.testing.assert_equal(stored, links)
     ax = stored.ulam.plot()
     assert list(ticks(ax.xaxis)) == ["b", "c", "d", "(elsewhere)", "(exited)"]
-    assert ax.get_title() == "Settled from 5 days to 10 days"
+    assert ax.get_title().startswith("Settled from 5 days to 10 days, leaving")
     assert_allclose(tagged(ax, "table")[0].get_array().sum(), 1)
 
 
 def test_a_wide_table_has_short_numbers_and_colours_that_span_the_probabilities():
     links = MIXED.ulam.connectivity(ZONES[:1], "5D", to=[strip(k / 2, k / 2 + 0.0016) for k in range(8)])
     ax = links.ulam.plot()
-    assert [text.get_text() for text in ax.texts] == [*["4e-4"] * 8, "1", "0"]
+    assert [text.get_text() for text in ax.texts] == [*["0.04%"] * 8, ">99%", "0%"]
     assert_allclose(tagged(ax, "table")[0].norm.vmax, 0.0004)
 
 

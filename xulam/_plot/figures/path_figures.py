@@ -37,7 +37,11 @@ def draw_paths(paths: xr.Dataset, options: Options) -> Drawn:
 
 
 def _density(paths: xr.Dataset, options: Options, arrows: bool = True) -> Layer:
-    return Layer(paths["reactive_density"], skewed=True, current=current_of(paths, options, arrows))
+    def caption(index: dict[Hashable, int]) -> str:
+        return "" if headline(paths) else labels.estimate(paths.isel(index), "transition_time")
+
+    current = current_of(paths, options, arrows)
+    return Layer(paths["reactive_density"], skewed=True, current=current, caption=caption)
 
 
 def _draw_over_time(paths: xr.Dataset, time: str, options: Options) -> Drawn:
@@ -60,13 +64,11 @@ def _draw_over_time(paths: xr.Dataset, time: str, options: Options) -> Drawn:
 
 def headline(result: xr.Dataset) -> str:
     """Return a title that gives the transition time, or "" unless the result has exactly one."""
-    if "transition_time" not in result or result["transition_time"].size != 1:
+    if not (time := labels.estimate(result, "transition_time")):
         return ""
-    text = f"Transition time {labels.quantity(result['transition_time'].squeeze())}"
-    text += labels.interval(result, "transition_time")
     if "horizon" in result.coords and result["horizon"].size == 1:
-        text += f", of the paths that end within {labels.quantity(result['horizon'].squeeze())}"
-    return text
+        time += f", of the paths that end within {labels.tick_texts(result['horizon'])[0]}"
+    return f"Transition time {time}"
 
 
 def draw_geography(geography: xr.Dataset, options: Options) -> Drawn:
@@ -112,7 +114,7 @@ def draw_pathways(result: xr.Dataset, options: Options) -> Drawn:
             colour = ROUTE_COLOURS[i] if named else "0.45"
             drawn = _draw_route(ax, basemap, line, color=colour, lw=width, zorder=3.8 - i / (2 * len(shares)))
             if drawn is not None:
-                share = "" if index else f": {labels.number(100 * shares[i], 2)}%"
+                share = "" if index else f": {labels.percent(shares[i])}"
                 panels.entries[f"Route {i + 1}{share}" if named else "Other routes"] = drawn
         line = member["likeliest_line"].values.item()
         if drawn := _draw_route(ax, basemap, line, color="black", lw=1.1, linestyle=(0, (3, 2)), zorder=3.9):
@@ -125,7 +127,8 @@ def draw_pathways(result: xr.Dataset, options: Options) -> Drawn:
         return draw_in_space([layer], options, "", result["pathway_cell"])
     current = current_of(result, options, False)
     return draw_map(
-        Layer(result["reactive_density"], style=style, skewed=True, current=current, overlay=overlay), options
+        Layer(result["reactive_density"], style=style, skewed=True, current=current, overlays=(overlay,)),
+        options,
     )
 
 

@@ -1,5 +1,6 @@
 """Figures of origins, hitting and residence times, and basins."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
 
@@ -14,10 +15,12 @@ from xulam._plot import labels
 from xulam._plot.basemap import Basemap
 from xulam._plot.colours import classes, distinct
 from xulam._plot.curves import Chart, draw_curves
-from xulam._plot.maps import CHANCES, END_COLOUR, TIMES, Layer
+from xulam._plot.maps import CHANCES, TIMES, Layer
+from xulam._plot.marks import END_COLOUR
 from xulam._plot.options import Options
 from xulam._plot.panels import Drawn, Panels
 from xulam._plot.views import draw_map, draw_overview
+from xulam._plot.window import window_of
 
 _MOST_EIGENVECTORS = 3
 
@@ -27,11 +30,13 @@ def draw_origins(origins: xr.Dataset, options: Options) -> Drawn:
 
     If the result covers a range of elapsed times or of dates, a chart also shows the posterior of those.
     """
-    layer = Layer(origins["posterior"], skewed=True)
+    layer = Layer(
+        origins["posterior"].assign_attrs(long_name="Probability of the origin"), mass="of the probability"
+    )
     if (points := _finds(origins)) is not None:
         if not lacks_polygons(origins):  # The marks of the finds replace the outline of their cells.
             layer = replace(layer, values=layer.values.drop_vars("in_observed", errors="ignore"))
-        layer = replace(layer, overlay=partial(_mark_finds, points))
+        layer = replace(layer, overlays=(partial(_mark_finds, points),))
     if "released_posterior" in origins and "released" in origins.dims:
         return draw_overview([layer], options, charts=[partial(_draw_release, origins["released_posterior"])])
     if "elapsed_posterior" not in origins:
@@ -76,51 +81,72 @@ def _draw_release(posterior: xr.DataArray, ax: Axes) -> None:
 
 
 def draw_hitting_time(result: xr.Dataset, options: Options) -> Drawn:
-    """Map the mean time to reach the target, the probability of reaching it, and where mass arrives.
+    """Map the time and the chance to reach the target from each cell, and where mass arrives.
 
-    The probability to arrive within one time is in the title, and that for several times is a chart.
+    The chance to arrive within one time is in the title, and that for several times is a chart.
     """
-    layers = [Layer(result["hitting_time"], style=TIMES)]
+    times = result["hitting_time"].assign_attrs(long_name="Mean time")
+    caption = partial(_caption, result, "hitting_time")
+    layers = [Layer(times, TIMES, title="Mean time to the target, if it is reached", caption=caption)]
     if "hitting_probability" in result:
-        layers.append(Layer(result["hitting_probability"], CHANCES, skewed=True))
-    if "arrival_density" in result and "in_target" in result.coords and result["in_target"].sum() > 1:
-        layers.append(Layer(result["arrival_density"]))
-    titles, charts = [_times(result, "hitting_time")], []
-    if (arrived := result.get("arrival_probability")) is not None and "within" in result.coords:
-        if arrived.size == 1:
-            (within,) = labels.tick_texts(result["within"])
-            titles.append(f"{labels.number(100 * arrived.item(), 2)}% arrive within {within}")
-        elif "within" in arrived.dims:
-            charts.append(partial(_draw_arrivals, result.sortby("within")))
-    return draw_overview(layers, options, "\n".join(filter(None, titles)), charts)
+        chance = labels.as_chance(result["hitting_probability"], "Chance")
+        title = "Chance of ever reaching the target"
+        layers.append(Layer(chance, CHANCES, skewed=True, title=title, caption=partial(_arriving, result)))
+    is_wide = "in_target" in result.coords and result["in_target"].sum() > 1
+    if "arrival_density" in result and options.col is None and is_wide:
+        arrivals = labels.as_chance(result["arrival_density"], "Share of the arrivals")
+        arrivals = arrivals.where(arrivals > 0).drop_vars(["in_initial", "in_avoid"], errors="ignore")
+        title = "Where the target is first reached"
+        layers.append(Layer(arrivals, {"vmin": 0}, title=title, window=window_of(arrivals.notnull())))
+    charts = []
+    if result.sizes.get("within", 1) > 1 and "arrival_probability" in result:
+        charts.append(partial(_draw_arrivals, result.sortby("within")))
+    title = labels.lines(
+        labels.dated(result, "start", "Leaving"), _arriving(result, {}), _times(result, "hitting_time")
+    )
+    return draw_overview(layers, options, title, charts)
+
+
+def _arriving(result: xr.Dataset, index: dict[Hashable, int]) -> str:
+    """The chance to arrive from the start: within the one time that was asked for, or else ever."""
+    member = result.isel(index)
+    if chance := labels.estimate(member, "arrival_probability", is_chance=True):
+        return f"Chance from the start, within {labels.tick_texts(member['within'])[0]}: {chance}"
+    chance = labels.estimate(member, "mean_hitting_probability", is_chance=True)
+    return chance and f"Chance from the start: {chance}"
 
 
 def _draw_arrivals(result: xr.Dataset, ax: Axes) -> None:
-    low, high = (result.get(f"arrival_probability_{end}") for end in ("low", "high"))
-    interval = None if low is None or high is None else (low, high)
-    values, times = result["arrival_probability"], result["within"]
-    chart = Chart(values, times, "within", "Time", "Share that has arrived", True, interval=interval)
-    draw_curves(chart, Options(ax=ax)).finish()
+    values = labels.as_chance(result["arrival_probability"], "Share that has arrived")
+    interval = labels.ends_of(result, "arrival_probability")
+    chart = Chart(values, result["within"], "within", "Time since the start", interval=interval)
+    draw_curves(chart, Options(ax=ax)).finish(inset=True)
+    ax.set_xlim(left=0)
+    for line in ax.lines:
+        line.set_marker("o")
 
 
 def draw_residence_time(result: xr.Dataset, options: Options) -> Drawn:
     """Map the mean time that it takes to leave the region from each of its cells."""
-    layer = Layer(result["residence_time"], style={"cmap": TIMES["cmap"]})
-    title = _times(result, "residence_time")
-    if np.isinf(result["residence_time"]).any():
+    times, caption = result["residence_time"], partial(_caption, result, "residence_time")
+    window = window_of(times.notnull())
+    title = labels.lines(labels.dated(result, "start", "Leaving"), _times(result, "residence_time"))
+    if np.isinf(times).any():
         title = f"{title or 'Residence time'}, infinite in the region's blank cells"
-    return draw_map(layer, options, title)
+    return draw_map(Layer(times, {"cmap": TIMES["cmap"]}, caption=caption, window=window), options, title)
 
 
 def _times(result: xr.Dataset, name: str) -> str:
     """A line for the mean and one for the median, each with its interval."""
-    lines = [
-        f"{key.replace('_', ' ').capitalize()} {labels.quantity(result[key].squeeze())}"
-        + labels.interval(result, key)
-        for key in (f"mean_{name}", f"median_{name}")
-        if key in result and result[key].size == 1 and np.isfinite(result[key]).all()
-    ]
-    return "\n".join(filter(None, [labels.dated(result, "start", "Leaving"), *lines]))
+    texts = {key: labels.estimate(result, key) for key in (f"mean_{name}", f"median_{name}")}
+    return labels.lines(
+        *(f"{key.replace('_', ' ').capitalize()} {text}" for key, text in texts.items() if text)
+    )
+
+
+def _caption(result: xr.Dataset, name: str, index: dict[Hashable, int]) -> str:
+    median = labels.estimate(result.isel(index), f"median_{name}")
+    return median and f"Median {median}"
 
 
 def draw_basins(basins: xr.Dataset, options: Options) -> Drawn:

@@ -14,19 +14,23 @@ from xulam._plot.curves import BAND, BAND_LABEL, Chart, draw_curves, summarise, 
 from xulam._plot.figures.path_figures import headline
 from xulam._plot.maps import Layer
 from xulam._plot.options import LAYOUT, Options
-from xulam._plot.panels import Drawn, facets, lay_out, reduced
+from xulam._plot.panels import Drawn, Panels, facets, lay_out, reduced
 from xulam._plot.views import draw_overview
 
 _GUIDE = "0.25"
 _SHOWN_PROBABILITY = 0.95
 _MOST_TRAJECTORIES = 10
+_LONG_TAIL = 10
+"""The axis of durations turns logarithmic if it is so many times as long as the median."""
 
 
 def draw_durations(durations: xr.Dataset, options: Options) -> Drawn:
     """The distribution of the duration, with its median and its mean."""
     options.allow(LAYOUT, "a plot of durations")
     # With several lags the steps differ in length, so only the cumulative curves can be compared.
-    name = "cumulative" if durations["probability"].sizes.get("lag", 1) > 1 else "probability"
+    # And from tracks, a single path makes a spike in the probability of each step.
+    is_followed = labels.ends_of(durations, "median_duration") is not None
+    name = "cumulative" if is_followed or durations["probability"].sizes.get("lag", 1) > 1 else "probability"
     label = "Share of paths that have arrived" if name == "cumulative" else "Probability per step"
     chart = Chart(durations[name], durations["duration"], "duration", "Duration", label)
     panels = draw_curves(chart, options)
@@ -39,15 +43,37 @@ def draw_durations(durations: xr.Dataset, options: Options) -> Drawn:
             )
             if np.isfinite(value):
                 line = panels.axes[0].axvline(float(value), color=_GUIDE, lw=1, ls=dashes, gid=variable)
-                panels.entries[f"{word} {labels.quantity(value)}"] = line
+                panels.entries[f"{word} {labels.estimate(durations, variable) or labels.quantity(value)}"] = (
+                    line
+                )
                 end = max(end, 1.05 * float(value))
+    if is_followed and len(panels.axes) == 1:
+        _draw_quantiles(panels, durations)
+    median = float(durations["median_duration"].min()) if is_followed else np.nan
     for ax in panels.axes if end > 0 else ():
-        ax.set_xlim(0, end)
+        if end > _LONG_TAIL * median > 0:
+            ax.set_xscale("log")
+        ax.set_xlim(median / _LONG_TAIL if ax.get_xscale() == "log" else 0, end)
         unit = labels.unit_of(durations["duration"], end)
         labels.set_ticks(ax.xaxis, unit)
         ax.set_xlabel(labels.with_unit("Duration", unit) if ax.get_xlabel() else "")
     when = labels.dated(durations, "start", "")
     return panels.finish(f"Paths that leave{when}" if when else "")
+
+
+def _draw_quantiles(panels: Panels, durations: xr.Dataset) -> None:
+    """Draw the interval of the median, and of any other quantiles, as a bar across each cumulative curve."""
+    (ax,), far = panels.axes, 10 * float(durations["duration"].max())
+    colours = [line.get_color() for line in ax.lines if line.get_gid() == "curve"]
+    others = np.ravel(durations.coords.get("level", ()))
+    for name, levels in (("median_duration", np.array([0.5])), ("duration_quantile", others)):
+        if (ends := labels.ends_of(durations, name)) and ends[0].size == len(colours) * levels.size:
+            low, high = (end.values.reshape(len(colours), -1) for end in ends)
+            for row, colour in enumerate(colours):
+                heights = levels + 0.012 * (row - (len(colours) - 1) / 2)
+                bars = heights, low[row], np.minimum(high[row], far)
+                ax.hlines(*bars, colors=[colour], lw=3, alpha=0.4, gid="interval")
+            panels.notes["90% interval"] = Line2D([], [], color=_GUIDE, lw=3, alpha=0.4)
 
 
 def _end_of_the_bulk(cumulative: xr.DataArray) -> float:
