@@ -34,8 +34,8 @@ LAYERS = [
     {"_tracks"},
     {"_results"},
     {"_linalg"},
-    {"_memory", "_positions", "_progress", "_arguments", "_threads"},
-    {"_jit", "_messages", "typing", "_units"},
+    {"_memory", "_positions", "_progress", "_arguments", "_threads", "_secrets"},
+    {"_jit", "_messages", "typing", "_units", "_version"},
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 FORBIDDEN = {"_linalg": {"xarray", "dask", "pandas"}}

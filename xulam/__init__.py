@@ -8,6 +8,7 @@ import typing as _typing
 
 from xulam import _accessor, typing  # noqa: F401
 from xulam._messages import XulamWarning
+from xulam._version import __version__ as __version__
 
 if _typing.TYPE_CHECKING:
     from xulam import datasets
@@ -17,7 +18,6 @@ if _typing.TYPE_CHECKING:
     from xulam._io.store import open_zarr
     from xulam._tracks.from_pairs import from_pairs
 
-__version__ = "0.3.0"
 __all__ = [
     "XulamWarning",
     "add_counts",

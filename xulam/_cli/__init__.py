@@ -13,7 +13,7 @@ import xulam
 from xulam._accessor.keywords import CoverKeywords, EndKeywords
 from xulam._cli.flags import parse_flags
 from xulam._cli.printing import report, say, summarise_chain, summarise_followed
-from xulam._io.secrets import hiding_secrets, public_name
+from xulam._secrets import hiding_secrets, public_name
 
 _NAMING = ("position", "time", "trajectory")
 

@@ -8,7 +8,7 @@ from typing import NoReturn, get_args
 
 import xulam
 from xulam._cells.options.defaults import DEFAULT_KIND
-from xulam._io.secrets import without_secrets
+from xulam._secrets import without_secrets
 from xulam.typing import CoveringKind
 
 _EXAMPLE = """\

@@ -6,7 +6,7 @@ import sys
 
 import xarray as xr
 
-from xulam._io.secrets import without_secrets
+from xulam._secrets import without_secrets
 from xulam._results.decisions import DECISIONS, endings
 from xulam._units import DAYS_PER_YEAR
 

@@ -15,7 +15,7 @@ import xulam
 from tests.io.readers.samples import WORLD, array, pairs, table
 from tests.io.store.samples import numbers
 from xulam._cli import main
-from xulam._io.secrets import public_name
+from xulam._secrets import public_name
 
 SECRET = "s3cr3t-t0ken"
 LOGIN = base64.b64encode(f"ann:{SECRET}".encode()).decode()

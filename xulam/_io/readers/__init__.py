@@ -21,7 +21,7 @@ from xulam._io.readers.parts import Part
 from xulam._io.readers.sources import Source, find
 from xulam._io.readers.text import dates
 from xulam._io.readers.web import explaining
-from xulam._io.secrets import hiding_secrets, secrets_of, without_secrets
+from xulam._secrets import hiding_secrets, secrets_of, without_secrets
 from xulam._tracks.chunks import chunked
 from xulam._tracks.detection.remembered import remembering
 from xulam._tracks.preparing import prepared

@@ -9,7 +9,7 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from xulam._io.readers import cf_time
-from xulam._io.secrets import hiding_secrets
+from xulam._secrets import hiding_secrets
 from xulam._tracks.detection import vocabulary
 
 Check = Callable[[tuple[int | slice, ...], np.ndarray], None]

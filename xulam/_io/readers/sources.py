@@ -17,9 +17,9 @@ from fsspec.utils import infer_compression
 
 from xulam._io.readers.text.lines import normalised
 from xulam._io.readers.web import download, web_options
-from xulam._io.secrets import public_name
 from xulam._memory import check_memory
 from xulam._messages import require
+from xulam._secrets import public_name
 
 _HEAD = 8
 ZARR_MARKS = ("zarr.json", ".zgroup", ".zmetadata")

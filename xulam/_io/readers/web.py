@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 from bs4 import BeautifulSoup
 from fsspec.asyn import sync
 
-from xulam._io.secrets import without_secrets
 from xulam._messages import require
+from xulam._secrets import without_secrets
 
 if TYPE_CHECKING:
     from aiohttp_retry import RetryClient

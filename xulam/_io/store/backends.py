@@ -15,9 +15,9 @@ from zarr.abc.store import Store
 from zarr.buffer import cpu
 from zarr.storage import FsspecStore, LocalStore, MemoryStore, ObjectStore
 
-from xulam._io.secrets import public_name
 from xulam._io.store.location import DiskLocation, IcechunkLocation, Location, S3Location
 from xulam._messages import require
+from xulam._secrets import public_name
 
 
 def locate(store: object, storage_options: dict[str, object] | None, *, writing: bool) -> Location:

@@ -17,7 +17,7 @@ from zarr.buffer import cpu, default_buffer_prototype
 from zarr.core.sync import sync
 from zarr.storage import FsspecStore, LocalStore, StorePath
 
-from xulam._io.secrets import hiding_secrets
+from xulam._secrets import hiding_secrets
 
 T = TypeVar("T")
 Document = dict[str, Any]

@@ -15,7 +15,6 @@ import xarray as xr
 import zarr
 from dask.base import tokenize
 
-from xulam._io.secrets import hiding_secrets
 from xulam._io.store import format_1, values
 from xulam._io.store.attributes import decode_attributes
 from xulam._io.store.backends import locate
@@ -29,6 +28,7 @@ from xulam._io.store.generations import (
 )
 from xulam._io.store.groups import SavedGroup, lost
 from xulam._io.store.location import METADATA, Document, Location
+from xulam._secrets import hiding_secrets
 from xulam.typing import Store
 
 _LARGEST_LOADED = 2**24

@@ -18,7 +18,6 @@ import numpy as np
 import xarray as xr
 from zarr.codecs import Crc32cCodec, ZstdCodec
 
-from xulam._io.secrets import hiding_secrets
 from xulam._io.store import values
 from xulam._io.store.attributes import encode_attributes
 from xulam._io.store.backends import locate
@@ -27,6 +26,7 @@ from xulam._io.store.groups import NewGroup
 from xulam._io.store.location import METADATA, Document, Location
 from xulam._io.store.read import stays_lazy
 from xulam._results.matrices import dense, is_sparse
+from xulam._secrets import hiding_secrets
 
 if TYPE_CHECKING:
     from sparse import SparseArray

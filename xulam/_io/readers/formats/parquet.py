@@ -18,8 +18,8 @@ from xulam._io.readers.sources import Source, damaged
 from xulam._io.readers.text import date_parts, dates, fields
 from xulam._io.readers.text.position_columns import subdivisions
 from xulam._io.readers.text.time_columns import read_times
-from xulam._io.secrets import hiding_secrets
 from xulam._messages import require
+from xulam._secrets import hiding_secrets
 from xulam._tracks.chunks import CHUNK
 from xulam._tracks.detection import vocabulary
 from xulam._tracks.preparing import points
