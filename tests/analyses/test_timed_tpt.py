@@ -18,6 +18,7 @@ from tests.analyses.flows import (
     seasonal,
     walk,
 )
+from tests.same_result import assert_same_result
 from xulam._chain.numerics import period_map
 
 A, B, C = np.array([0, 1]), np.array([7]), np.array([2, 3, 4, 5, 6, 8, 9, 10, 11])
@@ -162,7 +163,7 @@ def test_keeping_fewer_times_changes_no_number(options):
     thin = counts.ulam.tpt(SOURCE, TARGET, cycle="season", every="34D", **options)
     dim = "elapsed" if options else "phase"
     assert list(thin[dim].values[:3]) == [0, 35, 70]
-    xr.testing.assert_identical(thin, whole.sel({dim: thin[dim]}))
+    assert_same_result(thin, whole.sel({dim: thin[dim]}))
 
 
 def test_a_committor_of_1e_minus_60_keeps_its_digits(method):

@@ -4,6 +4,7 @@ import pytest
 import xarray as xr
 
 import xulam
+from tests.same_result import assert_same_result
 from tests.small_counts import joined, strip, worked
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chain drops", "ignore:All-NaN slice")
@@ -71,7 +72,7 @@ def test_from_counts_matches_columns_exits_and_entries_to_the_rows(labels, conve
     table = pd.DataFrame(matrix, rows, rows.rename("to_cell")).iloc[:, [2, 0, 1]]
     exits, entries = pd.Series([1, 2, 3], rows).iloc[::-1], pd.Series([4], rows[1:2])
     counts = xulam.from_counts(convert(table), lag=1, exits=convert(exits), entries=convert(entries))
-    xr.testing.assert_identical(counts, xulam.from_counts(matrix, lag=1, exits=[1, 2, 3], entries=[0, 4, 0]))
+    assert_same_result(counts, xulam.from_counts(matrix, lag=1, exits=[1, 2, 3], entries=[0, 4, 0]))
 
 
 def test_from_counts_never_matches_other_labels_silently():

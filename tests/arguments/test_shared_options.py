@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import xulam
+from tests.same_result import assert_same_result
 from xulam import XulamWarning
 from xulam._accessor.keywords import DESCRIPTIONS
 from xulam._following.options import FollowOptions
@@ -136,7 +137,7 @@ def test_a_bad_value_gets_the_same_error_everywhere(option, value, error, messag
 @pytest.mark.filterwarnings("ignore::xulam.XulamWarning")
 def test_a_float_with_a_whole_value_is_that_number(option):
     for name in taking(option):
-        xr.testing.assert_identical(call(name, **{option: 3.0}), call(name, **{option: 3}))
+        assert_same_result(call(name, **{option: 3.0}), call(name, **{option: 3}))
 
 
 @pytest.mark.parametrize("option", ["initial", "prior", "reinjection"])
@@ -145,7 +146,7 @@ def test_nan_and_absent_labels_are_no_amount(option):
     for name in taking(option):
         expected = call(name, **{option: zeros}, **with_horizon(name, option))
         for same in (np.where(zeros > 0, zeros, np.nan), labelled([2, np.nan, 1], [3, 5, 0])):
-            xr.testing.assert_identical(call(name, **{option: same}, **with_horizon(name, option)), expected)
+            assert_same_result(call(name, **{option: same}, **with_horizon(name, option)), expected)
 
 
 def trapped():

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 import xulam
+from tests.same_result import assert_same_result
 
 ABC = ("a", "b", "c")
 
@@ -97,7 +98,7 @@ def test_a_plane_of_other_variables_takes_their_names_and_keeps_its_polygons():
     ends = [(-30, -5), (5, 30)]
     for call in (counts.ulam.tpt, covered.ulam.follow):
         named = call(*({"salt": end, "temp": (-30, 30)} for end in ends))
-        assert named.identical(call(*({"y": end, "x": (-30, 30)} for end in ends)))
+        assert_same_result(named, call(*({"y": end, "x": (-30, 30)} for end in ends)))
     assert counts.ulam.chain().ulam.to_geopandas().area.min() > 0
 
 

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 
 import xulam
 from tests.analyses.flows import SEASONS, cells, normalised, random_pairs
+from tests.same_result import assert_same_result
 from xulam import XulamWarning
 
 pytestmark = pytest.mark.filterwarnings("error::xulam.XulamWarning")
@@ -87,7 +88,7 @@ def test_a_long_horizon_does_not_drift(initial):
 def test_a_period_has_the_steps_that_start_within_it(dim, labels, lag, repeat):
     ulam = cycling(dim, labels, lag).ulam
     ends = cells(0), cells(2)
-    xr.testing.assert_identical(ulam.tpt(*ends, cycle=dim), ulam.tpt(*ends, cycle=dim, repeat=repeat))
+    assert_same_result(ulam.tpt(*ends, cycle=dim), ulam.tpt(*ends, cycle=dim, repeat=repeat))
 
 
 def test_a_lag_may_skip_labels_or_outlast_the_cycle():

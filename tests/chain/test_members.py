@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import xulam
 from tests.chain.chains import WORKED
+from tests.same_result import assert_same_result
 from tests.small_counts import FIRST, FOURTH, joined, strip, with_tallies, worked
 from xulam._results.matrices import dense
 
@@ -128,7 +129,7 @@ def test_the_options_of_a_chain_hold_until_others_are_given():
     chain = jet().ulam.chain(component="closed", reinjection=FOURTH)
     assert_allclose(chain.ulam.tpt(FIRST, FOURTH, reinjection="data").transition_time, 2.5)
     again = chain.ulam.chain(reinjection="data")
-    xr.testing.assert_identical(again, jet().ulam.chain(component="closed"))
+    assert_same_result(again, jet().ulam.chain(component="closed"))
     with pytest.raises(ValueError, match="does not name one reinjection"):
         joined([again, again.ulam.chain(reinjection="uniform")], "run").ulam.chain()
 

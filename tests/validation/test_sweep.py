@@ -6,6 +6,7 @@ import shapely
 import xarray as xr
 
 import xulam
+from tests.same_result import assert_same_result
 
 LEFT, RIGHT = {"x": 0.45, "y": 0.45}, {"x": 1.55, "y": 0.45}
 BOX = {"x": (0, 2), "y": (0, 1)}
@@ -117,7 +118,7 @@ def test_cell_numbers_serve_one_covering(ds):
 def test_the_coordinates_of_a_sweep_repeat_it(ds):
     study = ds.ulam.sweep(LEFT, RIGHT, kind=["squares", "hexagons"], n=[18, 32], lag=["5D"])
     for kind in (study.kind, study.get_index("kind")):
-        xr.testing.assert_identical(ds.ulam.sweep(LEFT, RIGHT, kind=kind, n=study.n, lag=study.lag), study)
+        assert_same_result(ds.ulam.sweep(LEFT, RIGHT, kind=kind, n=study.n, lag=study.lag), study)
 
 
 def test_a_median_out_of_reach_warns(ds, monkeypatch):

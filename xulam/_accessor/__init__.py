@@ -3,6 +3,8 @@
 Each method imports its layer when called, which keeps ``import xulam`` quick.
 """
 
+import inspect
+
 import xarray as xr
 
 from xulam._accessor.chain_methods import ChainMethods
@@ -16,6 +18,7 @@ from xulam._accessor.skill_methods import SkillMethods
 from xulam._accessor.study_methods import StudyMethods
 from xulam._accessor.track_methods import TrackMethods
 from xulam._accessor.transport_methods import TransportMethods
+from xulam._results.history import with_history
 
 
 @xr.register_dataset_accessor("ulam")
@@ -44,6 +47,8 @@ class DatasetAccessor(
       ``tpt`` in place of ``follow``, and also ``basins``, ``pathways`` and ``timescales``.
     - On any result, call ``plot``, ``at``, ``to_grid`` or ``to_zarr``.
 
+    The attribute ``history`` of a result lists the calls that made it, with the version of xulam.
+
     Each method has its own help, as in ``help(ds.ulam.tpt)``. A name in it such as ``options.land`` is a
     section of the manual's page "Shared options", which is docs/options.md.
     """
@@ -52,6 +57,11 @@ class DatasetAccessor(
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self._obj = dataset
+
+
+for _name, _method in inspect.getmembers(DatasetAccessor, inspect.isfunction):
+    if not _name.startswith("_"):
+        setattr(DatasetAccessor, _name, with_history(_method))
 
 
 @xr.register_dataarray_accessor("ulam")

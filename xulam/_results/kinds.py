@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from xulam._results.amounts import with_cell_methods
+from xulam._results.standard_names import with_standard_names
 from xulam._results.status import ACTIVE, DISCONNECTED, EMPTY
 
 ATTRIBUTE = "xulam_result"
@@ -46,6 +47,8 @@ class ResultKind(StrEnum):
     SKILL = "skill"
 
     def mark(self, result: xr.Dataset) -> xr.Dataset:
+        if self is not ResultKind.COVER:  # A second longitude would hide that of the tracks from CF readers.
+            result = with_standard_names(result)
         return with_cell_methods(result).assign_attrs({ATTRIBUTE: self.value})
 
 

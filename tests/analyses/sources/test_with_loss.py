@@ -9,6 +9,7 @@ import xarray as xr
 
 import xulam
 from tests.analyses.sources.oceans import Ocean, seasonal
+from tests.same_result import assert_same_result
 from tests.small_counts import joined
 
 pytestmark = pytest.mark.filterwarnings("ignore::xulam.XulamWarning")
@@ -101,7 +102,7 @@ def test_lists_of_losses_broadcast_and_can_be_replaced():
 
 def test_a_second_call_keeps_what_it_does_not_name():
     twice = OCEAN.counts().ulam.with_loss(half_life="1D", beaching=SHARES).ulam.with_loss(half_life="9D")
-    xr.testing.assert_identical(twice, OCEAN.counts().ulam.with_loss(**LOSS))
+    assert_same_result(twice, OCEAN.counts().ulam.with_loss(**LOSS))
 
 
 def test_a_chain_keeps_its_options_but_not_its_old_probabilities():

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import xulam
 from tests import small_tracks as t
+from tests.same_result import assert_same_result
 
 pytestmark = pytest.mark.usefixtures("small_tasks")
 
@@ -137,20 +138,18 @@ def test_only_the_observations_that_are_used_need_a_weight():
     ds = t.as_array([WALKS[0], beaches, [], excluded])
     mass = xr.DataArray([2, 3, -999, np.nan], dims="trajectory").where(ds.lon.notnull() & ~ds.beached)
     expected = count(ds, xr.DataArray([2, 3, 1, 1], dims="trajectory"), absorbed="beached")
-    xr.testing.assert_identical(count(ds, mass, absorbed="beached"), expected)
+    assert_same_result(count(ds, mass, absorbed="beached"), expected)
 
 
 def test_a_table_may_have_no_weight_in_the_rows_that_are_not_used():
     tracks = [[*walk[:20], t.Fix(20, None), *walk[21:]] for walk in WALKS[:4]]
     ds = t.as_table(tracks).chunk(obs=9)
-    xr.testing.assert_identical(count(ds, ds.id.where(ds.lon.notnull())), count(ds, "id"))
+    assert_same_result(count(ds, ds.id.where(ds.lon.notnull())), count(ds, "id"))
 
 
 def test_a_column_of_a_table_must_be_constant_along_each_track():
     ds = t.as_table(WALKS[:4]).chunk(obs=50)
-    xr.testing.assert_identical(
-        count(ds, ds.id / 7), count(ds, by_id(None, WALKS[:4], t.ids_of(WALKS[:4]) / 7))
-    )
+    assert_same_result(count(ds, ds.id / 7), count(ds, by_id(None, WALKS[:4], t.ids_of(WALKS[:4]) / 7)))
     for changing in (np.r_[np.ones(159), 0], 1 + np.arange(160) // 50):
         with pytest.raises(ValueError, match="changes along one trajectory"):
             count(ds, xr.DataArray(changing, dims="obs"))
@@ -161,7 +160,7 @@ def test_labels_are_matched_with_the_ids_or_refused():
     expected = count(ds, "mass")
     series = pd.Series([3.0, 1, 2, 9], pd.Index([114, 100, 107, 5], name="traj"))
     for same in (ds.mass[::-1], ds.mass[::-1].chunk(1), series.to_xarray()):
-        xr.testing.assert_identical(count(ds, same), expected)
+        assert_same_result(count(ds, same), expected)
     with pytest.raises(ValueError, match="no value for some trajectories, such as 100"):
         count(ds, series.reset_index(drop=True).to_xarray())
     with pytest.raises(ValueError, match="lists an id twice"):
@@ -198,7 +197,7 @@ def test_weighted_counts_are_added_to_plain_ones_and_stored(sparse, tmp_path):
     xulam.add_counts([drifters, lazy]).ulam.to_zarr(tmp_path / "sum.zarr")
     total = xulam.open_zarr(tmp_path / "sum.zarr")
     together = count(ds, xr.DataArray([1] * 10 + [0.25] * 20, dims="trajectory"))
-    xr.testing.assert_identical(total.drop_vars("checksum").as_numpy(), together.drop_vars("checksum"))
+    assert_same_result(total.drop_vars("checksum").as_numpy(), together.drop_vars("checksum"))
     xr.testing.assert_equal(total.ulam.timescales(1), together.ulam.timescales(1))
 
 

@@ -11,6 +11,7 @@ import xarray as xr
 import xulam
 from tests.cells.shores import CARIBBEAN, PACIFIC, PANAMA, wandering
 from tests.io.store.samples import assert_same
+from tests.same_result import assert_same_result
 from xulam._cells.land import gshhg
 
 COVERS = {
@@ -37,7 +38,7 @@ def test_a_round_trip_needs_no_coastline(kind, tmp_path, monkeypatch):
     counts.ulam.to_zarr(tmp_path / "counts")
     tracks.to_netcdf(tmp_path / "tracks.nc")
     assert_same(stored := xulam.open_zarr(tmp_path / "counts"), counts)
-    xr.testing.assert_identical(tracks.ulam.cover(stored).ulam.transitions("1D").compute(), counts)
+    assert_same_result(tracks.ulam.cover(stored).ulam.transitions("1D").compute(), counts)
     with xr.open_dataset(tmp_path / "tracks.nc") as opened:
         np.testing.assert_array_equal(opened.ulam.transitions("1D").counts, counts.counts)
 

@@ -8,6 +8,7 @@ import xarray as xr
 from xulam._cells.coordinates import check_same_covering
 from xulam._chain.counts.loss_record import loss_digests
 from xulam._chain.counts.variables import WEIGHTED, check_layout
+from xulam._results.history import with_history
 from xulam._results.kinds import ResultKind
 from xulam._results.matrices import Array, is_sparse
 from xulam._results.names import CHAIN, COVERING, LOSS, SUMMED
@@ -15,6 +16,7 @@ from xulam._tracks.lags import read_lag
 from xulam._units import describe
 
 
+@with_history
 def add_counts(counts: Iterable[xr.Dataset]) -> xr.Dataset:
     """Add the counts from several files, years or runs, after checking that they belong together.
 

@@ -16,6 +16,7 @@ from xulam._cells.kinds.polygons import Polygons
 from xulam._cells.values.amounts import by_label, is_labelled
 from xulam._chain.counts.probabilities import implied_exits
 from xulam._chain.counts.variables import check_values, counts_dataset
+from xulam._results.history import with_history
 from xulam._results.matrices import Array, dense, is_sparse, stack
 from xulam._tracks.durations import given_lag
 from xulam.typing import Duration, Geometry
@@ -23,6 +24,7 @@ from xulam.typing import Duration, Geometry
 MOST_CELLS = 50_000_000
 
 
+@with_history
 def from_counts(
     counts: ArrayLike | scipy.sparse.sparray | scipy.sparse.spmatrix | str | os.PathLike[str],
     *,
