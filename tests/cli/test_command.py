@@ -25,13 +25,6 @@ JOB = [*CELLS, "--source", "lon=-1.5,lat=0.5", "--target", "lat=1.2:1.8,lon=-0.8
 CHAIN = [*JOB, "--method", "tpt", "--lag", "1D"]
 
 
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    RING.to_csv("ring.csv", index=False)
-    return tmp_path
-
-
 def days(printed):
     return float(re.search(r"time +([\d.]+) days", printed)[1])
 

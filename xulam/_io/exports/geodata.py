@@ -27,6 +27,13 @@ def to_geopandas(obj: xr.Dataset | xr.DataArray) -> "GeoDataFrame":
     obj = on_cells(obj) if isinstance(obj, xr.DataArray) else obj
     dataset = obj if isinstance(obj, xr.Dataset) else _as_dataset(obj)
     dim, shapes, crs = _geometries(dataset)
+    frame = to_table(dataset, dim)
+    repeats = len(frame) // max(len(shapes), 1)
+    return geopandas.GeoDataFrame(frame, geometry=np.tile(shapes, repeats), crs=crs, copy=False)
+
+
+def to_table(dataset: xr.Dataset, dim: str) -> pd.DataFrame:
+    """The variables on ``dim`` as columns, with ``dim`` as the last level of the index."""
     table = _table(_causes_as_columns(dataset), dim)
     others = [name for name in table.dims if name != dim]
     frame = table.to_dataframe(dim_order=[*others, dim])
@@ -35,8 +42,7 @@ def to_geopandas(obj: xr.Dataset | xr.DataArray) -> "GeoDataFrame":
     if others:
         levels = [_days(level) if level.dtype.kind == "m" else level for level in frame.index.levels]
         frame.index = frame.index.set_levels(levels)
-    repeats = len(frame) // max(len(shapes), 1)
-    return geopandas.GeoDataFrame(frame, geometry=np.tile(shapes, repeats), crs=crs, copy=False)
+    return frame
 
 
 def to_xvec(obj: xr.Dataset | xr.DataArray) -> xr.Dataset | xr.DataArray:

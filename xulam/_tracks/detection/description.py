@@ -62,12 +62,18 @@ def _facts(ds: xr.Dataset) -> dict[str, str]:
         ds, layout = (ds, recorded(ds)) if is_covered else find_tracks(ds)
     except ValueError as error:
         return facts | {"no trajectories detected": str(error)}
+    return layout_facts(ds, layout) | facts
+
+
+def layout_facts(ds: xr.Dataset, layout: Layout) -> dict[str, str]:
+    """The layout of some tracks, and the variables that are used."""
+    facts = {}
     size = f"{ds[layout.x].size:,} observations"
     if layout.trajectory_dim is not None:
         size += f" of {ds.sizes[layout.trajectory_dim]:,} trajectories"
     ids = "no ids" if layout.trajectory is None else repr(layout.trajectory)
     if flags := find_flags(ds, layout):
-        facts = {"flags": f"{listing(flag.name for flag in flags)}, for bad positions or times"} | facts
+        facts = {"flags": f"{listing(flag.name for flag in flags)}, for bad positions or times"}
     return {
         "layout": _arrangement(layout),
         "size": size,
