@@ -97,9 +97,9 @@ class TransportMethods:
                 ``likelihood`` and ``evidence`` round to 0. An impossible origin holds ``-inf``.
             ``evidence_low``, ``evidence_high``, ``log_evidence_low``, ``log_evidence_high``
                 From tracks, the ends of the 90% intervals. See :ref:`options.intervals`.
-            ``find_evidence(find)``
-                Only for a table. The evidence of each find alone. The coordinates ``find_time``,
-                ``find_lon`` and so on repeat the table.
+            ``find_evidence(find)``, ``find_evidence_low(find)``, ``find_evidence_high(find)``
+                Only for a table. The evidence of each find alone and, from tracks, its interval. The
+                coordinates ``find_time``, ``find_lon`` and so on repeat the table.
             ``released_posterior(released)``
                 Only for a range of dates. The probability that the release was on each date.
             ${status}

@@ -43,7 +43,7 @@ def report_contents(ds: xr.Dataset, geographic: bool | None) -> None:
 
 def report_decisions(ds: xr.Dataset, keywords: dict[str, Any]) -> None:
     """This surveys and screens the tracks as a forecast does, but moves no mass."""
-    legs = JoinedModel(ds, {"where": True} | keywords).legs
+    legs = JoinedModel(ds, {"where": True} | keywords, {}).legs
     sums = dask.compute(*(group.sums() for group in legs.by_group()))
     census, used = sum((each.census for each in sums), Census()), sum(each.total("fixes") for each in sums)
     tracks = sum(each.total("tracks") for each in sums)
