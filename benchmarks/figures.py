@@ -21,7 +21,7 @@ from benchmarks import sketches
 from benchmarks.bench_following import GULF
 from benchmarks.flows import FLOWS, truth
 from benchmarks.harness import real_data
-from benchmarks.stores import DOMAIN, SOURCE, TARGET
+from benchmarks.stores import DOMAIN
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 CELLS = [25, 50, 100, 200, 500, 1000, 2000]
@@ -65,9 +65,8 @@ def paths_to_the_gulf() -> None:
     drifters = xulam.open_trajectories(real_data("gdp_tracks.nc")).load()
     routes = drifters.ulam.sample_paths(*GULF, 5000, domain=DOMAIN)
     save(routes.ulam.plot(), "routes.png")
-    counts = drifters.ulam.cover(n=500, domain=DOMAIN).ulam.transitions("5D")
-    ax = counts.ulam.tpt(SOURCE, TARGET).ulam.plot("reactive_density", arrows=True, root=3)
-    save(ax.figure, "reactive-density.png", dpi=120)
+    spill = drifters.ulam.push_forward(GULF[0], "360D", every="120D", domain=DOMAIN)
+    save(spill.ulam.plot(), "forecast.png")
 
 
 def concepts() -> None:
