@@ -65,7 +65,7 @@ def paths_to_the_gulf() -> None:
     drifters = xulam.open_trajectories(real_data("gdp_tracks.nc")).load()
     routes = drifters.ulam.sample_paths(*GULF, 5000, domain=DOMAIN)
     save(routes.ulam.plot(), "routes.png")
-    spill = drifters.ulam.push_forward(GULF[0], "360D", every="120D", domain=DOMAIN)
+    spill = drifters.ulam.push_forward(GULF[0], "360D", domain=DOMAIN)
     save(spill.ulam.plot(), "forecast.png")
 
 

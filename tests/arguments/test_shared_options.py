@@ -22,6 +22,7 @@ NEEDED = {
     "observed": RIGHT,
     "region": LEFT,
     "regions": [LEFT, RIGHT],
+    "sites": [LEFT, RIGHT],
     "initial": LEFT,
     "release": LEFT,
     "duration": "20D",
@@ -33,7 +34,10 @@ NEEDED = {
 }
 METHODS = {name: method for name, method in inspect.getmembers(xr.Dataset.ulam) if name[0] != "_"}
 ON_RAW_TRACKS = ("cover", "sweep")
-ON_COVERED_TRACKS = ("transitions", "influence", "markov_test", "follow", "sample_paths", "simulate", "skill")
+ON_COVERED_TRACKS = (
+    *("transitions", "influence", "markov_test"),
+    *("follow", "sample_paths", "simulate", "skill", "travel_times"),
+)
 
 
 def taking(option):
@@ -48,7 +52,10 @@ def gyre():
 
 
 def call(name, tracks=None, **options):
-    """The named method, with whatever else it needs, at the step where it belongs."""
+    """The named method, with whatever else it needs, at the step where it belongs.
+
+    A question that both answer goes to the tracks if it has one of their options, and else to the counts.
+    """
     obj = gyre() if tracks is None else tracks
     parameters = inspect.signature(METHODS[name]).parameters
     needed = {key: NEEDED[key] for key, p in parameters.items() if p.default is p.empty and key != "self"}
@@ -60,7 +67,7 @@ def call(name, tracks=None, **options):
         needed |= {"method": "follow"} if "max_leg" in options else {}
     elif "where" not in options:
         obj = obj.ulam.cover(**CELLS)
-        if name not in ON_COVERED_TRACKS:
+        if name not in ON_COVERED_TRACKS and not options.keys() & DESCRIPTIONS.keys():
             obj = obj.ulam.transitions("5D")
         if name == "geography":
             obj = obj.ulam.tpt(LEFT, RIGHT)
@@ -171,9 +178,11 @@ def holed():
     ],
 )
 def test_every_analysis_warns_of_the_same_fault_once(tracks, message):
-    for name in taking("component") + (taking("max_leg") if tracks is not trapped else []):
+    calls = [(name, {"component": "largest"} if tracks is trapped else {}) for name in taking("component")]
+    calls += [(name, {"max_gap": "20D"}) for name in taking("max_leg") if tracks is not trapped]
+    for name, options in calls:
         with pytest.warns(XulamWarning, match=message) as caught:
-            call(name, tracks(), **({"component": "largest"} if tracks is trapped else {}))
+            call(name, tracks(), **options)
         assert sum(message[-12:].replace("\\", "") in str(each.message) for each in caught) == 1, name
 
 
@@ -206,7 +215,7 @@ def test_a_keyword_that_a_call_does_not_take_is_refused(name, keyword):
 
 def test_each_shared_keyword_reaches_an_object_of_options():
     """A keyword that no object has a field for would be accepted, and then ignored."""
-    keywords = dict.fromkeys(DESCRIPTIONS, 1)
+    keywords = dict.fromkeys(DESCRIPTIONS.keys() - {"resample", "seed"}, 1)  # Each model reads those itself.
     assert FollowOptions.of(keywords).given() == keywords
 
 

@@ -224,6 +224,23 @@ def test_bad_questions_get_clear_errors(gyre):
         assert summer.ulam.push_forward(SOURCE, "3D").lost.sel(cause="unresolved")[-1] == 1
 
 
+@pytest.mark.parametrize(
+    ("question", "arguments"),
+    [
+        ("push_forward", (WEST, "10D")),
+        ("hitting_time", (EAST,)),
+        ("residence_time", (WEST,)),
+        ("connectivity", ([WEST, EAST], "10D")),
+        ("travel_times", ([WEST, EAST],)),
+        ("durations", (WEST, EAST)),
+    ],
+)
+def test_tracks_of_one_fix_are_refused_for_that_reason(question, arguments):
+    starts = xulam.datasets.double_gyre(60, 2).isel(obs=[0]).ulam.cover(n=5)
+    with pytest.raises(ValueError, match="No track has two observations"):
+        getattr(starts.ulam, question)(*arguments)
+
+
 def test_a_region_may_bound_any_variable_of_the_tracks():
     tracks = covered([[0.5, 0.5, 0.5]] * 2, [0, 1, 2], temp=[[5, 9, 20], [5, 20, 9]])
     for warm in ({**SOURCE, "temp": (15, 30)}, tracks.temp > 15):

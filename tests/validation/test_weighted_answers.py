@@ -92,7 +92,7 @@ def test_a_sweep_with_whole_weights_is_that_of_repeated_tracks(method):
     found = gyre().ulam.sweep(WEST, EAST, weights="times", **options)
     assert_close(found, repeated().ulam.sweep(WEST, EAST, **options), [*OF_THE_SAMPLE, "fewest_pairs"])
     present = gyre().isel(trajectory=TIMES > 0).ulam.sweep(WEST, EAST, **options)
-    for name in {"fewest_pairs", *OF_THE_SAMPLE[2:]} & set(found):
+    for name in {"fewest_pairs", *OF_THE_SAMPLE[-2:]} & set(found):
         xr.testing.assert_equal(found[name], present[name])
 
 

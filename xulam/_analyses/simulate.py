@@ -56,7 +56,7 @@ def simulate(
         legs = with_max_leg(legs, question.max_leg)  # Each particle then follows its own track to the end.
     near = StartDate.of(legs.question, date)
     (estimate,) = Estimate.of(legs)
-    check_tracks(estimate)
+    check_tracks(estimate.legs, estimate.sums)
     held, random = in_memory(legs, near), np.random.default_rng(seed)
     chances = start_chances(legs, held, initial)
     stitched = stitch(

@@ -25,9 +25,8 @@ MOST_BIAS = 0.1
 _DAYS_A_MONTH = DAYS_PER_YEAR / 12
 
 
-def check_tracks(estimate: Estimate) -> None:
-    sums = estimate.sums
-    check_steps(estimate.legs, sums.census, *(sums.total(name) > 0 for name in ("fixes", "tracks", "steps")))
+def check_tracks(legs: Legs, sums: LegSums) -> None:
+    check_steps(legs, sums.census, *(sums.total(name) > 0 for name in ("fixes", "tracks", "steps")))
 
 
 def check_steps(legs: Legs, census: Census, has_fixes: bool, inside: bool, has_steps: bool) -> None:
@@ -65,8 +64,8 @@ def check_steps(legs: Legs, census: Census, has_fixes: bool, inside: bool, has_s
 
 def check_paths(estimate: Estimate) -> None:
     """Refuse a question that has no path, and say which link is missing."""
-    check_tracks(estimate)
     sums = estimate.sums
+    check_tracks(estimate.legs, sums)
     if both := sums.in_zone(SOURCE | TARGET).sum():
         raise Unsolvable(
             f"The source and the target overlap: {both:,} observations lie in both. Move them apart or, if "

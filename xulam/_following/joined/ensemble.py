@@ -148,7 +148,9 @@ class JoinedEnsemble(Ensemble[JoinedProcess]):
             [report for index, report in self._reports.items() if index not in self.failed],
         )
         tracks = model.legs.question.survey.tracks
-        warn_of_tracks(self._scans.census, self._scans.census.usable, len(tracks) * tracks.weight)
+        if "tracks" not in model.warned_of:
+            model.warned_of.add("tracks")
+            warn_of_tracks(self._scans.census, self._scans.census.usable, len(tracks) * tracks.weight)
         share = max(np.max(report.unresolved) for report in reports)
         if share > MOST_UNRESOLVED and self._question.places is None and self._question.source is None:
             warn(
@@ -157,7 +159,9 @@ class JoinedEnsemble(Ensemble[JoinedProcess]):
                 "unresolved. Use longer tracks, or release some where these end."
             )
         days = max([*self._question.times, *(report.lasting for report in reports)])
-        if message := months_warning(model.legs.question.months_observed(None), days, model.date):
+        message = months_warning(model.legs.question.months_observed(None), days, model.date)
+        if message and "months" not in model.warned_of:
+            model.warned_of.add("months")
             warn(message)
 
     def dataset(self, kind: ResultKind, variables: Variables, coords: Variables) -> xr.Dataset:

@@ -11,6 +11,7 @@ import xarray as xr
 from xulam._arguments import random_seed
 from xulam._cells.earlier_cover import is_covered
 from xulam._following.cell_choice import ask
+from xulam._following.diagnosis import check_tracks
 from xulam._following.forecast_cells import forecast_legs, with_max_leg
 from xulam._following.joined.ensemble import JoinedEnsemble
 from xulam._following.joined.resolution import Sampling
@@ -49,6 +50,8 @@ class JoinedModel(Model):
         self.has_units, self.is_raw = stream.clock.has_units, not is_covered(tracks)
         self.is_rough = False
         """Whether the members are the replicates from which the intervals come."""
+        self.warned_of: set[str] = set()
+        """One question may make many ensembles, and each fault of the data is reported once."""
 
     @cached_property
     def legs(self) -> Legs:
@@ -86,6 +89,7 @@ class JoinedModel(Model):
     def cells_with_data(self) -> tuple[Mask, Mask]:
         """The cells in which a leg starts, and those that have any fix. This reads the tracks."""
         sums = self.legs.sums().compute()
+        check_tracks(self.legs, sums)
         return self.legs.classes.cell_sums(sums.starting_legs()) > 0, sums.fixes.any(axis=1)
 
     def region(self, given: object, name: str) -> CellRegion:

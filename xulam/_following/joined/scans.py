@@ -55,8 +55,9 @@ class Scans:
 
     def keep(self, subset: Subset, tally: Tally) -> None:
         inside, counter = bool(tally.totals.seen.any()), self._counter(subset)
-        has_fixes = inside or len(self.legs.question.survey.tracks) > 0
-        check_steps(self.legs, tally.census, has_fixes, inside, bool(tally.totals.fixes.any()))
+        tracks = self.legs.question.survey.tracks
+        has_steps = bool(tally.totals.fixes.any() and (tracks["span"] > 0).any())
+        check_steps(self.legs, tally.census, inside or len(tracks) > 0, inside, has_steps)
         self._censuses[subset.group] = tally.census
         for old in list(self._joins)[: 1 - _KEPT]:
             del self._joins[old]

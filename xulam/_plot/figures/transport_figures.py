@@ -96,7 +96,7 @@ def draw_hitting_time(result: xr.Dataset, options: Options) -> Drawn:
     if "arrival_density" in result and options.col is None and is_wide:
         arrivals = labels.as_chance(result["arrival_density"], "Share of the arrivals")
         arrivals = arrivals.where(arrivals > 0).drop_vars(["in_initial", "in_avoid"], errors="ignore")
-        title = "Where the target is first reached"
+        title = "Place of arrival"
         layers.append(Layer(arrivals, {"vmin": 0}, title=title, window=window_of(arrivals.notnull())))
     charts = []
     if result.sizes.get("within", 1) > 1 and "arrival_probability" in result:

@@ -122,7 +122,7 @@ def _of_each_group(
     found, failures = [], []
     for estimate in estimates:
         try:
-            check_tracks(estimate)
+            check_tracks(estimate.legs, estimate.sums)
             found.append(_scored(estimate.legs, days, lag, seed))
         except Unsolvable as error:
             if (groups := estimate.legs.question.groups) is None:

@@ -33,10 +33,8 @@ def read_sheets(source: Source, hints: Hints, wanted: Sequence[str] | None) -> d
             and sheet.typ == calamine.SheetTypeEnum.WorkSheet
         ]
         # Empty rows are kept, so that a line in an error message is the row of that number in the sheet.
-        sheets = {
-            name: _as_text(book.get_sheet_by_name(name).to_python(skip_empty_area=False))
-            for name in wanted or visible
-        }
+        chosen = (book.get_sheet_by_name(name, load_merged_cells=False) for name in wanted or visible)
+        sheets = {sheet.name: _as_text(sheet.to_python(skip_empty_area=False)) for sheet in chosen}
     except calamine.PasswordError as error:
         raise ValueError("The workbook is protected by a password. Save a copy without one.") from error
     except calamine.CalamineError as error:
