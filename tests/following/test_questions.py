@@ -119,6 +119,15 @@ def crossings(arrives, **more):
     return covered([[0.5, 2.5 if each else 0.5] for each in arrives], [0, 1], **more)
 
 
+@pytest.mark.filterwarnings("ignore::xulam.XulamWarning")
+def test_tracks_outside_the_domain_do_not_make_thin_data_rich():
+    few, domain = xulam.datasets.double_gyre(40, 200), {"x": (0, 2), "y": (0, 1)}
+    far = xulam.datasets.double_gyre(2000, 200, seed=1)
+    both = xr.concat([few, far.assign(x=far.x + 10, trajectory=far.trajectory + 40)], "trajectory")
+    for tracks in (few, both):
+        assert "after at most" in tracks.ulam.push_forward(WEST, "20D", domain=domain).attrs["joins"]
+
+
 def test_the_interval_of_a_link_is_binomial_and_above_0_if_no_track_takes_it():
     places = {"middle": {"x": (1, 2), "y": (0, 1)}, "far": TARGET}
     with pytest.warns(xulam.XulamWarning, match="no part of a cell with data"):

@@ -1,6 +1,7 @@
 """The map of a forecast: its scale, its frame, its regions, and its cells with little data."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 import xarray as xr
@@ -137,3 +138,13 @@ def test_numbers_are_rounded_as_a_person_would():
     assert labels.tick_texts(days([3285, 3290])) == ["8.99 years", "9.01 years"]
     shares = (0, 1.2e-12, 0.00234, 0.0834, 0.9991, 1)
     assert list(map(labels.percent, shares)) == ["0%", "under 0.01%", "0.2%", "8.3%", "over 99%", "100%"]
+
+
+@pytest.mark.filterwarnings("ignore::xulam.XulamWarning")
+def test_the_map_of_an_origin_shows_a_find_that_is_far_from_it():
+    covered = xulam.datasets.double_gyre(300, 100).ulam.cover("squares", size=0.125)
+    finds = pd.DataFrame({"x": [1.1], "y": [0.2], "time": ["2001-04-01"]})
+    prior = {"x": (1.6, 1.9), "y": (0.6, 0.9)}
+    ax = covered.ulam.origins(finds, released="2001-01-01", prior=prior).ulam.plot()
+    assert 0.5 < ax.get_xlim()[0] < 1.1
+    assert ax.get_ylim()[0] < 0.2

@@ -73,13 +73,22 @@ def _step(question: TrackQuestion) -> float:
     return float(np.median(ticks[ticks > 0]))
 
 
+def _tracks_inside(fitter: CellFitter) -> float:
+    """The positions of the mean group in the domain, counted in whole tracks."""
+    survey = fitter.question.survey
+    tracks, passing, inside = (
+        len(each) * each.weight for each in (survey.tracks, survey.passing, survey.inside)
+    )
+    return tracks * fitter.positions / max(passing, inside)
+
+
 def _crossing_if_thin(fitter: CellFitter, cells: Covering) -> float | None:
     """The ticks in which a typical track crosses a cell, or None unless the data is thin and on a map."""
     question = fitter.question
     inside, tracks, layout = question.survey.inside, question.survey.tracks, question.tracks.stream.layout
-    if len(layout.position) != 2 or len(tracks) * tracks.weight >= _ENOUGH_TRACKS * cells.n_cells:
+    if len(layout.position) != 2 or not len(inside) or not (tracks["exit_ticks"] > 0).any():
         return None
-    if not len(inside) or not (tracks["exit_ticks"] > 0).any():
+    if _tracks_inside(fitter) >= _ENOUGH_TRACKS * cells.n_cells:
         return None
     labels, speeds = cells.locate(inside["x"], inside["y"]), np.hypot(*inside["velocities"][:, :2].T)
     if not (known := (labels >= 0) & (speeds > 0)).any():

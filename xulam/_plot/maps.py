@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import shapely
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
@@ -45,6 +46,8 @@ class Layer:
     window: Window | None = None
     mass: str = ""
     """For a mass, the words that follow "90%" in the legend. `masses.py` then sets the defaults."""
+    framed: tuple[shapely.Geometry, ...] = ()
+    """What the window of a mass must show, besides the mass and the regions."""
 
 
 def current_of(result: xr.Dataset | xr.DataArray, options: Options, default: bool) -> xr.DataArray | None:

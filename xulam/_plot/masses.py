@@ -62,7 +62,7 @@ def as_mass(layer: Layer, options: Options) -> Layer:
         doubted = (mass[UNDERSAMPLED].variable & densest(mass, _VISIBLE).variable).transpose(*mass.dims)
         doubted.attrs = mass[UNDERSAMPLED].attrs
         layer = replace(layer, values=layer.values.assign_coords({UNDERSAMPLED: doubted}))
-    layer = replace(layer, window=window_of(bulk))
+    layer = replace(layer, window=window_of(bulk, layer.framed))
     if not has_map or layer_names(mass):
         return layer
     areas = {share: densest(mass, share) for share in _CONTOURS}

@@ -53,15 +53,15 @@ def window_around(boxes: NDArray[np.float64], geographic: bool) -> Window:
     return np.r_[low, high]
 
 
-def window_of(marked: xr.DataArray) -> Window | None:
-    """A window around the user's regions, and the cells that any member marks.
+def window_of(marked: xr.DataArray, others: Sequence[shapely.Geometry] = ()) -> Window | None:
+    """A window around the user's regions, any other shapes, and the cells that any member marks.
 
     It is None, for all the cells, if it would show nearly all of them anyway.
     """
     if "polygon" not in marked.coords or "cell" not in marked.dims or not marked.any():
         return None
     polygons, geographic = polygons_of(marked), is_geographic(marked)
-    shapes = list(polygons[marked.any([dim for dim in marked.dims if dim != "cell"]).values])
+    shapes = [*others, *polygons[marked.any([dim for dim in marked.dims if dim != "cell"]).values]]
     for name, coord in marked.coords.items():
         if name in _FRAMED and has_own_outline(coord):
             shapes.append(shapely.from_wkt(coord.attrs[OUTLINE]))

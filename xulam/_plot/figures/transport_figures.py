@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import shapely
 import xarray as xr
 from matplotlib import dates
 from matplotlib.axes import Axes
@@ -36,7 +37,7 @@ def draw_origins(origins: xr.Dataset, options: Options) -> Drawn:
     if (points := _finds(origins)) is not None:
         if not lacks_polygons(origins):  # The marks of the finds replace the outline of their cells.
             layer = replace(layer, values=layer.values.drop_vars("in_observed", errors="ignore"))
-        layer = replace(layer, overlays=(partial(_mark_finds, points),))
+        layer = replace(layer, overlays=(partial(_mark_finds, points),), framed=tuple(shapely.points(points)))
     if "released_posterior" in origins and "released" in origins.dims:
         return draw_overview([layer], options, charts=[partial(_draw_release, origins["released_posterior"])])
     if "elapsed_posterior" not in origins:
