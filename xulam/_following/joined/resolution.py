@@ -20,6 +20,8 @@ _ROUGH_STEPS, _ROUGH_STEPS_A_TRACK = 12, 6
 """The same for the replicates, of which only the scatter is used."""
 MOST_LEGS, ROUGH_LEGS = 2e6, 1.2e5
 """So many legs are enough for an answer on cells of xulam's choice, and for a replicate."""
+_FEWEST_LEGS = 3
+"""Each track still starts so many, so that they do not all start where it was released."""
 _SOURCES_FOR_FREE = 64
 _LEGS_A_TRACK = 5
 """Legs that `max_leg` cuts are equally long, and need fewer bins. So many of them count as a track."""
@@ -89,7 +91,7 @@ class Sampling:
 
     def thinning(self, legs: float) -> int:
         """One fix of so many gives about this number of legs. Neighbouring legs share most of their luck."""
-        return int(max(min(self.fixes / legs, self.length / self.step / _ROUGH_STEPS), 1))
+        return int(max(min(self.fixes / legs, self.length / self.step / _FEWEST_LEGS), 1))
 
     def passage(self, *, is_rough: bool) -> Mode:
         length = self.length / self.step
