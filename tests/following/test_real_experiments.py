@@ -132,6 +132,16 @@ def test_dead_ends_leave_the_estimate_and_open_the_interval():
     assert 4.5 < paths.transition_time_low < 5
 
 
+def test_a_few_tracks_that_end_where_no_other_has_been_leave_the_interval_closed():
+    x, times = [[0.5, 2.5]] * 12, [[0, 4], [0, 6]] * 6
+    paths = covered(x + [LEAVES] * 3, times + [[0, 4]] * 3).ulam.follow(SOURCE, TARGET)
+    assert paths.unresolved_paths == 3
+    assert 5 < paths.transition_time_high < 6
+    with pytest.warns(XulamWarning, match="0.33 meet a dead end"):
+        paths = covered(x + [LEAVES] * 4, times + [[0, 4]] * 4).ulam.follow(SOURCE, TARGET)
+    assert paths.transition_time_high == np.inf
+
+
 def cohorts(n, size):
     """Tracks that cross at once. All those that start on one day take equally long."""
     days = np.repeat(np.random.default_rng(0).uniform(8, 12, n), size)

@@ -52,17 +52,18 @@ class Joined:
         )
 
     @cached_property
-    def unresolved(self) -> float:
-        """The number of departures from the source that end where no run of legs reaches any end."""
+    def unresolved(self) -> Vector:
+        """The departures from the source that stop in each class from which no run of legs reaches an end."""
         n, back = self.n, self._numbers[: self.n, : self.n].T.tocsr()
         ends = (self._numbers @ np.append(np.zeros(n), np.ones(3)))[:n] > 0
         reached, goes_on = self.reached(), reachable(back, ends)
         dead = reached & ~goes_on
-        chance, before = np.append(dead, np.zeros(3)), reached & goes_on & reachable(back, dead)
+        carried, before = np.append(np.zeros(n), 1.0), reached & goes_on & reachable(back, dead)
         if before.any():
-            entering = (self._numbers @ chance)[:n][before] / self._totals[:n][before]
-            chance[:n][before] = self._solver_on(before, 1).solve(entering)
-        return float((self._numbers @ chance)[n])
+            arriving = (self._numbers.T @ carried)[:n][before]
+            joined = self._solver_on(before, 1).solve_transposed(arriving)
+            carried[:n][before] = joined / self._totals[:n][before]
+        return (self._numbers.T @ carried)[:n] * dead
 
     def _only(self, state: int) -> Vector:
         return (np.arange(self.n + 3) == self.n + state).astype(float)

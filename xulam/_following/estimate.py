@@ -26,6 +26,8 @@ VISITS = 30
 MOST_SUMS = 2**23
 """Replicates are followed in batches that hold at most this many sums over legs, to bound the memory."""
 MOST_AT_ONCE = 100
+_FEW = 3
+"""So many visits to a class may all end there by chance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,8 +89,13 @@ class Estimate:
 
     @property
     def dead_ends(self) -> float:
-        """The paths that meet a dead end, for each that reaches the target."""
-        return self.forward.unresolved / self.forward.expected
+        """The paths that meet a dead end, for each that reaches the target.
+
+        A few tracks may end by chance where no other has been, so the largest such dead end is left out.
+        """
+        cell_sums = self.legs.classes.cell_sums
+        unresolved, is_lone = cell_sums(self.forward.unresolved), cell_sums(self.sums.visits() > _FEW) == 0
+        return max(unresolved.sum() - unresolved[is_lone].max(initial=0), 0) / self.forward.expected
 
     def certainty(self, weighed: Weighed) -> Found:
         """The numbers that say how far the time holds. They are the same for all replicates."""
@@ -103,7 +110,7 @@ class Estimate:
             "n_beached": self.sums.census.beached,
             "n_at_edge": self.sums.census.at_edge,
             "n_cohorts": self.n_cohorts,
-            "unresolved_paths": self.forward.unresolved,
+            "unresolved_paths": self.forward.unresolved.sum(),
             "months_observed": 0 if self.months is None else self.months.size,
         }
 

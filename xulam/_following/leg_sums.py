@@ -49,7 +49,7 @@ class LegSums:
     totals: np.ndarray
     """One number for each of TOTALS. A visit is a class that a track enters between two ends of legs."""
     weight_sums: np.ndarray
-    """The sums of the weights (column 0) and of their squares (column 1), if the tracks have weights.
+    """The sums of the weights (column 0) and of their squares (column 1). They are 1 by default.
 
     The rows are the visits to each class, and then the tracks that visit the source and the target.
     """
@@ -63,10 +63,12 @@ class LegSums:
 
     def effective(self, name: str) -> float:
         """The total of "visits", "source_tracks" or "target_tracks", lowered if the weights are unequal."""
-        if not self.weight_sums.any():
-            return self.total(name)
         rows = {"visits": slice(-2), "source_tracks": slice(-2, -1), "target_tracks": slice(-1, None)}[name]
         return float(effective_number(*self.weight_sums[rows].T).sum())
+
+    def visits(self) -> np.ndarray:
+        """The effective number of visits to each class."""
+        return effective_number(*self.weight_sums[:-2].T)
 
     def starting_legs(self) -> np.ndarray:
         """The weight of the legs that start in each class."""
@@ -171,7 +173,7 @@ def _follow(
             observed[number], seen = _observe(
                 track, course, stays, usable, size, n, columns[3][a:b], fixes, totals
             )
-            weight = weights[number] if weights.size else 0.0
+            weight = weights[number] if weights.size else 1.0
             totals[_VISITS] += _visits(stays.course[1][:size], a + number, visited, weight, weight_sums)
             for row, zone in ((n, SOURCE), (n + 1, TARGET)):
                 if seen & zone:
@@ -238,9 +240,8 @@ def _visits(
         elif visited[np.uint32(state[k])] != stamp:
             visited[np.uint32(state[k])] = stamp
             visits += 1
-            if weight:
-                weight_sums[np.uint32(state[k]), 0] += weight
-                weight_sums[np.uint32(state[k]), 1] += weight * weight
+            weight_sums[np.uint32(state[k]), 0] += weight
+            weight_sums[np.uint32(state[k]), 1] += weight * weight
     return visits
 
 
