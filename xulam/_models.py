@@ -8,7 +8,7 @@ from typing import Any, Concatenate, ParamSpec
 import xarray as xr
 
 from xulam._messages import XulamWarning
-from xulam._process.intervals import Rule, with_bounds
+from xulam._process.intervals import Rule, lacks_answers, with_bounds
 from xulam._process.model import Model
 from xulam._results.kinds import ResultKind, result_kind
 
@@ -64,10 +64,15 @@ def with_intervals(**rules: Rule) -> Callable[[Analysis[Arguments]], Analysis[Ar
         @functools.wraps(analysis)
         def bounded(model: Model, /, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> xr.Dataset:
             result = analysis(model, *arguments, **keywords)
-            if (replicated := model.replicated()) is None:
+            if (coarse := model.replicated(is_coarse=True)) is None:
                 return result
             with warnings.catch_warnings(action="ignore", category=XulamWarning):  # They were all given.
-                replicates = analysis(replicated, *arguments, **keywords)
+                try:
+                    replicates = analysis(coarse, *arguments, **keywords)
+                except ValueError:  # The arguments were good, so the coarse legs lack some path.
+                    replicates = None
+                if replicates is None or lacks_answers(result, replicates, rules):
+                    replicates = analysis(model.replicated(is_coarse=False) or coarse, *arguments, **keywords)
             return with_bounds(result, replicates, rules)
 
         return bounded

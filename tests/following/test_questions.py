@@ -174,6 +174,17 @@ def test_a_time_has_no_upper_end_if_many_paths_meet_a_dead_end():
     assert (times.mean_hitting_time.item(), times.mean_hitting_time_high.item()) == (2, np.inf)
 
 
+def test_a_path_that_the_quick_replicates_lack_still_gets_its_interval(monkeypatch):
+    """Only the second fix of each track is in the cell from which the target is reached."""
+    monkeypatch.setattr("xulam._following.joined.ensemble.ROUGH_LEGS", 1)
+    x = np.array([[0.5, 1.5] + [2.5] * 10, [0.5, 1.5, 1.5] + [2.5] * 9] * 20)
+    ds = xr.Dataset({"x": (DIMS, x), "y": (DIMS, x * 0 + 0.5)}, {"time": ("obs", np.arange(12.0))})
+    ds = ds.ulam.cover("squares", size=1, domain={"x": (0, 3), "y": (0, 1)})
+    start, target = np.array([0, 1.0, 0]), {"x": (2, 3), "y": (0, 1)}
+    hits = ds.ulam.hitting_time(target, initial=start, absorbed=False)
+    assert hits.mean_hitting_time_low < 4 / 3 < hits.mean_hitting_time_high < 1.5
+
+
 def test_amounts_are_spread_on_covered_tracks(gyre):
     amounts = gyre.ulam.spread([WEST, {"x": 1.3, "y": 0.3}], [32, 5])
     assert sorted(amounts.values[amounts.values > 1e-9]) == pytest.approx([2] * 16 + [5])

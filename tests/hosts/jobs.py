@@ -46,7 +46,8 @@ def transitions(ds, cells):
 
 
 def follow(ds, cells):
-    return ds.ulam.cover(cells).ulam.follow(**ENDS)
+    steady = ds.assign(time=ds.time.assign_attrs(seasons="none"))
+    return steady.ulam.cover(cells).ulam.follow(**ENDS)
 
 
 def on_store(job, url, options, *arguments):

@@ -24,7 +24,8 @@ PATIENCE = 600
 """A call that takes more seconds than this has hung."""
 _ISOLATED = ("unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc")
 _OWN_RUN = "mount -t tmpfs run /run"  # `ip netns` keeps its list of namespaces there.
-_PASSED_ON = ("PATH", "LD_LIBRARY_PATH", "NUMBA_CACHE_DIR")
+_PASSED_ON = ("PATH", "LD_LIBRARY_PATH", "NUMBA_CACHE_DIR", "OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
+"""With other BLAS kernels, the hosts would round differently from the process that checks them."""
 
 
 def why_impossible():

@@ -93,8 +93,9 @@ class Estimate:
 
         A few tracks may end by chance where no other has been, so the largest such dead end is left out.
         """
-        cell_sums = self.legs.classes.cell_sums
-        unresolved, is_lone = cell_sums(self.forward.unresolved), cell_sums(self.sums.visits() > _FEW) == 0
+        classes = self.legs.classes
+        unresolved = classes.cell_sums(self.forward.unresolved)
+        is_lone = self.sums.visits().reshape(classes.kinds, -1).max(axis=0) <= _FEW
         return max(unresolved.sum() - unresolved[is_lone].max(initial=0), 0) / self.forward.expected
 
     def certainty(self, weighed: Weighed) -> Found:

@@ -77,6 +77,15 @@ def of_time(estimate: xr.DataArray, replicates: xr.DataArray, first: xr.Dataset)
     return low, (high.where(high > 0) * slower).fillna(high)
 
 
+def lacks_answers(result: xr.Dataset, replicates: xr.Dataset, rules: Mapping[str, Rule]) -> bool:
+    """Whether the replicates give no bounds for some number. A share needs none, if it has no variance."""
+    for name in (name for name in rules if name in result and rules[name] is not of_share):
+        own, centre = result.variables[name], replicates.variables[name].isel(sample=0)
+        if (np.isfinite(own) & (own != 0) & ~(np.isfinite(centre) & (centre != 0))).any():
+            return True
+    return False
+
+
 def with_bounds(result: xr.Dataset, replicates: xr.Dataset, rules: Mapping[str, Rule]) -> xr.Dataset:
     """Add ``<name>_low`` and ``<name>_high`` for each name that the result has."""
     bare, added, unbounded = replicates.drop_vars(replicates.coords), {}, []

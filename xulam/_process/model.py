@@ -67,8 +67,11 @@ class Model(ABC):
     def released_on(self, date: np.datetime64) -> "Model":
         """The same model, with its step 0 on this date."""
 
-    def replicated(self) -> "Model | None":
-        """The model whose members are the replicates of `intervals.py`, if this one gives intervals."""
+    def replicated(self, *, is_coarse: bool) -> "Model | None":
+        """The model whose members are the replicates of `intervals.py`, if this one gives intervals.
+
+        Coarse replicates are quicker, but may miss what only a few tracks show.
+        """
         return None
 
     @abstractmethod

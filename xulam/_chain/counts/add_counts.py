@@ -38,9 +38,9 @@ def add_counts(counts: Iterable[xr.Dataset]) -> xr.Dataset:
             The total numbers of pairs between the cells, out of the domain and into the domain.
         ``absorbed_exits(cell)``
             The part of ``exits`` that ``absorbed`` made, if every input has it.
-        ``observations(fate)``, ``lacking``, and ``n_trajectories`` and the other numbers that start with
-        ``n_``
-            The sums of these variables of ``transitions``. Each is present only if every input has it.
+        ``observations(fate)``, ``lacking``, ``n_trajectories``
+            The sums of these variables of ``transitions``, and of its others that start with ``n_``. Each is
+            present only if every input has it.
         ``checksum``
             A record of the cells and the lag, by which later steps notice counts that were mixed.
         ``spacing``

@@ -65,11 +65,11 @@ class JoinedEnsemble(Ensemble[JoinedProcess]):
         sampling = Sampling.of(legs)
         lag, mode = sampling.step, Mode()
         if question.target is not None or question.stay is not None:
-            mode = sampling.passage(is_rough=model.is_rough)
+            mode = sampling.passage(is_rough=model.is_coarse)
         elif question.times:
             sources = question.sources if places is None else len(places.sources)
             multiples = (*question.multiples, question.settles_from or 0)
-            lag = sampling.lag(question.times, multiples, sources, is_rough=model.is_rough)
+            lag = sampling.lag(question.times, multiples, sources, is_rough=model.is_coarse)
             reads = question.settles_from is None and any(
                 each is not None for each in (places, question.observed, question.finds)
             )
@@ -85,7 +85,7 @@ class JoinedEnsemble(Ensemble[JoinedProcess]):
         plan = planned(question, legs, model.cells, model.date, model.coast, settles_at_once=at_once)
         groups = 1 if legs.question.groups is None else len(legs.question.groups.labels)
         # The cells of covered tracks may be so small that they need every leg.
-        enough = ROUGH_LEGS if model.is_rough else MOST_LEGS * groups if model.is_raw else math.inf
+        enough = ROUGH_LEGS if model.is_coarse else MOST_LEGS * groups if model.is_raw else math.inf
         pace = Pace(sampling.step, float(lag), model.loss.beaching_time, sampling.thinning(enough))
         return Scans(legs, plan, pace, mode, len(FACTORS) if model.is_rough else 1, model.is_raw)
 

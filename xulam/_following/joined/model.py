@@ -48,8 +48,8 @@ class JoinedModel(Model):
         self._stream = stream = self._asked.tracks.stream
         self.start = parse_start(options.get("start"), stream)
         self.has_units, self.is_raw = stream.clock.has_units, not is_covered(tracks)
-        self.is_rough = False
-        """Whether the members are the replicates from which the intervals come."""
+        self.is_rough = self.is_coarse = False
+        """Whether the members are the replicates that give the intervals, and take fewer legs and steps."""
         self.warned_of: set[str] = set()
         """One question may make many ensembles, and each fault of the data is reported once."""
 
@@ -106,11 +106,11 @@ class JoinedModel(Model):
         vars(dated).pop("date", None)
         return dated
 
-    def replicated(self) -> "JoinedModel | None":
+    def replicated(self, *, is_coarse: bool) -> "JoinedModel | None":
         if self.resampling.samples:
             return None
         rough = self._sharing()
-        rough.is_rough = True
+        rough.is_rough, rough.is_coarse = True, is_coarse
         return rough
 
     def _sharing(self) -> "JoinedModel":
