@@ -1,6 +1,7 @@
 """The stored order stands in for the time only if nothing else could be one."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import xulam
@@ -51,8 +52,16 @@ def test_the_stored_order_is_not_offered_against_a_time_that_falls():
 def test_what_repeats_along_a_track_is_never_offered_as_its_time():
     ds = t.as_table(TRACKS).sortby("time")
     ds = ds.drop_vars("time").assign(release_time=ds.id, day=ds.time.dt.hour // 2, hour=ds.time.dt.hour % 2)
-    with pytest.raises(ValueError, match="None has a new value for each observation"):
+    with pytest.raises(ValueError, match="None can date the observations"):
         t.cover(ds)
+
+
+def test_a_day_of_the_month_is_never_offered_as_the_time():
+    rows = {"id": 1, "lon": [0.5, 1.5, 2.5], "lat": 0.5, "year": 2020, "month": [1, 2, 2], "day": [31, 1, 2]}
+    ds = pd.DataFrame(rows).to_xarray()
+    with pytest.raises(ValueError, match=r"None can date the observations.*give open_trajectories a table"):
+        t.cover(ds)
+    assert counted(xulam.open_trajectories(ds.to_dataframe()), "1D") == {(0, 1): 1, (1, 2): 1}
 
 
 def test_units_of_time_on_an_array_are_not_overlooked():

@@ -443,8 +443,9 @@ def _check_names_of_one_track(ds: xr.Dataset, layout: Layout, columns: list[Hash
     if suspects:
         raise ValueError(
             f"No trajectory id was recognised, but {listing(suspects)} suggests several tracks. If they are "
-            "stored one after another, call the variable with each track's length 'rowsize'. If this is "
-            "one track, pass trajectory=False."
+            "stored one after another, call the variable with each track's length 'rowsize'. Dataset.where "
+            "breaks that variable, so select with cover(where=...) instead. If this is one track, pass "
+            "trajectory=False."
         )
 
 

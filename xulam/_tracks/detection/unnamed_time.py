@@ -16,6 +16,7 @@ from xulam._tracks.lazy import first_values, is_in_memory
 from xulam._units import unit_nanoseconds
 
 _DATE_OR_CLOCK = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{2,4}\b|\d:\d\d|\d{8}T\d")
+_DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
 _NONE = "If the tracks have no time, give time=False, and the lag counts observations in their stored order."
 
 
@@ -49,9 +50,11 @@ def _undated(ds: xr.Dataset, layout: Layout, found: list[Hashable]) -> ValueErro
     # With no id, the only time may repeat from track to track.
     is_only = layout.lacks_id and len(found) == 1
     offered = [name for name in found if name in texts or is_only or not _repeats(ds, layout, name)]
+    if len(parts := [name for name in found if vocabulary.normal(name) in _DATE_PARTS]) > 1:
+        offered = [name for name in offered if name not in parts]
     if not offered:
         return ValueError(
-            f"{problem} None has a new value for each observation of a track. If they are parts of a date, "
+            f"{problem} None can date the observations of a track alone. If they are parts of a date, "
             "give open_trajectories a table with the columns year, month, day and hour. If the tracks have "
             "no time, drop them, or give time=False."
         )
