@@ -11,7 +11,7 @@ from xulam._chain.estimation import Chain
 from xulam._chain.numerics.committors import Hint, Paths, check_apart, transition_paths
 from xulam._linalg.arrays import Labels, Mask
 from xulam._regions.cells import Cells
-from xulam._regions.footprints import CellRegion
+from xulam._regions.footprints import CellRegion, PathRegions
 from xulam._regions.messages import cell_places, listed, nearest_cell_hint
 
 
@@ -30,12 +30,7 @@ class Ends:
 
         This needs only the cells of ``obj``, so a bad region is refused before anything is counted.
         """
-        cells = Cells(obj)
-        return cls.of(
-            CellRegion(cells, source, "source"),
-            CellRegion(cells, target, "target"),
-            None if avoid is None else CellRegion(cells, avoid, "avoid"),
-        )
+        return cls.of(*PathRegions.of(Cells(obj), source, target, avoid))
 
     @classmethod
     def of(cls, source: CellRegion, target: CellRegion, avoid: CellRegion | None) -> "Ends":

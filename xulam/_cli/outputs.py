@@ -33,12 +33,10 @@ _FILES = {
 
 def check(options: argparse.Namespace) -> None:
     """Refuse now any output that could not be written after the run."""
-    from matplotlib.backend_bases import FigureCanvasBase
-
-    from xulam._io.store import check_store
-
     for output in _outputs(options):
         if (suffix := _suffix(output)) in _STORES:
+            from xulam._io.store import check_store
+
             check_store(output, overwrite=options.overwrite)
             continue
         if suffix not in _FILES:
@@ -50,6 +48,8 @@ def check(options: argparse.Namespace) -> None:
             require("geopandas", "geo", "Writing a GeoPackage")
         _check_file("--output", output, options)
     if options.map:
+        from matplotlib.backend_bases import FigureCanvasBase
+
         if _suffix(options.map)[1:] not in FigureCanvasBase.get_supported_filetypes():
             raise ValueError(f"--map {options.map} names no image format. End it with .png, .pdf or .svg.")
         _check_file("--map", options.map, options)

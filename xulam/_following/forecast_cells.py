@@ -76,10 +76,7 @@ def _step(question: TrackQuestion) -> float:
 def _tracks_inside(fitter: CellFitter) -> float:
     """The positions of the mean group in the domain, counted in whole tracks."""
     survey = fitter.question.survey
-    tracks, passing, inside = (
-        len(each) * each.weight for each in (survey.tracks, survey.passing, survey.inside)
-    )
-    return tracks * fitter.positions / max(passing, inside)
+    return survey.tracks.total * fitter.positions / max(survey.passing.total, survey.inside.total)
 
 
 def _crossing_if_thin(fitter: CellFitter, cells: Covering) -> float | None:

@@ -31,8 +31,8 @@ from xulam._tracks.scan.weighting import effective_number
 FORWARD, BACKWARD, CUT = range(3)
 """The three sets of legs: of the tracks, of the reversed tracks, and of the tracks cut into pieces."""
 
-TOTALS = ("fixes", "steps", "tracks", "source_tracks", "target_tracks", "visits")
-_FIXES, _STEPS, _TRACKS, _SOURCE_TRACKS, _TARGET_TRACKS, _VISITS = range(len(TOTALS))
+TOTALS = ("fixes", "steps", "tracks", "source_tracks", "target_tracks")
+_FIXES, _STEPS, _TRACKS, _SOURCE_TRACKS, _TARGET_TRACKS = range(len(TOTALS))
 _ZONES = 2 * AVOID
 
 
@@ -47,11 +47,12 @@ class LegSums:
     fixes: np.ndarray
     """The number of observations in each cell (rows) with each zone (columns)."""
     totals: np.ndarray
-    """One number for each of TOTALS. A visit is a class that a track enters between two ends of legs."""
+    """One number for each of TOTALS."""
     weight_sums: np.ndarray
     """The sums of the weights (column 0) and of their squares (column 1). They are 1 by default.
 
-    The rows are the visits to each class, and then the tracks that visit the source and the target.
+    The rows are the visits to each class, and then the tracks that visit the source and the target. A visit
+    is a class that a track enters between two ends of legs.
     """
     census: Census = field(default_factory=Census)
 
@@ -174,7 +175,7 @@ def _follow(
                 track, course, stays, usable, size, n, columns[3][a:b], fixes, totals
             )
             weight = weights[number] if weights.size else 1.0
-            totals[_VISITS] += _visits(stays.course[1][:size], a + number, visited, weight, weight_sums)
+            _visits(stays.course[1][:size], a + number, visited, weight, weight_sums)
             for row, zone in ((n, SOURCE), (n + 1, TARGET)):
                 if seen & zone:
                     weight_sums[row, 0] += weight
@@ -231,18 +232,15 @@ def _observe(
 @jit
 def _visits(
     state: np.ndarray, stamp: int, visited: np.ndarray, weight: float, weight_sums: np.ndarray
-) -> int:
+) -> None:
     """Count each class once between two ends of legs. ``stamp`` is larger than any that was used before."""
-    visits = 0
     for k in range(state.size):
         if state[k] >= visited.size:
             stamp += 1
         elif visited[np.uint32(state[k])] != stamp:
             visited[np.uint32(state[k])] = stamp
-            visits += 1
             weight_sums[np.uint32(state[k]), 0] += weight
             weight_sums[np.uint32(state[k]), 1] += weight * weight
-    return visits
 
 
 @jit

@@ -36,17 +36,18 @@ _TOP_PERCENTILE, _OUTLIER = 98, 2
 _NOTABLE = 0.1
 
 
-def densest(mass: xr.DataArray, share: float) -> xr.DataArray:
-    """For each member, mark the densest cells that hold a share of the mass."""
+def densest(mass: xr.DataArray, *shares: float) -> dict[float, xr.DataArray]:
+    """For each share and each member, mark the densest cells that hold that share of the mass."""
     mass = mass.transpose(..., "cell")
     areas = cell_area(mass).values if "polygon" in mass.coords else np.ones(mass.sizes["cell"])
-    return mass.copy(data=densest_cells(mass.values.astype(float), areas, share))
+    return {share: mass.copy(data=densest_cells(mass.values.astype(float), areas, share)) for share in shares}
 
 
 def as_mass(layer: Layer, options: Options) -> Layer:
     """Give a layer the defaults of a mass."""
     mass, has_map = layer.values.compute(), "polygon" in layer.values.coords
-    bulk, layer = densest(mass, BULK), replace(layer, values=mass)
+    areas = densest(mass, BULK, _VISIBLE, *_CONTOURS)
+    bulk, layer = areas[BULK], replace(layer, values=mass)
     if options.per_area or (has_map and options.per_area is None):
         layer = per_area(layer)
     scaled = layer.values.where(bulk)
@@ -59,13 +60,12 @@ def as_mass(layer: Layer, options: Options) -> Layer:
         root = fitting_root(scaled, options.vmax or top)
         layer = replace(layer, style=layer.style | {"vmin": 0, "vmax": top, "root": root})
     if UNDERSAMPLED in mass.coords:  # Hatching where there is no mass would only hide the map.
-        doubted = (mass[UNDERSAMPLED].variable & densest(mass, _VISIBLE).variable).transpose(*mass.dims)
+        doubted = (mass[UNDERSAMPLED].variable & areas[_VISIBLE].variable).transpose(*mass.dims)
         doubted.attrs = mass[UNDERSAMPLED].attrs
         layer = replace(layer, values=layer.values.assign_coords({UNDERSAMPLED: doubted}))
     layer = replace(layer, window=window_of(bulk, layer.framed))
     if not has_map or layer_names(mass):
         return layer
-    areas = {share: densest(mass, share) for share in _CONTOURS}
     return replace(layer, overlays=(partial(_draw_contours, areas, layer.mass), *layer.overlays))
 
 

@@ -11,11 +11,10 @@ A member is one index along all the extra dimensions, such as one lag of one rep
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, Generic, Protocol, TypeVar, runtime_checkable
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import xarray as xr
-from scipy.sparse import csr_array, eye_array
 
 from xulam._linalg.arrays import Mask, Vector
 from xulam._linalg.errors import Unsolvable
@@ -39,13 +38,6 @@ _QUEUED = 4096
 """The members that are handed to the threads at once. Each waiting one takes about 2 kB."""
 _BYTES_A_MEMBER, _BYTES_A_CELL = 500, 64
 """About what the results of one member take, in Python's own objects and in a few maps."""
-
-
-@runtime_checkable
-class _CountsTracks(Protocol):
-    """States that know about how many tracks would carry the mass in each row of ``starts``."""
-
-    def starters(self, starts: csr_array) -> Vector: ...
 
 
 class Ensemble(ABC, Generic[P_co]):
@@ -75,7 +67,6 @@ class Ensemble(ABC, Generic[P_co]):
         self.lags: Vector = lag.set_dims(dict(zip(dims, self.shape, strict=True))).values.ravel()
         self.statuses = np.zeros((self.size, self.n_cells), np.int8)
         self.failed: set[int] = set()
-        self._tracks: dict[int, Vector] = {}
 
     @abstractmethod
     def member(self, index: int) -> P_co: ...
@@ -117,9 +108,7 @@ class Ensemble(ABC, Generic[P_co]):
         def attempt(index: int) -> tuple[T | None, str | None]:
             member = self.member(index)
             try:
-                found = analyse(member)
-                self._note_tracks(member)
-                return found, None
+                return analyse(member), None
             except Unsolvable as error:
                 return None, str(error)
             finally:
@@ -144,19 +133,11 @@ class Ensemble(ABC, Generic[P_co]):
         self.warn_of_data()
         return [result for result, _ in outcomes]
 
-    def _note_tracks(self, member: Process) -> None:
-        if "counts" not in self.labels and isinstance(states := member.states, _CountsTracks):
-            tracks = states.starters(eye_array(len(states.cells), format="csr"))
-            self._tracks[member.index] = states.cell_means(tracks)
-
-    def _undersampled(self, status: xr.Variable) -> xr.Variable:
-        """Counts are judged by their pairs, over the whole of any cycle, and tracks by their number."""
-        if "counts" in self.labels:
-            pairs = starting_pairs(self.labels)
-            pairs = pairs.sum([self.cycle], skipna=False) if self.cycle in pairs.dims else pairs
-            return undersampled(status, pairs, "pairs")
-        tracks = [self._tracks.get(index, np.full(self.n_cells, np.nan)) for index in range(self.size)]
-        return undersampled(status, xr.Variable(status.dims, np.reshape(tracks, status.shape)), "tracks")
+    def undersampled(self, status: xr.Variable) -> xr.Variable:
+        """The cells with little data. Counts are judged by their pairs, over the whole of any cycle."""
+        pairs = starting_pairs(self.labels)
+        pairs = pairs.sum([self.cycle], skipna=False) if self.cycle in pairs.dims else pairs
+        return undersampled(status, pairs, "pairs")
 
     def check_size(self, shape: Sequence[int], advice: str) -> None:
         """Refuse a result that would be too large for memory, given its shape for one member."""
@@ -203,7 +184,7 @@ class Ensemble(ABC, Generic[P_co]):
             inherited["lag"] = self.labels.variables["lag"].isel({self.cycle: 0})
         if "status" in variables:
             inherited["disconnected"] = disconnected(result.variables["status"])
-            inherited[UNDERSAMPLED] = self._undersampled(result.variables["status"])
+            inherited[UNDERSAMPLED] = self.undersampled(result.variables["status"])
         return kind.mark(result.assign_coords(inherited))
 
 

@@ -1,11 +1,12 @@
 """The joined tracks of each group, replicate and half-life."""
 
 import math
-from collections.abc import Hashable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Hashable
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 import xarray as xr
+from scipy.sparse import eye_array
 
 from xulam._following.decisions import decisions
 from xulam._following.diagnosis import months_warning, warn_of_tracks
@@ -17,7 +18,7 @@ from xulam._following.joined.scans import Scans, Subset
 from xulam._following.joined.writing import Mode
 from xulam._following.legs import Replicates
 from xulam._following.question import Legs
-from xulam._linalg.arrays import Mask
+from xulam._linalg.arrays import Mask, Vector
 from xulam._linalg.errors import Unsolvable
 from xulam._messages import warn
 from xulam._process.causes import MOST_UNRESOLVED
@@ -27,11 +28,14 @@ from xulam._process.model import Question
 from xulam._regions.exchange_ends import ExchangeEnds
 from xulam._results.kinds import ResultKind, Variables
 from xulam._results.names import refuse_clash
+from xulam._results.undersampled import undersampled
 from xulam._tracks.lags import lag_coordinate, sample_labels
 from xulam._units import NANOSECONDS_PER_DAY
 
 if TYPE_CHECKING:
     from xulam._following.joined.model import JoinedModel
+
+T = TypeVar("T")
 
 
 class JoinedEnsemble(Ensemble[JoinedProcess]):
@@ -51,6 +55,7 @@ class JoinedEnsemble(Ensemble[JoinedProcess]):
         self.dims, self.shape = tuple(coords), tuple(labels.size for labels in coords.values())
         self._scans = self._scans_for(question, legs)
         self._reports: dict[int, Report] = {}
+        self._tracks: dict[int, Vector] = {}
         self._lag = self._scans.pace.lag
         if question.source is not None:
             self._lag *= self._stride_of_durations()
@@ -65,11 +70,11 @@ class JoinedEnsemble(Ensemble[JoinedProcess]):
         sampling = Sampling.of(legs)
         lag, mode = sampling.step, Mode()
         if question.target is not None or question.stay is not None:
-            mode = sampling.passage(is_rough=model.is_coarse)
+            mode = sampling.passage(is_coarse=model.is_coarse)
         elif question.times:
             sources = question.sources if places is None else len(places.sources)
             multiples = (*question.multiples, question.settles_from or 0)
-            lag = sampling.lag(question.times, multiples, sources, is_rough=model.is_coarse)
+            lag = sampling.lag(question.times, multiples, sources, is_coarse=model.is_coarse)
             reads = question.settles_from is None and any(
                 each is not None for each in (places, question.observed, question.finds)
             )
@@ -127,6 +132,21 @@ class JoinedEnsemble(Ensemble[JoinedProcess]):
         self._reports[index] = member.report
         return member
 
+    def map(self, analyse: Callable[[JoinedProcess], T]) -> list[T | None]:
+        """Also note the tracks of each cell, unless the members serve only the intervals."""
+
+        def noting(member: JoinedProcess) -> T:
+            found, states = analyse(member), member.states
+            tracks = states.starters(eye_array(len(states.cells), format="csr"))
+            self._tracks[member.index] = states.cell_means(tracks)
+            return found
+
+        return super().map(analyse if self._model.is_rough else noting)
+
+    def undersampled(self, status: xr.Variable) -> xr.Variable:
+        tracks = [self._tracks.get(index, np.full(self.n_cells, np.nan)) for index in range(self.size)]
+        return undersampled(status, xr.Variable(status.dims, np.reshape(tracks, status.shape)), "tracks")
+
     def between(self, places: ExchangeEnds) -> "JoinedEnsemble":
         return JoinedEnsemble(self._model, self._question.between(places))
 
@@ -150,7 +170,7 @@ class JoinedEnsemble(Ensemble[JoinedProcess]):
         tracks = model.legs.question.survey.tracks
         if "tracks" not in model.warned_of:
             model.warned_of.add("tracks")
-            warn_of_tracks(self._scans.census, self._scans.census.usable, len(tracks) * tracks.weight)
+            warn_of_tracks(self._scans.census, self._scans.census.usable, tracks.total)
         share = max(np.max(report.unresolved) for report in reports)
         if share > MOST_UNRESOLVED and self._question.places is None and self._question.source is None:
             warn(

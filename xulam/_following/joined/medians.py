@@ -35,7 +35,7 @@ class Median:
         plan = planned(question, legs, cells, None, None, settles_at_once=False)
         pace = Pace(sampling.step, sampling.step, math.inf, sampling.thinning(ROUGH_LEGS) if is_rich else 1)
         scans, subset = (
-            Scans(legs, plan, pace, sampling.passage(is_rough=is_rich), 1, False),
+            Scans(legs, plan, pace, sampling.passage(is_coarse=is_rich), 1, False),
             Subset(legs.scan_input.group, None, 0.0),
         )
         self._process = JoinedProcess(scans, subset, np.ones(1), math.inf, question, cells, sampling.step)

@@ -57,7 +57,7 @@ class Sampling:
                     step if clock.integer else float(np.median(spans / np.maximum(np.rint(spans / step), 1)))
                 )
                 break
-        fixes = len(survey.inside) * survey.inside.weight
+        fixes = survey.inside.total
         length = min(spans @ spans / spans.sum(), _LEGS_A_TRACK * legs.rules.max_leg)
         step, length, longest = (
             float(clock.in_days(ticks)) for ticks in (step, length, survey.period.longest)
@@ -65,7 +65,7 @@ class Sampling:
         return cls(float(f"{step:.12g}"), is_regular, length, longest, fixes)
 
     def lag(
-        self, times: Sequence[float], multiples: Sequence[float], sources: int, *, is_rough: bool
+        self, times: Sequence[float], multiples: Sequence[float], sources: int, *, is_coarse: bool
     ) -> float:
         """The step for a question that ends at the last of the ``times``. It divides the others if it can."""
         times = [time for time in times if time > 0] or [self.step]
@@ -79,7 +79,7 @@ class Sampling:
             shortest / _STEPS_A_TRACK,
             length / _STEPS_A_TRACK,
         )
-        if is_rough:
+        if is_coarse:
             stride = max(stride, min(shortest / _ROUGH_STEPS, length / _ROUGH_STEPS_A_TRACK))
         stride = min([stride, *(time / self.step for time in multiples if time > 0)])
         if stride < 1.5 and self.is_regular:
@@ -93,10 +93,10 @@ class Sampling:
         """One fix of so many gives about this number of legs. Neighbouring legs share most of their luck."""
         return int(max(min(self.fixes / legs, self.length / self.step / _FEWEST_LEGS), 1))
 
-    def passage(self, *, is_rough: bool) -> Mode:
+    def passage(self, *, is_coarse: bool) -> Mode:
         length = self.length / self.step
         fine = min(math.ceil(self.fixes / _EXACT_FIXES), length / (2 * _STEPS_A_TRACK))
-        stride = max(fine, length / _ROUGH_STEPS_A_TRACK if is_rough else 1, 1)
+        stride = max(fine, length / _ROUGH_STEPS_A_TRACK if is_coarse else 1, 1)
         # A track may be absorbed some time after its last fix.
         return Mode(True, math.ceil(2 * self.longest / self.step) + 2, int(stride))
 

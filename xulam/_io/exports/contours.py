@@ -11,6 +11,7 @@ from xulam._cells.area import on_globe, outlines_of
 from xulam._cells.coordinates import Labelled, crs_of, wkt_of
 from xulam._cells.geometry.surface import surface_areas
 from xulam._cells.values.matrix_rows import on_cells
+from xulam._io.exports.geodata import as_days
 from xulam._messages import require
 from xulam._results.amounts import is_amount
 from xulam._results.densest import densest_cells
@@ -90,6 +91,5 @@ def _mass(obj: Labelled) -> xr.DataArray:
 
 
 def _labels(coord: xr.DataArray) -> pd.Index:
-    """GIS formats have no type for a length of time, so that is given in days."""
-    values = coord.values
-    return pd.Index(values / np.timedelta64(1, "D") if values.dtype.kind == "m" else values, name=coord.name)
+    labels = pd.Index(coord.values, name=coord.name)
+    return as_days(labels) if labels.dtype.kind == "m" else labels

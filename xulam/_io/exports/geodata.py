@@ -38,9 +38,9 @@ def to_table(dataset: xr.Dataset, dim: str) -> pd.DataFrame:
     others = [name for name in table.dims if name != dim]
     frame = table.to_dataframe(dim_order=[*others, dim])
     for name in frame.select_dtypes("timedelta"):
-        frame[name] = _days(frame[name])
+        frame[name] = as_days(frame[name])
     if others:
-        levels = [_days(level) if level.dtype.kind == "m" else level for level in frame.index.levels]
+        levels = [as_days(level) if level.dtype.kind == "m" else level for level in frame.index.levels]
         frame.index = frame.index.set_levels(levels)
     return frame
 
@@ -131,6 +131,6 @@ def _table(dataset: xr.Dataset, dim: str) -> xr.Dataset:
     return table.compute().as_numpy()
 
 
-def _days(lengths: pd.Series | pd.Index) -> pd.Series | pd.Index:
+def as_days(lengths: pd.Series | pd.Index) -> pd.Series | pd.Index:
     """Convert timedeltas to numbers of days, because GIS formats have no type for a length of time."""
     return lengths / np.timedelta64(1, "D")

@@ -83,7 +83,7 @@ def draw_first_arrival(forecast: xr.Dataset, options: Options) -> Drawn:
     forecast, summed = _all_sources(forecast.drop_vars("exit_density", errors="ignore"), options)
     forecast = forecast.dropna("elapsed", how="all", subset=["density"]).sortby("elapsed").compute()
     density, elapsed = forecast["density"], forecast["elapsed"]
-    reached = densest(density, BULK)
+    reached = densest(density, BULK)[BULK]
     first = elapsed.where(reached).fillna(np.inf).min("elapsed").rename(FIRST_ARRIVAL)
     first = first.where(np.isfinite(first)).assign_attrs(elapsed.attrs, long_name="First arrival")
     first = first.assign_coords(density.isel(elapsed=0, drop=True).coords).drop_vars(

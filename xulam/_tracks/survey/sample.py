@@ -45,6 +45,11 @@ class Sample:
         """The number of rows that each sampled row stands for."""
         return 2**self.level
 
+    @property
+    def total(self) -> int:
+        """About so many rows were there to sample."""
+        return len(self) * self.weight
+
     def __getitem__(self, name: str) -> np.ndarray:
         return self.columns[name]
 
